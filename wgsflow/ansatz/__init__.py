@@ -1,0 +1,1 @@
+"""The variational states: their parameters, density matrices and energy, and how to widen them."""

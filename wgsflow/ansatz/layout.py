@@ -1,0 +1,105 @@
+"""The parameter vector of an ansatz, and the index tables that the kernels read."""
+
+import functools
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from wgsflow._arrays import Complexes, Indices, Reals
+from wgsflow.ansatz.ansatz import Ansatz
+from wgsflow.ansatz.phase_classes import PhaseClasses
+from wgsflow.physics.symmetry import Orbits, Symmetry
+
+
+class Parameters(NamedTuple):
+    phases: Reals  # (classes, n, n)
+    unitaries: Complexes  # (cells, n, n)
+    deformations: Complexes  # (m, cells, n)
+    weights: Complexes  # (m,)
+
+
+class PairTables(NamedTuple):
+    orbits: Orbits
+    bonds: Indices  # as in kernels.evaluate
+    others: Indices
+
+
+class Layout:
+    """Maps x to `Parameters` and back. The order of x is part of the store's format."""
+
+    def __init__(self, ansatz: Ansatz, span: int = 0) -> None:
+        self.ansatz = ansatz
+        self.lattice = ansatz.lattice.fitted(ansatz.cell, ansatz.cutoff, span)
+        self.classes = PhaseClasses(ansatz, self.lattice)
+        self.labels = self.lattice.labels(ansatz.cell)
+        self.n, self.m, self.cells = ansatz.levels, ansatz.superpositions, int(self.labels.max()) + 1
+        n, m, cells = self.n, self.m, self.cells
+        self._ends = np.cumsum([self.classes.size, cells * n * n, 2 * m * cells * n, 2 * m])
+        self.size = int(self._ends[-1])
+
+    def unpack(self, x: Reals) -> Parameters:
+        n, m = self.n, self.m
+        phases, generators, deformations, weights = np.split(x, self._ends[:-1])
+        a = generators.reshape(-1, n, n)
+        hermitian = ((1 + 1j) * a + (1 - 1j) * a.transpose(0, 2, 1)) / 2
+        d = 1 + deformations.view(complex).reshape(m, -1, n)
+        alpha = np.eye(m)[0] + weights.view(complex)
+        return Parameters(
+            np.append(phases, 0.0)[self.classes.slots],
+            np.linalg.solve(1j * np.eye(n) - hermitian, 1j * np.eye(n) + hermitian),
+            d / np.linalg.norm(d, axis=-1, keepdims=True),
+            alpha / np.linalg.norm(alpha),
+        )
+
+    def pack(self, parameters: Parameters) -> Reals:
+        """The x of this state, with small entries. Deformations must have length 1."""
+        phases = np.zeros(self.classes.size + 1)
+        phases[self.classes.slots] = parameters.phases
+        one, u = np.eye(self.n), _turned_from_minus_one(parameters.unitaries)
+        hermitian = 1j * np.linalg.solve(u + one, u - one)
+        weights = parameters.weights / np.linalg.norm(parameters.weights) - np.eye(self.m)[0]
+        complex_parts = np.concatenate([(parameters.deformations - 1).ravel(), weights], dtype=complex)
+        generators = (hermitian.real + hermitian.imag).ravel()
+        return np.concatenate([phases[:-1], generators, complex_parts.view(float)])
+
+    @cached_property
+    def _symmetry(self) -> Symmetry:
+        """What the state keeps, whatever x is."""
+        return Symmetry(self.lattice, "full" if self.ansatz.phases == "pair" else self.ansatz.cell)
+
+    @cached_property
+    def bond_tables(self) -> PairTables:
+        return self._tables(self.lattice.bonds)
+
+    @cached_property
+    def offset_tables(self) -> list[PairTables]:
+        return [self._tables(self.lattice.pairs_at(offset)) for offset in self.lattice.offsets]
+
+    def _tables(self, pairs: Indices) -> PairTables:
+        orbits = self._symmetry.orbits(pairs)
+        radices = (len(self.classes.slots), len(self.classes.slots), self.cells)
+        bonds, others, end = [], [], 0
+        for a, b in orbits.pairs:
+            from_a, from_b = self.classes.around(a), self.classes.around(b)
+            # With one product state, a site that shares no phase with the pair gives a factor 1.
+            matters = (from_a > 0) | (from_b > 0) | (self.m > 1)
+            matters[[a, b]] = False
+            kinds = np.ravel_multi_index((from_a, from_b, self.labels), radices)[matters]
+            kinds, counts = np.unique(kinds, return_counts=True)
+            others.append(np.column_stack([*np.unravel_index(kinds, radices), counts]).astype("i4"))
+            bonds.append([self.labels[a], self.labels[b], from_a[b], end, end := end + len(kinds)])
+        return PairTables(orbits, np.array(bonds, np.int64), np.concatenate(others))
+
+
+@functools.lru_cache(maxsize=32)
+def layout_of(ansatz: Ansatz) -> Layout:
+    return Layout(ansatz)
+
+
+def _turned_from_minus_one(unitaries: Complexes) -> Complexes:
+    """Choose each global phase so that -1, where Cayley's map is singular, is in the widest gap."""
+    angles = np.sort(np.angle(np.linalg.eigvals(unitaries)), axis=1)
+    gaps = np.diff(angles, axis=1, append=angles[:, :1] + 2 * np.pi)
+    middles = np.take_along_axis(angles + gaps / 2, gaps.argmax(axis=1)[:, None], axis=1)
+    return unitaries * np.exp(1j * (np.pi - middles))[:, :, None]

@@ -1,0 +1,61 @@
+"""Which pairs of sites share a phase matrix, and where its entries sit in the parameter vector."""
+
+import numpy as np
+
+from wgsflow._arrays import Indices
+from wgsflow.ansatz.ansatz import Ansatz
+from wgsflow.physics.lattice import Lattice
+from wgsflow.physics.symmetry import Symmetry
+
+
+class PhaseClasses:
+    """Directed classes of pairs (a, b), numbered from 1 and nearest first; class 0 has no phase.
+
+    `slots[g, r, q]` is the place in x of Phi_g[r, q], or -1 where that phase is fixed at zero.
+    The reversed class has the transposed slots, so a class that is its own reverse is symmetric.
+    `examples[g - 1]` is one pair of class g.
+    """
+
+    def __init__(self, ansatz: Ansatz, lattice: Lattice) -> None:
+        cell = {"symmetry": ansatz.symmetric_cell, "distance": "uniform", "pair": "full"}
+        self._symmetry = symmetry = Symmetry(lattice, cell[ansatz.phases])  # type: ignore[arg-type]
+        self._everyone = np.arange(lattice.sites)
+        reach = lattice.sites if ansatz.cutoff is None else ansatz.cutoff
+        in_reach = [
+            np.flatnonzero((lattice.steps(home, self._everyone) <= reach) & (self._everyone != home))
+            for home in symmetry.home_sites
+        ]
+        places = np.repeat(np.arange(len(in_reach)), [len(partners) for partners in in_reach])
+        a, b = symmetry.home_sites[places], np.concatenate(in_reach)
+        keys = lattice.steps(a, b) if ansatz.phases == "distance" else symmetry.keys(a, b)
+        _, first, classes = np.unique(keys, return_index=True, return_inverse=True)
+
+        self._table = np.zeros((len(in_reach), lattice.sites), np.int32)
+        self._table[places, b] = classes + 1
+        self.examples = np.column_stack([a[first], b[first]])
+        self.slots = _assign_slots(self.between(b[first], a[first]), ansatz.levels)
+        self.size = int(self.slots.max()) + 1
+
+    def between(self, a: Indices | int, b: Indices | int) -> Indices:
+        return self._table[self._symmetry.take_home(a, b)].astype(np.int64)
+
+    def around(self, a: int) -> Indices:
+        """The classes of (a, c) for every site c."""
+        return self.between(a, self._everyone)
+
+
+def _assign_slots(reverse: Indices, levels: int) -> Indices:
+    """`reverse[g - 1]` is the reversed class of g. Level 0 has no phase: d absorbs it."""
+    free = levels - 1
+    general = np.arange(free * free).reshape(free, free)
+    symmetric = np.zeros((free, free), np.int64)
+    symmetric[np.triu_indices(free)] = np.arange(free * (free + 1) // 2)
+    symmetric = np.maximum(symmetric, symmetric.T)
+
+    own = np.arange(1, len(reverse) + 1)
+    sizes = np.select([own < reverse, own == reverse], [free * free, free * (free + 1) // 2], 0)
+    patterns = np.where((own == reverse)[:, None, None], symmetric, general)
+    slots = np.full((len(own) + 1, levels, levels), -1)
+    slots[1:, 1:, 1:] = (np.cumsum(sizes) - sizes)[:, None, None] + patterns
+    slots[own[own > reverse]] = slots[reverse[own > reverse]].transpose(0, 2, 1)
+    return slots

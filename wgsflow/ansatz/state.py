@@ -1,0 +1,145 @@
+"""One weighted graph state, for users to query."""
+
+import functools
+import itertools
+from collections.abc import Sequence
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from wgsflow._arrays import Complexes, Indices, Reals
+from wgsflow.ansatz.layout import Layout
+from wgsflow.errors import InputError
+
+Sites = Sequence[int] | Sequence[Sequence[int]]
+
+_LARGEST_ARRAY = 2**26
+
+
+class State:
+    """Up to its norm,
+
+        (x)_a U_a  sum_j weights[j]  sum_s  prod_{a<b} exp(i phases[a, b, s_a, s_b])
+                                            prod_a deformations[j, a, s_a]  |s>
+
+    Name sites by their row-major numbers or by their coordinates. An infinite lattice has no
+    arrays over all sites, and beyond one dimension its sites need coordinates.
+    """
+
+    def __init__(self, layout: Layout, x: Reals) -> None:
+        self._layout = layout
+        self._parameters = layout.unpack(x)
+
+    def __repr__(self) -> str:
+        layout = self._layout
+        size = "infinite" if layout.lattice.infinite else "x".join(map(str, layout.lattice.shape))
+        return f"<wgsflow.State: lattice {size}, {layout.n} levels, m = {layout.m}>"
+
+    @property
+    def unitaries(self) -> Complexes:
+        """(N, n, n)"""
+        return self._parameters.unitaries[self._finite_labels()]
+
+    @property
+    def deformations(self) -> Complexes:
+        """(m, N, n)"""
+        return self._parameters.deformations[:, self._finite_labels()]
+
+    @property
+    def weights(self) -> Complexes:
+        """(m,)"""
+        return self._parameters.weights.copy()
+
+    @property
+    def phases(self) -> Reals:
+        """(N, N, n, n), with phases[b, a] the transpose of phases[a, b]."""
+        classes = [self._layout.classes.around(a) for a in range(len(self._finite_labels()))]
+        return self._parameters.phases[np.array(classes)]
+
+    def density_matrix(self, sites: Sites) -> Complexes:
+        """The reduced density matrix; the first site is the most significant digit."""
+        layout, kept = self._locate(sites)
+        self._check_size(2 * len(kept), f"a density matrix of {len(kept)} sites")
+        phases, unitaries, deformations, _ = self._parameters
+        levels = np.indices((layout.n,) * len(kept)).reshape(len(kept), -1)
+        classes = np.array([layout.classes.around(a) for a in kept])
+        traced = classes.any(axis=0) | (layout.m > 1)
+        traced[kept] = False
+
+        kets = self._amplitudes(layout, kept)
+        rho = np.zeros((kets.shape[1],) * 2, complex)
+        for j, k in itertools.product(range(layout.m), repeat=2):
+            term = np.outer(kets[j], kets[k].conj())
+            for c in np.flatnonzero(traced):
+                gates = np.exp(1j * phases[classes[:, c, None], levels].sum(axis=0))
+                d = deformations[:, layout.labels[c]]
+                term *= (gates * d[j]) @ (gates * d[k]).conj().T
+            rho += term
+        rotation = functools.reduce(np.kron, unitaries[layout.labels[kept]])
+        return rotation @ rho @ rotation.conj().T / rho.trace().real
+
+    def expect(self, operator: ArrayLike, sites: Sites) -> float | complex:
+        """<operator> on these sites: a float if the operator is Hermitian."""
+        matrix, rho = np.asarray(operator), self.density_matrix(sites)
+        if matrix.shape != rho.shape:
+            raise InputError(
+                f"an operator on {len(sites)} site(s) has the shape {rho.shape}, not {matrix.shape}"
+            )
+        value = complex((matrix * rho.T).sum())
+        hermitian = np.abs(matrix - matrix.conj().T).max() <= 1e-14 * np.abs(matrix).max()
+        return value.real if hermitian else value
+
+    def to_vector(self) -> Complexes:
+        """The normalised state vector; site 0 is the most significant digit."""
+        labels, n = self._finite_labels(), self._layout.n
+        self._check_size(len(labels), "the state vector")
+        vector = self._amplitudes(self._layout, np.arange(len(labels))).sum(axis=0)
+        for site, unitary in enumerate(self.unitaries):
+            vector = (unitary @ vector.reshape(n**site, n, -1)).ravel()
+        return vector / np.linalg.norm(vector)
+
+    def _amplitudes(self, layout: Layout, sites: Indices) -> Complexes:
+        """(m, n^sites): each term's weight, deformations and phases among these sites alone."""
+        phases, _, deformations, weights = self._parameters
+        amplitudes = weights[:, None]
+        for count, b in enumerate(sites):
+            angles = np.zeros((1, layout.n))
+            for matrix in phases[layout.classes.between(sites[:count], b)]:
+                angles = (angles[:, None] + matrix).reshape(-1, layout.n)
+            local = deformations[:, None, layout.labels[b]] * np.exp(1j * angles)
+            amplitudes = (amplitudes[:, :, None] * local).reshape(layout.m, -1)
+        return amplitudes
+
+    def _locate(self, sites: Sites) -> tuple[Layout, Indices]:
+        layout, lattice = self._layout, self._layout.lattice
+        dimension, given = len(lattice.shape), np.asarray(sites)
+        numbered = given.ndim == 1 and not (lattice.infinite and dimension > 1)
+        if given.dtype.kind not in "iu" or not (numbered or given.shape[1:] == (dimension,)):
+            example = [(0,) * dimension, (0,) * (dimension - 1) + (1,)]
+            numbers = "" if lattice.infinite else "numbers such as [0, 1] or "
+            raise InputError(f"give the sites as {numbers}coordinates such as {example}")
+        if lattice.infinite:
+            given = given.reshape(len(given), dimension)
+            span = int(np.ptp(given, axis=0).max())
+            if lattice.fitted(layout.ansatz.cell, layout.ansatz.cutoff, span) != lattice:
+                layout = Layout(layout.ansatz, span)
+        elif (given < 0).any() or (given >= (lattice.sites if numbered else lattice.shape)).any():
+            raise InputError(f"sites {given.tolist()} are not all in a lattice of {lattice.shape}")
+        found = given if given.ndim == 1 else layout.lattice.site_at(given)
+        if len(set(found)) < len(found):
+            raise InputError(f"sites {given.tolist()} name a site twice")
+        return layout, found
+
+    def _finite_labels(self) -> Indices:
+        if self._layout.lattice.infinite:
+            raise InputError(
+                "an infinite lattice has no arrays over all sites; use density_matrix or expect"
+            )
+        return self._layout.labels
+
+    def _check_size(self, digits: int, what: str) -> None:
+        if self._layout.n**digits > _LARGEST_ARRAY:
+            raise InputError(
+                f"{what} has {self._layout.n}^{digits} entries, and the limit is 2^26 (1 GB); "
+                "ask for the density matrix of fewer sites"
+            )

@@ -1,0 +1,189 @@
+"""What tracing out all other sites c leaves on a pair (a, b), and its reverse pass.
+
+    P^jk[rs, tu] = prod_c F_c^jk[rs, tu]
+    F_c^jk[rs, tu] = sum_q overlap_c^jk[q] twist_ac[rs, q] twist_bc[tu, q]
+    overlap_c^jk[q] = d_c^j[q] conj(d_c^k[q]),   twist_ac[rs, q] = gate_ac[r, q] conj(gate_ac[s, q])
+
+The twist is 1 for every r = s, so the level pairs rs take D = 1 + n(n - 1) distinct values.
+Hermitian symmetry leaves the *rows* with r <= s. The *lanes* run over (j, k, tu).
+
+Sites with equal factors come as one line of `others`: (class ac, class bc, cell site, count).
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from wgsflow._arrays import Complexes, Indices, Reals
+from wgsflow.kernels.jit import inner
+from wgsflow.kernels.lanes import WIDTH, get, lane_zeros, load, put, spread, store, total
+from wgsflow.kernels.parameters import Parameters
+
+# Added to each factor. It is far below round-off, and makes P / F_c the product of the other
+# factors even where F_c is exactly zero.
+_NUDGE = 1e-100
+
+
+class Environment(NamedTuple):
+    level_pair: Indices  # (n, n): rs numbered from 0 (r = s), those with r < s first
+    row_twist: Complexes  # (G, D, n)
+    lane_twist: Reals  # (G, n, lanes)
+    overlap: Reals  # (C, n, lanes)
+    factors: Reals  # (others, rows, lanes)
+    product: Reals  # (2, rows, lanes): P, and P_bar
+    column: Reals  # (1, n, lanes): overlap * twist_bc of the site at hand
+
+
+class EnvironmentBar(NamedTuple):
+    row_angle: Reals  # (G, rows, n): derivative by the twist's angle
+    lane_angle: Reals  # (G, n, lanes): minus its imaginary part is that derivative
+    overlap: Reals  # (C, n, lanes)
+
+
+@inner
+def prepare(state: Parameters, most_others: int) -> Environment:
+    gate, d = state.gate, state.deformation
+    m, cells, n = d.shape
+    rows = 1
+    level_pair = np.zeros((n, n), np.int64)
+    for r in range(n):
+        for s in range(r + 1, n):
+            level_pair[r, s], level_pair[s, r] = rows, rows + n * (n - 1) // 2
+            rows += 1
+    pairs = 2 * rows - 1
+    lanes = m * m * pairs
+
+    row_twist = np.empty((len(gate), pairs, n), np.complex128)
+    lane_twist = lane_zeros(len(gate), n, lanes)
+    for g in range(len(gate)):
+        for q in range(n):
+            for r in range(n):
+                for s in range(n):
+                    row_twist[g, level_pair[r, s], q] = gate[g, r, q] * gate[g, s, q].conjugate()
+            for jk in range(m * m):
+                for tu in range(pairs):
+                    put(lane_twist, (g, q, jk * pairs + tu), row_twist[g, tu, q])
+
+    overlap = lane_zeros(cells, n, lanes)
+    for c in range(cells):
+        for q in range(n):
+            for j in range(m):
+                for k in range(m):
+                    value = d[j, c, q] * d[k, c, q].conjugate()
+                    for tu in range(pairs):
+                        put(overlap, (c, q, (j * m + k) * pairs + tu), value)
+    return Environment(
+        level_pair,
+        row_twist,
+        lane_twist,
+        overlap,
+        lane_zeros(most_others, rows, lanes),
+        lane_zeros(np.int64(2), rows, lanes),
+        lane_zeros(np.int64(1), n, lanes),
+    )
+
+
+@inner
+def prepare_reverse(env: Environment) -> EnvironmentBar:
+    classes, n, _, lanes = env.lane_twist.shape
+    return EnvironmentBar(
+        np.zeros((classes, env.product.shape[1], n)),
+        lane_zeros(classes, n, lanes),
+        lane_zeros(len(env.overlap), n, lanes),
+    )
+
+
+@inner
+def multiply(env: Environment, others: Indices) -> None:
+    """Fill `env.factors` and `env.product[0]`."""
+    _, row_twist, lane_twist, overlap, factors, product, column = env
+    _, rows, _, lanes = product.shape
+    n = overlap.shape[1]
+    for lane in range(0, lanes, WIDTH):
+        for rs in range(rows):
+            store(product, (0, rs, lane), spread(1.0))
+        for other in range(len(others)):
+            ac, bc, c, count = others[other, 0], others[other, 1], others[other, 2], others[other, 3]
+            for q in range(1, n):
+                value = load(overlap, (c, q, lane)) * load(lane_twist, (bc, q, lane))
+                store(column, (0, q, lane), value)
+            untwisted = load(overlap, (c, 0, lane)) + spread(_NUDGE)
+            for rs in range(rows):
+                factor = untwisted
+                for q in range(1, n):
+                    factor = factor + spread(row_twist[ac, rs, q]) * load(column, (0, q, lane))
+                store(factors, (other, rs, lane), factor)
+                running, power = load(product, (0, rs, lane)), count
+                while power > 1:
+                    if power & 1:
+                        running = running * factor
+                    factor, power = factor * factor, power >> 1
+                store(product, (0, rs, lane), running * factor)
+
+
+@inner
+def multiply_reverse(env: Environment, others: Indices, bar: EnvironmentBar) -> None:
+    """Add to `bar` what follows from P_bar, which is in `env.product[1]` and is used up."""
+    _, row_twist, lane_twist, overlap, factors, product, column = env
+    row_angle, lane_angle, overlap_bar = bar
+    _, rows, _, lanes = product.shape
+    n = overlap.shape[1]
+    for lane in range(0, lanes, WIDTH):
+        for rs in range(rows):
+            store(product, (1, rs, lane), load(product, (1, rs, lane)) * load(product, (0, rs, lane)))
+    for other in range(len(others)):
+        ac, bc, c, count = others[other, 0], others[other, 1], others[other, 2], others[other, 3]
+        for lane in range(0, lanes, WIDTH):
+            untwisted_bar = load(overlap_bar, (c, 0, lane))
+            for rs in range(rows):
+                factor_bar = load(product, (1, rs, lane)) / load(factors, (other, rs, lane))
+                factor_bar = factor_bar * spread(count)
+                store(factors, (other, rs, lane), factor_bar)
+                untwisted_bar = untwisted_bar + factor_bar
+            store(overlap_bar, (c, 0, lane), untwisted_bar)
+            for q in range(1, n):
+                column_bar = spread(0.0)
+                for rs in range(rows):
+                    twist = spread(row_twist[ac, rs, q])
+                    column_bar = column_bar + twist * load(factors, (other, rs, lane))
+                twist = load(lane_twist, (bc, q, lane))
+                value = load(overlap, (c, q, lane)) * twist
+                store(column, (0, q, lane), value)
+                store(overlap_bar, (c, q, lane), load(overlap_bar, (c, q, lane)) + column_bar * twist)
+                store(lane_angle, (bc, q, lane), load(lane_angle, (bc, q, lane)) + column_bar * value)
+        if ac == 0:
+            continue
+        for rs in range(1, rows):
+            for q in range(1, n):
+                twist_bar = spread(0.0)
+                for lane in range(0, lanes, WIDTH):
+                    twist_bar = twist_bar + load(factors, (other, rs, lane)) * load(column, (0, q, lane))
+                row_angle[ac, rs, q] -= total(twist_bar * spread(row_twist[ac, rs, q])).imag
+
+
+@inner
+def collect(
+    env: Environment, bar: EnvironmentBar, d: Complexes, phase_bar: Reals, d_bar: Complexes
+) -> None:
+    """The reverse of `prepare`: add `bar` to the derivatives by phases and deformations."""
+    m, cells, n = d.shape
+    pairs = env.row_twist.shape[1]
+    for g in range(1, len(phase_bar)):
+        for q in range(1, n):
+            for r in range(n):
+                for s in range(n):
+                    rs = env.level_pair[r, s]
+                    angle_bar = bar.row_angle[g, rs, q] if r < s else 0.0
+                    for jk in range(m * m):
+                        angle_bar -= get(bar.lane_angle, (g, q, jk * pairs + rs)).imag
+                    phase_bar[g, r, q] += angle_bar
+                    phase_bar[g, s, q] -= angle_bar
+    for c in range(cells):
+        for q in range(n):
+            for j in range(m):
+                for k in range(m):
+                    value_bar = 0j
+                    for tu in range(pairs):
+                        value_bar += get(bar.overlap, (c, q, (j * m + k) * pairs + tu))
+                    d_bar[j, c, q] += value_bar * d[k, c, q].conjugate()
+                    d_bar[k, c, q] += (value_bar * d[j, c, q]).conjugate()

@@ -1,0 +1,164 @@
+"""From the real vector x to gates, unitaries, deformations and weights, and back for the gradient.
+
+x = [ phases | generators (C, n, n) | deformations (m, C, n, 2) | weights (m, 2) ]
+
+    gate[g, r, q] = exp(i x[slots[g, r, q]]), or 1 where the slot is -1
+    U = (i + A)(i - A)^-1,   A = (a + a^T)/2 + i (a - a^T)/2 for the generator a
+    d = (1 + z) / |1 + z|,   alpha = (e_0 + z) / |e_0 + z| for the complex numbers z in x
+
+The shifts make x = 0 a proper state. Normalising bounds every factor by 1, so nothing overflows.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from wgsflow._arrays import Complexes, Indices, Reals
+from wgsflow.kernels.jit import inner
+
+
+class Parameters(NamedTuple):
+    gate: Complexes  # (G, n, n)
+    unitary: Complexes  # (C, n, n)
+    deformation: Complexes  # (m, C, n)
+    weight: Complexes  # (m,)
+
+
+@inner
+def _offsets(size: int, m: int, cells: int, n: int) -> tuple[int, int, int]:
+    """Where the generators, the deformations and the weights begin in x."""
+    weights = size - 2 * m
+    deformations = weights - 2 * m * cells * n
+    return deformations - cells * n * n, deformations, weights
+
+
+@inner
+def unpack(x: Reals, slots: Indices, m: int, cells: int) -> Parameters:
+    classes, n, _ = slots.shape
+    generators, deformations, weights = _offsets(x.size, m, cells, n)
+    turn = np.empty(generators + 1, np.complex128)
+    for slot in range(generators):
+        turn[slot] = complex(np.cos(x[slot]), np.sin(x[slot]))
+    turn[-1] = 1
+    gate = np.empty((classes, n, n), np.complex128)
+    for g in range(classes):
+        for r in range(n):
+            for q in range(n):
+                gate[g, r, q] = turn[slots[g, r, q]]
+
+    unitary = np.empty((cells, n, n), np.complex128)
+    system = np.empty((n, 2 * n), np.complex128)
+    deformation = np.empty((m, cells, n), np.complex128)
+    for c in range(cells):
+        _cayley(x, generators + c * n * n, system, unitary[c])
+        for j in range(m):
+            _normalise(x, deformations + 2 * n * (j * cells + c), n, deformation[j, c])
+    weight = np.empty(m, np.complex128)
+    _normalise(x, weights, np.int64(1), weight)
+    return Parameters(gate, unitary, deformation, weight)
+
+
+@inner
+def pack_gradient(
+    x: Reals,
+    slots: Indices,
+    state: Parameters,
+    phase_bar: Reals,
+    rotation_bar: Complexes,
+    deformation_bar: Complexes,
+    weight_bar: Complexes,
+) -> Reals:
+    """dE/dx. `rotation_bar` (C, n, n) is Z in dE = Re tr(Z U^+ dU); `phase_bar` is (G, n, n)."""
+    m, cells, n = state.deformation.shape
+    generators, deformations, weights = _offsets(x.size, m, cells, n)
+    gradient = np.zeros(x.size)
+    for g in range(len(slots)):
+        for r in range(n):
+            for q in range(n):
+                if slots[g, r, q] >= 0:
+                    gradient[slots[g, r, q]] += phase_bar[g, r, q]
+    half = np.empty((n, n), np.complex128)
+    for c in range(cells):
+        _cayley_reverse(state.unitary[c], rotation_bar[c], half, gradient, generators + c * n * n)
+        for j in range(m):
+            at = deformations + 2 * n * (j * cells + c)
+            _normalise_reverse(x, at, n, state.deformation[j, c], deformation_bar[j, c], gradient)
+    _normalise_reverse(x, weights, np.int64(1), state.weight, weight_bar, gradient)
+    return gradient
+
+
+@inner
+def _cayley(x: Reals, at: int, system: Complexes, unitary: Complexes) -> None:
+    """Solve (i - A) U = i + A by Gauss-Jordan elimination with row pivoting."""
+    n = len(unitary)
+    for r in range(n):
+        for s in range(n):
+            upper, lower = x[at + r * n + s], x[at + s * n + r]
+            generator = complex(0.5 * (upper + lower), 0.5 * (upper - lower))
+            system[r, s], system[r, n + s] = -generator, generator
+        system[r, r] += 1j
+        system[r, n + r] += 1j
+    for column in range(n):
+        pivot, largest = column, 0.0
+        for r in range(column, n):
+            size = system[r, column].real ** 2 + system[r, column].imag ** 2
+            if size > largest:
+                pivot, largest = r, size
+        inverse = system[pivot, column].conjugate() * (1 / largest)
+        for s in range(column, 2 * n):
+            scaled = system[pivot, s] * inverse
+            system[pivot, s] = system[column, s]
+            system[column, s] = scaled
+        for r in range(n):
+            if r != column:
+                multiple = system[r, column]
+                for s in range(column + 1, 2 * n):
+                    system[r, s] -= multiple * system[column, s]
+    for r in range(n):
+        for s in range(n):
+            unitary[r, s] = system[r, n + s]
+
+
+@inner
+def _cayley_reverse(u: Complexes, z: Complexes, half: Complexes, gradient: Reals, at: int) -> None:
+    """dE = Re tr(W dA) with W = (1 + U) Z (1 + U^+) / 2i."""
+    n = len(u)
+    for r in range(n):
+        for s in range(n):
+            entry = z[r, s]
+            for t in range(n):
+                entry += u[r, t] * z[t, s]
+            half[r, s] = entry
+    for r in range(n):
+        for s in range(n):
+            entry = half[r, s]
+            for t in range(n):
+                entry += half[r, t] * u[s, t].conjugate()
+            gradient[at + s * n + r] += 0.25 * (entry.imag + entry.real)
+            gradient[at + r * n + s] += 0.25 * (entry.imag - entry.real)
+
+
+@inner
+def _normalise(x: Reals, at: int, shifted: int, unit: Complexes) -> None:
+    """Read complex numbers from x, add 1 to the first `shifted` of them, and scale to length 1."""
+    square = 0.0
+    for s in range(len(unit)):
+        unit[s] = complex(x[at + 2 * s] + (s < shifted), x[at + 2 * s + 1])
+        square += unit[s].real ** 2 + unit[s].imag ** 2
+    scale = 1 / np.sqrt(square)
+    for s in range(len(unit)):
+        unit[s] *= scale
+
+
+@inner
+def _normalise_reverse(
+    x: Reals, at: int, shifted: int, unit: Complexes, unit_bar: Complexes, gradient: Reals
+) -> None:
+    radial = square = 0.0
+    for s in range(len(unit)):
+        radial += (unit_bar[s] * unit[s]).real
+        square += (x[at + 2 * s] + (s < shifted)) ** 2 + x[at + 2 * s + 1] ** 2
+    scale = 1 / np.sqrt(square)
+    for s in range(len(unit)):
+        gradient[at + 2 * s] = scale * (unit_bar[s].real - radial * unit[s].real)
+        gradient[at + 2 * s + 1] = -scale * (unit_bar[s].imag + radial * unit[s].imag)

@@ -1,0 +1,69 @@
+"""Arithmetic in named parameters, parsed and never handed to `eval`."""
+
+import ast
+import functools
+import math
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import numpy as np
+
+from wgsflow.errors import InputError
+
+_OPERATORS: dict[type, Callable[..., Any]] = {
+    ast.Add: np.add,
+    ast.Sub: np.subtract,
+    ast.Mult: np.multiply,
+    ast.Div: np.divide,
+    ast.Pow: np.power,
+    ast.USub: np.negative,
+    ast.UAdd: np.positive,
+}
+_FUNCTIONS = {name: getattr(np, name) for name in ("sqrt", "exp", "log", "sin", "cos", "abs")}
+_LONGEST = 300
+
+
+def names_in(text: str) -> set[str]:
+    """The parameters that an expression uses."""
+    names = {node.id for node in ast.walk(_parse(text)) if isinstance(node, ast.Name)}
+    return names - {"pi", *_FUNCTIONS}
+
+
+def evaluate(text: str, values: Mapping[str, Any]) -> Any:
+    """The value for numbers or arrays; NaN or infinite where there is none."""
+
+    def walk(node: ast.expr) -> Any:
+        match node:
+            case ast.Constant(value=int() | float() as number) if not isinstance(number, bool):
+                return float(number)
+            case ast.Name(id="pi"):
+                return math.pi
+            case ast.Name(id=name) if name in values:
+                return values[name]
+            case ast.UnaryOp(op=symbol, operand=operand) if type(symbol) in _OPERATORS:
+                return _OPERATORS[type(symbol)](walk(operand))
+            case ast.BinOp(op=symbol, left=left, right=right) if type(symbol) in _OPERATORS:
+                return _OPERATORS[type(symbol)](walk(left), walk(right))
+            case ast.Call(func=ast.Name(id=name), args=[only], keywords=[]) if name in _FUNCTIONS:
+                return _FUNCTIONS[name](walk(only))
+        raise _not_arithmetic(text)
+
+    with np.errstate(all="ignore"):
+        return walk(_parse(text))
+
+
+@functools.lru_cache(maxsize=256)
+def _parse(text: str) -> ast.expr:
+    if len(text) > _LONGEST:
+        raise InputError(f"the expression is longer than {_LONGEST} characters; shorten it")
+    try:
+        return ast.parse(text.strip(), mode="eval").body
+    except (SyntaxError, ValueError):
+        raise _not_arithmetic(text) from None
+
+
+def _not_arithmetic(text: str) -> InputError:
+    return InputError(
+        f"{text!r} is not arithmetic; use numbers, other parameters, + - * / **, pi and "
+        + ", ".join(_FUNCTIONS)
+    )
