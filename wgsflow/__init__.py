@@ -1,0 +1,49 @@
+"""Ground-state phase diagrams of lattice models from weighted graph states.
+
+The names in `__all__` are the public interface. The subpackages are internal, and may change.
+"""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+from wgsflow.errors import InputError, StoreError, WgsflowError
+
+if TYPE_CHECKING:
+    from wgsflow._run import run
+    from wgsflow.ansatz.state import State
+    from wgsflow.results.results import Results, open_results
+    from wgsflow.scan.reading import load_scan
+    from wgsflow.scan.scan import Scan
+
+__version__ = "0.1.0"
+__all__ = [
+    "InputError",
+    "Results",
+    "Scan",
+    "State",
+    "StoreError",
+    "WgsflowError",
+    "load_scan",
+    "open_results",
+    "run",
+]
+
+# Imported on first use, so that workers and `wgsflow --help` load only what they need.
+_MODULES = {
+    "Results": "results.results",
+    "Scan": "scan.scan",
+    "State": "ansatz.state",
+    "load_scan": "scan.reading",
+    "open_results": "results.results",
+    "run": "_run",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _MODULES:
+        raise AttributeError(f"module 'wgsflow' has no attribute {name!r}")
+    return getattr(importlib.import_module(f"wgsflow.{_MODULES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

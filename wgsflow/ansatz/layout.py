@@ -33,7 +33,8 @@ class Layout:
         self.lattice = ansatz.lattice.fitted(ansatz.cell, ansatz.cutoff, span)
         self.classes = PhaseClasses(ansatz, self.lattice)
         self.labels = self.lattice.labels(ansatz.cell)
-        self.n, self.m, self.cells = ansatz.levels, ansatz.superpositions, int(self.labels.max()) + 1
+        self.first_sites = np.unique(self.labels, return_index=True)[1]
+        self.n, self.m, self.cells = ansatz.levels, ansatz.superpositions, len(self.first_sites)
         n, m, cells = self.n, self.m, self.cells
         self._ends = np.cumsum([self.classes.size, cells * n * n, 2 * m * cells * n, 2 * m])
         self.size = int(self._ends[-1])
@@ -59,7 +60,9 @@ class Layout:
         one, u = np.eye(self.n), _turned_from_minus_one(parameters.unitaries)
         hermitian = 1j * np.linalg.solve(u + one, u - one)
         weights = parameters.weights / np.linalg.norm(parameters.weights) - np.eye(self.m)[0]
-        complex_parts = np.concatenate([(parameters.deformations - 1).ravel(), weights], dtype=complex)
+        complex_parts = np.concatenate(
+            [(parameters.deformations - 1).ravel(), weights], dtype=complex
+        )
         generators = (hermitian.real + hermitian.imag).ravel()
         return np.concatenate([phases[:-1], generators, complex_parts.view(float)])
 

@@ -8,6 +8,7 @@ from wgsflow.ansatz.layout import Layout
 from wgsflow.ansatz.state import State
 from wgsflow.errors import InputError
 from wgsflow.kernels.evaluate import energy_and_gradient
+from wgsflow.kernels.jit import is_cached
 from wgsflow.physics.models import Model
 
 
@@ -41,6 +42,10 @@ class Objective:
                 f"x must be {self.size} real numbers, not {array.dtype} of shape {array.shape}"
             )
         return np.array(array, np.float64)
+
+
+def needs_compiling() -> bool:
+    return not is_cached()
 
 
 def _as_products(matrices: Complexes, n: int) -> tuple[Complexes, Reals]:

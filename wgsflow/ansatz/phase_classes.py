@@ -22,7 +22,9 @@ class PhaseClasses:
         self._everyone = np.arange(lattice.sites)
         reach = lattice.sites if ansatz.cutoff is None else ansatz.cutoff
         in_reach = [
-            np.flatnonzero((lattice.steps(home, self._everyone) <= reach) & (self._everyone != home))
+            np.flatnonzero(
+                (lattice.steps(home, self._everyone) <= reach) & (self._everyone != home)
+            )
             for home in symmetry.home_sites
         ]
         places = np.repeat(np.arange(len(in_reach)), [len(partners) for partners in in_reach])

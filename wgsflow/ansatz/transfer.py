@@ -23,8 +23,7 @@ def transfer(x: Reals, source: Layout, target: Layout) -> Reals:
     phases = np.zeros(target.classes.slots.shape)
     phases[1:, :n, :n] = old.phases[source.classes.between(start, end) * fits]
 
-    first_sites = np.unique(target.labels, return_index=True)[1]
-    labels = source.labels[source.lattice.site_at(target.lattice.coordinates[first_sites])]
+    labels = source.labels[source.lattice.site_at(target.lattice.coordinates[target.first_sites])]
     unitaries = np.tile(np.eye(target.n, dtype=complex), (target.cells, 1, 1))
     unitaries[:, :n, :n] = old.unitaries[labels]
 

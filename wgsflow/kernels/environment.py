@@ -103,7 +103,12 @@ def multiply(env: Environment, others: Indices) -> None:
         for rs in range(rows):
             store(product, (0, rs, lane), spread(1.0))
         for other in range(len(others)):
-            ac, bc, c, count = others[other, 0], others[other, 1], others[other, 2], others[other, 3]
+            ac, bc, c, count = (
+                others[other, 0],
+                others[other, 1],
+                others[other, 2],
+                others[other, 3],
+            )
             for q in range(1, n):
                 value = load(overlap, (c, q, lane)) * load(lane_twist, (bc, q, lane))
                 store(column, (0, q, lane), value)
@@ -130,7 +135,9 @@ def multiply_reverse(env: Environment, others: Indices, bar: EnvironmentBar) -> 
     n = overlap.shape[1]
     for lane in range(0, lanes, WIDTH):
         for rs in range(rows):
-            store(product, (1, rs, lane), load(product, (1, rs, lane)) * load(product, (0, rs, lane)))
+            store(
+                product, (1, rs, lane), load(product, (1, rs, lane)) * load(product, (0, rs, lane))
+            )
     for other in range(len(others)):
         ac, bc, c, count = others[other, 0], others[other, 1], others[other, 2], others[other, 3]
         for lane in range(0, lanes, WIDTH):
@@ -149,15 +156,21 @@ def multiply_reverse(env: Environment, others: Indices, bar: EnvironmentBar) -> 
                 twist = load(lane_twist, (bc, q, lane))
                 value = load(overlap, (c, q, lane)) * twist
                 store(column, (0, q, lane), value)
-                store(overlap_bar, (c, q, lane), load(overlap_bar, (c, q, lane)) + column_bar * twist)
-                store(lane_angle, (bc, q, lane), load(lane_angle, (bc, q, lane)) + column_bar * value)
+                store(
+                    overlap_bar, (c, q, lane), load(overlap_bar, (c, q, lane)) + column_bar * twist
+                )
+                store(
+                    lane_angle, (bc, q, lane), load(lane_angle, (bc, q, lane)) + column_bar * value
+                )
         if ac == 0:
             continue
         for rs in range(1, rows):
             for q in range(1, n):
                 twist_bar = spread(0.0)
                 for lane in range(0, lanes, WIDTH):
-                    twist_bar = twist_bar + load(factors, (other, rs, lane)) * load(column, (0, q, lane))
+                    twist_bar = twist_bar + load(factors, (other, rs, lane)) * load(
+                        column, (0, q, lane)
+                    )
                 row_angle[ac, rs, q] -= total(twist_bar * spread(row_twist[ac, rs, q])).imag
 
 

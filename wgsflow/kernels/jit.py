@@ -9,9 +9,10 @@ import stat
 import tempfile
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any, TypeVar, cast
 
 import numba
+from filelock import FileLock
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -30,9 +31,23 @@ def entry(function: Function) -> Function:
     users_choice = numba.config.CACHE_DIR
     numba.config.CACHE_DIR = str(cache_folder())
     try:
-        return numba.njit(cache=True, **_OPTIONS)(function)
+        compiled = numba.njit(cache=True, **_OPTIONS)(function)
     finally:
         numba.config.CACHE_DIR = users_choice
+
+    @functools.wraps(function)
+    def call(*arguments: Any) -> Any:
+        if not compiled.overloads:
+            # Of workers that start together, one compiles and the others read its cache.
+            with FileLock(cache_folder() / "compiling.lock"):
+                compiled.compile(tuple(map(numba.typeof, arguments)))
+        return compiled(*arguments)
+
+    return cast(Function, call)
+
+
+def is_cached() -> bool:
+    return any(cache_folder().glob("*/*.nbc"))
 
 
 @functools.cache

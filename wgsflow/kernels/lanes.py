@@ -54,7 +54,9 @@ def _pointers(context: Any, builder: Any, signature: Any, args: Any, pointee: An
     array = context.make_array(array_type)(context, builder, args[0])
     *outer, lane = (
         context.cast(builder, value, value_type, types.intp)
-        for value, value_type in zip(cgutils.unpack_tuple(builder, args[1]), index_type, strict=True)
+        for value, value_type in zip(
+            cgutils.unpack_tuple(builder, args[1]), index_type, strict=True
+        )
     )
     return [
         builder.bitcast(

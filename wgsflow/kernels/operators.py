@@ -94,7 +94,9 @@ def bond_energy(
                     store(partner, (1, mu, lane), load(partner, (1, mu, lane)) + scaled * entry)
                 left_bar = share * total(summed)
                 energy += (left * left_bar).real
-                put(rotated_bar, (a, mu, r * n + s), get(rotated_bar, (a, mu, r * n + s)) + left_bar)
+                put(
+                    rotated_bar, (a, mu, r * n + s), get(rotated_bar, (a, mu, r * n + s)) + left_bar
+                )
     for nu in range(count):
         for lane in range(0, lanes, WIDTH):
             value = load(rotated_bar, (b, nu, lane))

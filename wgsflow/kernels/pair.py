@@ -15,7 +15,9 @@ from wgsflow.kernels.parameters import Parameters
 
 
 @inner
-def density(state: Parameters, env: Environment, bond: Indices, ket: Complexes, rho: Reals) -> float:
+def density(
+    state: Parameters, env: Environment, bond: Indices, ket: Complexes, rho: Reals
+) -> float:
     """Fill `ket` and `rho` from `env.product[0]`, and return the trace."""
     gate, _, d, alpha = state
     level_pair, product, pairs = env.level_pair, env.product, env.row_twist.shape[1]
@@ -62,7 +64,9 @@ def density_reverse(env: Environment, ket: Complexes, rho_bar: Reals, ket_bar: C
                         for k in range(m):
                             lane, bra = (j * m + k) * pairs + tu, ket[k, s, u].conjugate()
                             outside = get(product, (0, rs, lane))
-                            put(product, (1, rs, lane), get(product, (1, rs, lane)) + with_ket * bra)
+                            put(
+                                product, (1, rs, lane), get(product, (1, rs, lane)) + with_ket * bra
+                            )
                             ket_bar[j, r, t] += value_bar * bra * outside
                             ket_bar[k, s, u] += (with_ket * outside).conjugate()
 

@@ -1,0 +1,3 @@
+from wgsflow.cli import main
+
+main()

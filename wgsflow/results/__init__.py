@@ -1,0 +1,1 @@
+"""A store as xarray datasets, summaries and pictures."""

@@ -1,0 +1,1 @@
+"""The coordinator's loop, and the Dask workers that it feeds."""

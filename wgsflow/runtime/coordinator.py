@@ -1,0 +1,135 @@
+"""The loop that hands the sweep's jobs to workers and their outcomes to the store."""
+
+import queue
+import time
+from collections import Counter, defaultdict
+
+from distributed import Future
+
+from wgsflow.ansatz.layout import layout_of
+from wgsflow.runtime.ledger import Ledger
+from wgsflow.runtime.pools import Pool
+from wgsflow.runtime.progress import Display, Standing
+from wgsflow.runtime.stopping import Stop
+from wgsflow.runtime.tasks import Outcome, Parcel, work
+from wgsflow.store.activity import HEARTBEAT, announce
+from wgsflow.sweep.points import Job, Kind
+
+# A second task waits at each worker, so that it never idles while its result travels.
+_TASKS_PER_WORKER = 2
+# A task costs Dask some milliseconds, so short jobs travel together.
+_BATCH = 8
+_SHORT_JOB_SIZE = 200
+_TICK = 0.25
+
+
+class Coordinator:
+    def __init__(self, ledger: Ledger, pool: Pool, stop: Stop, display: Display) -> None:
+        self._ledger, self._sweep, self._pool = ledger, ledger.sweep, pool
+        self._stop, self._display = stop, display
+        self._batch = _BATCH if layout_of(ledger.context.ansatz).size <= _SHORT_JOB_SIZE else 1
+        self._tasks: dict[Future, list[Job]] = {}
+        self._finished: queue.SimpleQueue[Future] = queue.SimpleQueue()
+        self._seconds: dict[Kind, float] = defaultdict(float)
+        self._counts: Counter[Kind] = Counter()
+        self._workers = 1
+        self._next_tick = self._next_upkeep = 0.0
+        self._next_publication = time.monotonic() + HEARTBEAT / 2
+
+    def run(self, first: Job) -> bool:
+        """Whether the sweep came to its end, rather than being stopped."""
+        try:
+            self._tick()
+            self._submit([first])
+            while not self._stop.reason:
+                self._fill_workers()
+                if not self._tasks:
+                    return True
+                self._collect(timeout=_TICK)
+                self._tick()
+            while self._collect(timeout=0):
+                pass
+            return False
+        finally:
+            for future in self._tasks:
+                future.cancel()
+
+    def _fill_workers(self) -> None:
+        free = _TASKS_PER_WORKER * self._workers - len(self._tasks)
+        short: list[Job] = []
+        while len(short) < free * self._batch and (job := self._sweep.next_job(self._workers)):
+            if job.kind == Kind.SEARCH and len(short) <= (free - 1) * self._batch:
+                self._submit([job])
+                free -= 1
+            else:
+                short.append(job)
+        for turn in range(min(free, len(short))):
+            self._submit(short[turn::free])
+
+    def _submit(self, jobs: list[Job]) -> None:
+        orders = [self._ledger.order(job) for job in jobs]
+        future = self._pool.client.submit(work, Parcel(self._ledger.context, orders), pure=False)
+        self._tasks[future] = jobs
+        future.add_done_callback(self._finished.put)
+
+    def _collect(self, timeout: float) -> bool:
+        """Enter one finished task, if one comes."""
+        future = self._next_finished(timeout)
+        if future is None:
+            return False
+        jobs = self._tasks.pop(future)
+        try:
+            outcomes = future.result()
+        except Exception as error:  # the worker died of this task, again and again
+            outcomes = [Outcome(error=f"{type(error).__name__}: {error}")] * len(jobs)
+        for job, outcome in zip(jobs, outcomes, strict=True):
+            self._ledger.enter(job, outcome)
+            self._seconds[job.kind] += outcome.seconds
+            self._counts[job.kind] += 1
+        self._ledger.writer.commit()
+        return True
+
+    def _next_finished(self, timeout: float) -> Future | None:
+        while True:
+            # One worker's tasks are entered in the order given, which makes the run repeatable.
+            for future in list(self._tasks)[:1] if self._workers == 1 else self._tasks:
+                if future.done():
+                    return future
+            try:
+                self._finished.get(timeout=timeout)
+            except queue.Empty:
+                return None
+
+    def _tick(self) -> None:
+        now, writer = time.monotonic(), self._ledger.writer
+        if now < self._next_tick:
+            return
+        self._next_tick = now + _TICK
+        if now >= self._next_upkeep:
+            self._next_upkeep = now + 1
+            self._workers = self._pool.tend()
+        if now >= self._next_publication:
+            writer.publish()
+            announce(writer.path, "running")
+            self._next_publication = time.monotonic() + HEARTBEAT
+        self._display.update(self._standing())
+
+    def _standing(self) -> Standing:
+        sweep, ledger = self._sweep, self._ledger
+        left = None
+        if self._counts:
+            typical = sum(self._seconds.values()) / self._counts.total()
+            # Until a short job has been timed, guess from the searches.
+            guess = typical / 10 if self._counts.keys() == {Kind.SEARCH} else typical
+            left = (
+                sum(
+                    jobs
+                    * (self._seconds[kind] / self._counts[kind] if self._counts[kind] else guess)
+                    for kind, jobs in sweep.backlog().items()
+                )
+                / self._workers
+            )
+        done = sweep.grid_size - sweep.unsolved
+        return Standing(
+            done, sweep.grid_size, sweep.inserted, ledger.reseeds, ledger.improvements, left
+        )

@@ -1,0 +1,35 @@
+"""One local worker process: `python -m wgsflow.runtime.local_worker ADDRESS FOLDER`."""
+
+import asyncio
+import os
+import sys
+import threading
+
+import dask
+from distributed import Worker
+
+
+def _exit_with_parent() -> None:
+    """The coordinator holds this pipe open, so it closes even if that is killed."""
+    os.read(sys.stdin.fileno(), 1)
+    os._exit(0)
+
+
+async def _serve(address: str, folder: str) -> None:
+    worker = Worker(
+        address,
+        nthreads=1,
+        host="127.0.0.1",
+        dashboard=False,
+        dashboard_address="127.0.0.1:0",
+        local_directory=folder,
+        memory_limit=0,
+    )
+    async with worker:
+        await worker.finished()
+
+
+if __name__ == "__main__":
+    threading.Thread(target=_exit_with_parent, daemon=True).start()
+    dask.config.set({"distributed.worker.profile.enabled": False})
+    asyncio.run(_serve(*sys.argv[1:]))

@@ -1,0 +1,94 @@
+"""Progress on standard error: a live bar on a terminal, plain lines elsewhere."""
+
+import contextlib
+import sys
+import time
+from collections.abc import Iterator
+from typing import NamedTuple
+
+from rich.console import Console
+from rich.progress import BarColumn, Progress, SpinnerColumn, TextColumn
+
+_LINE_EVERY = 5.0
+
+
+class Standing(NamedTuple):
+    done: int
+    total: int
+    inserted: int
+    reseeds: int
+    improvements: int
+    seconds_left: float | None
+
+    def __str__(self) -> str:
+        inserted = f" + {self.inserted} inserted" if self.inserted else ""
+        left = (
+            "time left unknown"
+            if self.seconds_left is None
+            else f"about {duration(self.seconds_left)} left"
+        )
+        return (
+            f"{self.done}/{self.total} points{inserted}, {self.reseeds} reseeds, "
+            f"{self.improvements} improvements, {left}"
+        )
+
+
+def duration(seconds: float) -> str:
+    if seconds < 100:
+        return f"{max(seconds, 1):.0f} s"
+    return f"{seconds / 60:.0f} min" if seconds < 6000 else f"{seconds / 3600:.1f} h"
+
+
+class Display:
+    """Shows nothing."""
+
+    def say(self, text: str) -> None:
+        pass
+
+    def update(self, standing: Standing) -> None:
+        pass
+
+
+class _Lines(Display):
+    def __init__(self) -> None:
+        self._began = self._due = time.monotonic()
+
+    def say(self, text: str) -> None:
+        print(text, file=sys.stderr, flush=True)
+
+    def update(self, standing: Standing) -> None:
+        if (now := time.monotonic()) >= self._due:
+            # Ever more rarely, so that a run of days leaves a short log.
+            self._due = now + max(_LINE_EVERY, (now - self._began) / 20)
+            self.say(str(standing))
+
+
+class _Bar(Display):
+    def __init__(self, bar: Progress) -> None:
+        self._bar, self._task = bar, bar.add_task("starting", total=None)
+
+    def say(self, text: str) -> None:
+        self._bar.console.print(text, markup=False, highlight=False)
+
+    def update(self, standing: Standing) -> None:
+        self._bar.update(
+            self._task, description=str(standing), completed=standing.done, total=standing.total
+        )
+
+
+@contextlib.contextmanager
+def display(wanted: bool) -> Iterator[Display]:
+    if not wanted:
+        yield Display()
+    elif not sys.stderr.isatty():
+        yield _Lines()
+    else:
+        columns = (
+            SpinnerColumn(finished_text="~"),
+            BarColumn(12),
+            TextColumn("{task.description}"),
+        )
+        with Progress(
+            *columns, console=Console(stderr=True), transient=True, refresh_per_second=4
+        ) as bar:
+            yield _Bar(bar)

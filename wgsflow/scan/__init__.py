@@ -1,0 +1,1 @@
+"""The validated scan file, and the objects that it describes."""

@@ -1,0 +1,48 @@
+"""A scan: a model on a lattice, the points to visit, the ansatz and the search."""
+
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any
+
+from wgsflow.ansatz.layout import layout_of
+from wgsflow.scan.plan import Plan
+
+if TYPE_CHECKING:
+    from wgsflow.ansatz.objective import Objective
+
+
+class Scan:
+    """A validated scan. Each argument is the scan file's table of that name, as a dictionary.
+
+    Raises InputError, naming the key and the fix.
+    """
+
+    def __init__(
+        self,
+        *,
+        model: Mapping[str, Any],
+        lattice: Mapping[str, Any],
+        parameters: Mapping[str, Any],
+        ansatz: Mapping[str, Any] | None = None,
+        search: Mapping[str, Any] | None = None,
+    ) -> None:
+        required = {"model": model, "lattice": lattice, "parameters": parameters}
+        self._plan = Plan(required | {"ansatz": ansatz or {}, "search": search or {}})
+
+    def __repr__(self) -> str:
+        return f"<wgsflow.Scan: {self._plan.title}, {self._plan.grid.size} points>"
+
+    def to_dict(self) -> dict[str, Any]:
+        """The tables, to change and hand to `Scan(**tables)`."""
+        return self._plan.tables
+
+    def objective(self, **point: float) -> "Objective":
+        """`f` with `energy, gradient = f(x)` at the point that the scanned parameters name."""
+        from wgsflow.ansatz.objective import Objective  # imports numba
+
+        plan = self._plan
+        coefficients = plan.model.coefficients(plan.grid.locate(point))
+        return Objective(layout_of(plan.ansatz), plan.model, coefficients)
+
+
+def plan_of(scan: Scan) -> Plan:
+    return scan._plan

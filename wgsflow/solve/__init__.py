@@ -1,0 +1,1 @@
+"""One point: starts, L-BFGS-B, multistart and widening in stages."""

@@ -1,0 +1,20 @@
+"""What the three levels of effort spend. Energies are in units of the largest coefficient."""
+
+from typing import NamedTuple
+
+
+class Effort(NamedTuple):
+    starts: int  # short trials from fresh starts, at each stage with one product state
+    growths: int  # short trials for each new superposition
+    survivors: int  # how many trials go on to the next stage
+    rounds: int  # most rounds of the long run
+    tolerance: float  # the gain per round that counts as none
+    worthwhile: float  # the gain for which a point is reseeded
+    searches: float  # a scan of P points searches this times sqrt(P) of them from scratch
+
+
+EFFORTS = {
+    "quick": Effort(3, 3, 1, rounds=20, tolerance=1e-8, worthwhile=1e-6, searches=1.5),
+    "normal": Effort(10, 10, 3, rounds=60, tolerance=1e-10, worthwhile=1e-7, searches=1.5),
+    "thorough": Effort(30, 40, 6, rounds=200, tolerance=1e-11, worthwhile=1e-8, searches=5),
+}

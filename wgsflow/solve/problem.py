@@ -1,0 +1,54 @@
+"""One Hamiltonian in one ansatz."""
+
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+
+import numpy as np
+
+from wgsflow._arrays import Reals
+from wgsflow.ansatz.ansatz import Ansatz
+from wgsflow.ansatz.layout import Layout, layout_of
+from wgsflow.ansatz.objective import Objective
+from wgsflow.physics.mean_field import ProductState, mean_field
+from wgsflow.physics.models import Model
+
+
+@dataclass
+class Tally:
+    evaluations: int = 0
+
+
+@dataclass(frozen=True, eq=False)
+class Problem:
+    model: Model
+    coefficients: Reals
+    ansatz: Ansatz
+    tally: Tally = field(default_factory=Tally)
+
+    def __call__(self, x: Reals) -> tuple[float, Reals]:
+        self.tally.evaluations += 1
+        return self._objective(x)
+
+    def within(self, ansatz: Ansatz) -> "Problem":
+        """The same Hamiltonian in another ansatz, counted on the same tally."""
+        return self if ansatz == self.ansatz else replace(self, ansatz=ansatz)
+
+    @cached_property
+    def layout(self) -> Layout:
+        return layout_of(self.ansatz)
+
+    @cached_property
+    def scale(self) -> float:
+        """The unit in which tolerances are meant."""
+        return float(np.abs(self.coefficients).max()) or 1.0
+
+    @cached_property
+    def mean_field(self) -> ProductState:
+        """The best product state, with one vector for each site of the cell."""
+        layout, cell = self.layout, self.ansatz.symmetric_cell
+        energy, vectors = mean_field(self.model, self.coefficients, layout.lattice, cell)
+        return ProductState(energy, vectors[layout.lattice.labels(cell)[layout.first_sites]])
+
+    @cached_property
+    def _objective(self) -> Objective:
+        return Objective(self.layout, self.model, self.coefficients)

@@ -1,0 +1,120 @@
+"""The search at one point: short trials at each stage, and one long run at the last."""
+
+from collections.abc import Iterator
+from typing import Literal
+
+import numpy as np
+from numpy.random import Generator
+
+from wgsflow._arrays import Reals
+from wgsflow.ansatz.ansatz import Ansatz
+from wgsflow.ansatz.layout import layout_of
+from wgsflow.ansatz.transfer import transfer
+from wgsflow.solve.descent import Minimum, at, descend, plain_run
+from wgsflow.solve.effort import Effort
+from wgsflow.solve.problem import Problem
+from wgsflow.solve.stages import growth_in_m, stages
+from wgsflow.solve.starts import mean_field_start, random_start, shaken, with_new_term
+
+StartRule = Literal["mean_field", "random"]
+
+# Up to this many parameters a Hessian is cheap enough for every trial.
+_SMALL = 300
+_TRIAL_ROUNDS = 5
+_TRIAL_TOLERANCE = 1e-8
+_SAME_BASIN = 1e-7
+_ROUND_OFF = 1e-12
+
+
+def search(problem: Problem, effort: Effort, rule: StartRule, rng: Generator) -> Minimum:
+    """Minimise from scratch."""
+    ladder = stages(problem.ansatz) if rule == "mean_field" else growth_in_m(problem.ansatz)
+    first_start = mean_field_start if rule == "mean_field" else random_start
+    stage = problem.within(ladder[0])
+    survivors = _contest(stage, (first_start(stage, rng) for _ in range(effort.starts)), effort)
+    return _long_run(
+        problem, at(problem, _climb(stage, survivors, ladder[1:], effort, rng)), effort
+    )
+
+
+def carry_over(problem: Problem, x: Reals, source: Ansatz, effort: Effort, rng: Generator) -> Reals:
+    """A start from a state of another ansatz or lattice, with any superpositions that it lacks."""
+    ladder = growth_in_m(problem.ansatz)[min(source.superpositions, problem.layout.m) - 1 :]
+    stage = problem.within(ladder[0])
+    start = transfer(x, layout_of(source), stage.layout)
+    starts = (
+        [start, shaken(start, rng, 0.01)]
+        if stage.layout.cells > layout_of(source).cells
+        else [start]
+    )
+    if len(starts) == len(ladder) == 1:
+        return start
+    return _climb(stage, _contest(stage, iter(starts), effort), ladder[1:], effort, rng)
+
+
+def relax(problem: Problem, x: Reals, effort: Effort, rng: Generator) -> Minimum:
+    """Minimise from another point's state, and from one fresh start if that state is far off."""
+    start = at(problem, x)
+    if start.energy > problem.mean_field.energy:
+        start = _contest(problem, iter([x, mean_field_start(problem, rng)]), effort)[0]
+    return _long_run(problem, start, effort)
+
+
+def challenge(problem: Problem, x: Reals, effort: Effort, to_beat: float) -> Minimum:
+    """Minimise from another point's state for as long as that may underbid `to_beat`."""
+    goal = to_beat - effort.worthwhile * problem.scale
+    return descend(problem, at(problem, x), effort.rounds, effort.tolerance, goal)
+
+
+def _climb(
+    stage: Problem, survivors: list[Minimum], ladder: list[Ansatz], effort: Effort, rng: Generator
+) -> Reals:
+    for ansatz in ladder:
+        narrow, stage = stage, stage.within(ansatz)
+        carried = [transfer(best.x, narrow.layout, stage.layout) for best in survivors]
+        survivors = _contest(stage, _widened(narrow, stage, carried, effort, rng), effort)
+    return survivors[0].x
+
+
+def _long_run(problem: Problem, start: Minimum, effort: Effort) -> Minimum:
+    """It never ends above mean field, and is exactly that where nothing is lower."""
+    best = descend(problem, start, effort.rounds, effort.tolerance)
+    if best.energy < problem.mean_field.energy - _ROUND_OFF * problem.scale:
+        return best
+    product_state = mean_field_start(problem, np.random.default_rng(0), phase=0)
+    return at(problem, product_state)._replace(converged=True)
+
+
+def _widened(
+    narrow: Problem, wide: Problem, carried: list[Reals], effort: Effort, rng: Generator
+) -> Iterator[Reals]:
+    """The starts of the wider stage."""
+    layout = wide.layout
+    yield from carried if layout.size <= _SMALL else carried[:1]
+    if layout.m > narrow.layout.m:
+        for trial in range(effort.growths):
+            yield with_new_term(layout, carried[trial % len(carried)], rng)
+        return
+    if layout.m == 1 and layout.size <= _SMALL:
+        # The best basin with few phases is often not the best one with more.
+        yield from (mean_field_start(wide, rng) for _ in range(effort.starts))
+    if layout.cells > narrow.layout.cells or wide.ansatz.phases != narrow.ansatz.phases:
+        yield shaken(carried[0], rng, 0.01)
+        for trial in range(effort.growths if layout.m > 1 else 0):
+            parent = carried[trial // 2 % len(carried)]
+            yield with_new_term(layout, parent, rng) if trial % 2 else shaken(parent, rng, 0.05)
+
+
+def _contest(problem: Problem, starts: Iterator[Reals], effort: Effort) -> list[Minimum]:
+    """The best trials, one for each basin, lowest first."""
+    survivors: list[Minimum] = []
+    for trial in sorted((_trial(problem, x) for x in starts), key=lambda best: best.energy):
+        if not survivors or trial.energy > survivors[-1].energy + _SAME_BASIN * problem.scale:
+            survivors.append(trial)
+    return survivors[: effort.survivors]
+
+
+def _trial(problem: Problem, x: Reals) -> Minimum:
+    if problem.layout.size > _SMALL:
+        return plain_run(problem, at(problem, x), 300)
+    return descend(problem, plain_run(problem, at(problem, x), 40), _TRIAL_ROUNDS, _TRIAL_TOLERANCE)

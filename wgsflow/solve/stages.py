@@ -1,0 +1,29 @@
+"""The ladder of ever wider ansätze by which a search reaches the one that was asked for."""
+
+from dataclasses import replace
+
+from wgsflow.ansatz.ansatz import Ansatz
+from wgsflow.ansatz.layout import layout_of
+
+
+def stages(target: Ansatz) -> list[Ansatz]:
+    """A small cell with cutoff 1; then more phases; more superpositions; the whole cell."""
+    rule = "symmetry" if target.phases == "pair" else target.phases
+    base = replace(target, cell=target.symmetric_cell, phase_cell=None, phases=rule)
+    single = replace(base, superpositions=1)
+    ladder = [
+        replace(single, cutoff=c) for c in (1, 2) if target.cutoff is None or c < target.cutoff
+    ]
+    if base.cell == "full":
+        # Without translation symmetry every site costs; the bulk's best basin is a cheap start.
+        shape = tuple(side if side <= 2 else 6 for side in target.lattice.shape)
+        bulk = replace(target.lattice, shape=shape, periodic=True)
+        ladder.insert(0, replace(single, lattice=bulk, cell="sublattice", cutoff=1))
+    ladder += [*growth_in_m(base), target]
+    following = [layout_of(stage).size for stage in ladder[1:]] + [None]
+    return [s for s, size in zip(ladder, following, strict=True) if layout_of(s).size != size]
+
+
+def growth_in_m(target: Ansatz) -> list[Ansatz]:
+    """The paper's ladder: one superposition after another."""
+    return [replace(target, superpositions=m + 1) for m in range(target.superpositions)]

@@ -1,0 +1,64 @@
+"""Where minimisations begin."""
+
+import numpy as np
+from numpy.random import Generator
+
+from wgsflow._arrays import Complexes, Reals
+from wgsflow.ansatz.layout import Layout, Parameters
+from wgsflow.solve.problem import Problem
+
+
+def random_start(problem: Problem, rng: Generator) -> Reals:
+    """The paper's: uniform in [-5, 5]."""
+    return rng.uniform(-5, 5, problem.layout.size)
+
+
+def mean_field_start(problem: Problem, rng: Generator, phase: float = 0.1) -> Reals:
+    """The mean-field state, with random nearest-neighbour phases of about this size.
+
+    It is written as U d with a random d. With d = |0> the phases would have no gradient.
+    """
+    layout, n = problem.layout, problem.layout.n
+    # All sites share their random numbers, or a large cell would freeze into domains.
+    d = _unit(_noise(rng, 1, n))
+    unitaries = _frames(problem.mean_field.vectors, rng) @ _frames(d, rng)[0].conj().T
+    matrix = phase * rng.normal(size=(n, n))
+    phases = np.zeros(layout.classes.slots.shape)
+    phases[1:][layout.lattice.steps(*layout.classes.examples.T) == 1] = (matrix + matrix.T) / 2**0.5
+    deformations = np.broadcast_to(d, (layout.m, layout.cells, n))
+    return layout.pack(
+        Parameters(phases, unitaries, deformations, np.eye(layout.m, dtype=complex)[0])
+    )
+
+
+def with_new_term(layout: Layout, x: Reals, rng: Generator) -> Reals:
+    """Replace the last superposition with one of small weight, somewhere near another."""
+    phases, unitaries, d, weights = layout.unpack(x)
+    # The overlap with the parent falls as exp(-distance^2), and the gradient with it.
+    distance = np.exp(rng.uniform(np.log(0.5), np.log(5)))
+    step = _unit(_noise(rng, layout.cells, layout.n)) * distance / np.sqrt(layout.lattice.sites)
+    d[-1] = _unit(d[rng.integers(layout.m - 1)] + step)
+    weights[-1] = 0.1 * _noise(rng, 1)[0]
+    return layout.pack(Parameters(phases, unitaries, d, weights))
+
+
+def shaken(x: Reals, rng: Generator, size: float) -> Reals:
+    """A symmetric state is stationary in a wider cell; noise lets the symmetry break."""
+    return x + size * rng.normal(size=len(x))
+
+
+def _noise(rng: Generator, *shape: int) -> Complexes:
+    return rng.normal(size=shape) + 1j * rng.normal(size=shape)
+
+
+def _unit(vectors: Complexes) -> Complexes:
+    return vectors / np.linalg.norm(vectors, axis=-1, keepdims=True)
+
+
+def _frames(vectors: Complexes, rng: Generator) -> Complexes:
+    """Unitaries whose first columns are the given unit vectors."""
+    count, n = vectors.shape
+    columns = np.tile(_noise(rng, n, n), (count, 1, 1))
+    columns[:, :, 0] = vectors
+    frames, triangles = np.linalg.qr(columns)
+    return frames * triangles[:, :1, :1]

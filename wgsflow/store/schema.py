@@ -1,0 +1,105 @@
+"""The variables of a store, each declared once with its dimensions and meaning."""
+
+import zlib
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from wgsflow._arrays import Reals
+from wgsflow.physics.models import Model
+
+FORMAT_VERSION = 1
+
+Rows = NDArray[np.void]
+
+
+class Column(NamedTuple):
+    name: str
+    long_name: str
+    formula: str
+    dtype: str = "<f8"
+    dims: tuple[str, ...] = ()  # after `point`
+
+
+_ENERGIES = (
+    Column("energy", "energy per site", "<H> / N, an upper bound on the ground state's"),
+    Column("mean_field_energy", "mean-field energy per site", "lowest <H> / N of a product state"),
+    Column("term_value", "term of the Hamiltonian per site", "<H_i> / N", dims=("term",)),
+)
+_HISTORY = (
+    Column(
+        "status", "status", "converged, unconverged, adopted (not yet relaxed) or failed", "<U11"
+    ),
+    Column("gradient_norm", "gradient norm", "|dE/dx|"),
+    Column("evaluations", "evaluations spent", "energy-and-gradient calls at this point", "<i8"),
+    Column(
+        "origin", "origin of the state", "search, neighbour, reseed, adopted or imported", "<U9"
+    ),
+    Column("donor", "donor of the state", "the point whose state it began with, or -1", "<i8"),
+    Column("first_energy", "energy before sweeping", "energy per site of the point's first job"),
+    Column("inserted", "inserted point", "true if the sweep added the point", "|b1"),
+    Column("failure", "reason of failure", "the error of a failed point", "<U100"),
+)
+_PRIVATE = (
+    Column("_jobs", "jobs run", "minimisations at this point", "<i8"),
+    Column("_lineage", "lineage", "shared by states relaxed from one another", "<i8"),
+    Column("_tried_donor", "neighbour tried", "its point, or -1", "<i8", ("_side",)),
+    Column("_tried_energy", "its energy then", "energy per site", dims=("_side",)),
+    Column("_tried_import", "imported state tried", "its CRC-32", "<u4"),
+    Column("_revision", "revision", "how often the row was written", "<i8"),
+    Column("_state_checksum", "checksum of the state", "CRC-32 of _state", "<u4"),
+    Column("_checksum", "checksum of the row", "CRC-32 of the other columns", "<u4"),
+)
+STATE = Column("_state", "variational parameters", "x of docs/method.md", dims=("_x",))
+
+
+@dataclass(frozen=True)
+class Schema:
+    columns: tuple[Column, ...]  # all but the state; the checksum is last
+    parameters: tuple[str, ...]  # the columns that are coordinates
+    labels: Mapping[str, list[str]]  # of the dimensions that have them
+    sizes: Mapping[str, int]
+
+    @classmethod
+    def describe(cls, model: Model, offsets: list[str], state_size: int) -> "Schema":
+        parameters = [
+            Column(name, name, "parameter of the Hamiltonian") for name in model.parameters
+        ]
+        observables = [
+            Column(o.name, o.long_name, o.formula, dims=("offset",) if o.along_offset else ())
+            for o in model.observables
+        ]
+        labels = {"term": [term.name for term in model.terms], "offset": offsets}
+        sizes = {dim: len(values) for dim, values in labels.items()}
+        sizes |= {"_side": 2 * len(parameters), "_x": state_size}
+        columns = (*parameters, *_ENERGIES, *observables, *_HISTORY, *_PRIVATE)
+        return cls(columns, tuple(model.parameters), labels, sizes)
+
+    def shape(self, column: Column) -> tuple[int, ...]:
+        return tuple(self.sizes[dim] for dim in column.dims)
+
+    @property
+    def dtype(self) -> np.dtype[np.void]:
+        return np.dtype(
+            [(column.name, column.dtype, self.shape(column)) for column in self.columns]
+        )
+
+    def blank(self) -> Any:
+        """A row with NaN for every real number."""
+        row = np.zeros(1, self.dtype)
+        for column in self.columns:
+            if column.dtype == "<f8":
+                row[column.name] = np.nan
+        return row[0]
+
+
+def row_checksums(rows: Rows) -> NDArray[np.uint32]:
+    raw = np.ascontiguousarray(rows).view(np.uint8).reshape(len(rows), rows.itemsize)
+    return np.array([zlib.crc32(row[:-4]) for row in raw], np.uint32)
+
+
+def state_checksum(state: Reals) -> int:
+    return zlib.crc32(state.astype("<f8").tobytes())

@@ -1,0 +1,1 @@
+"""Pure policy: from the table of points to the next jobs."""

@@ -1,0 +1,64 @@
+"""What the sweep knows of a point, and what it asks for."""
+
+import math
+from dataclasses import dataclass, field
+from enum import StrEnum
+from typing import NamedTuple
+
+from wgsflow._arrays import Reals
+
+Place = tuple[float, ...]  # the values of all of the model's parameters
+
+
+class Side(NamedTuple):
+    axis: int  # a position in Place
+    upper: bool
+
+
+class Attempt(NamedTuple):
+    """A neighbour whose state was tried, and the energy that the neighbour had then."""
+
+    donor: int
+    energy: float
+
+
+@dataclass(eq=False)
+class Point:
+    index: int
+    place: Place
+    coefficients: Reals
+    terms: Reals  # <H_i> of its state
+    energy: float = math.inf
+    inserted: bool = False
+    relaxed: bool = True  # false while it holds an adopted state
+    jobs: int = 0
+    lineage: int = 0  # shared by states that were relaxed from one another
+    tried: dict[Side, Attempt] = field(default_factory=dict)
+
+    @property
+    def solved(self) -> bool:
+        return self.energy < math.inf
+
+    @property
+    def scale(self) -> float:
+        return float(abs(self.coefficients).max()) or 1.0
+
+    def energy_of(self, donor: "Point") -> float:
+        """What the donor's state would have here."""
+        return float(self.coefficients @ donor.terms)
+
+
+class Kind(StrEnum):
+    SEARCH = "search"  # from scratch
+    IMPORT = "import"  # from another store
+    EXTEND = "extend"  # a new point, from its neighbour
+    RESEED = "reseed"  # a solved point, from its neighbour
+    RELAX = "relax"  # from the state that it has adopted
+
+
+class Job(NamedTuple):
+    kind: Kind
+    place: Place
+    donor: Attempt | None = None
+    side: Side | None = None
+    lineage: int | None = None  # the donor's

@@ -1,0 +1,261 @@
+"""The sweep: which job is the most useful now, and what follows from its result."""
+
+import math
+from collections import Counter, OrderedDict, deque
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+
+import numpy as np
+
+from wgsflow._arrays import Reals
+from wgsflow.sweep import curvature, underbids
+from wgsflow.sweep.lines import Lines, Space
+from wgsflow.sweep.points import Attempt, Job, Kind, Place, Point, Side
+from wgsflow.sweep.refinement import midpoints
+
+MOST_JOBS_PER_POINT = 60
+ATTEMPTS = 3
+_IMPORTED = -1
+
+
+@dataclass(frozen=True)
+class Settings:
+    searches: int  # points searched from scratch; the others begin with a neighbour's state
+    refine: int  # most inserted points
+    worthwhile: float  # the smallest gain to reseed for, in units of a point's scale
+
+
+class Sweep:
+    """Everything left to do is derived from the points, so resuming is the same as starting.
+
+    `on_adopt(point, donor)` is called when a point has taken over the donor's state. `imports`
+    are the places that another store has a state for.
+    """
+
+    def __init__(
+        self,
+        space: Space,
+        settings: Settings,
+        points: Iterable[Point] = (),
+        on_adopt: Callable[[Point, Point], None] = lambda point, donor: None,
+        imports: Iterable[Place] = (),
+    ) -> None:
+        self._space, self._settings, self._on_adopt = space, settings, on_adopt
+        self.points = list(points)
+        self.by_place = {point.place: point for point in self.points}
+        self._lines = Lines(space)
+        self._running: set[Place] = set()
+        self._failures: Counter[Place] = Counter()
+        self._last_lineage = max((point.lineage for point in self.points), default=0)
+
+        scattered = space.scattered()
+        self._searches = deque(scattered[: settings.searches])
+        self._unreached = deque(scattered[settings.searches :])
+        self._imports = deque(imports)
+        self._frontier: deque[Place] = deque()
+        self._to_relax: OrderedDict[int, None] = OrderedDict()
+        self._to_examine: OrderedDict[int, None] = OrderedDict()
+        self._new_states: dict[int, Point] = {}
+        self.grid_size = self.unsolved = len(space.places)
+        self.inserted = sum(point.inserted for point in self.points)
+        for point in self.points:
+            if point.solved:
+                self._join(point)
+                self._to_examine[point.index] = None
+                self._new_states[point.index] = point
+                if not point.relaxed:
+                    self._to_relax[point.index] = None
+
+    def next_job(self, workers: int = 1) -> Job | None:
+        """None if nothing can start before a running job ends; with none running, it is over."""
+        job = self._ready_job() or self._spare_search(workers)
+        if job is None and not self._running:
+            self._adopt_everywhere()
+            job = self._ready_job() or self._refine()
+        if job is not None:
+            self._running.add(job.place)
+        return job
+
+    def record(self, job: Job, energy: float, terms: Reals) -> tuple[Point, bool]:
+        """Take a job's result; say whether it underbid the point. Then call `spread`."""
+        point = self._close(job)
+        gain = point.energy - energy
+        if gain > 0:
+            first, worthwhile = not point.solved, gain > self._settings.worthwhile * point.scale
+            if worthwhile:
+                point.lineage = self._lineage_after(job, point)
+            point.energy, point.terms, point.relaxed = energy, terms, True
+            self._new_states[point.index] = point
+            if first:
+                self._join(point)
+            if worthwhile:
+                self._examine_around(point)
+        return point, gain > 0
+
+    def spread(self, point: Point) -> None:
+        """Let a new state and its neighbours' underbid one another, as far as that goes."""
+        for _, neighbour in self._lines.neighbours(point.place):
+            if underbids.beats(neighbour, point):
+                self._adopt(point, neighbour)
+        donors = [point]
+        while donors:
+            donor = donors.pop()
+            for _, neighbour in self._lines.neighbours(donor.place):
+                if underbids.beats(donor, neighbour):
+                    self._adopt(neighbour, donor)
+                    donors.append(neighbour)
+
+    def record_failure(self, job: Job) -> Point:
+        point = self._close(job)
+        if not point.solved:
+            self._failures[job.place] += 1
+            self._searches.append(job.place)
+        return point
+
+    def backlog(self) -> dict[Kind, int]:
+        """Roughly how many jobs are still to come."""
+        searches = min(len(self._searches), self.unsolved)
+        new = self.unsolved - searches + self._insertions_left()
+        reseeds = len(self._to_examine) + len(self._to_relax) + new
+        return {Kind.SEARCH: searches, Kind.EXTEND: new, Kind.RESEED: reseeds}
+
+    def why_finished(self) -> str:
+        reasons = ["no state beats another point's", "every flagged point was reseeded"]
+        if spent := sum(point.jobs >= MOST_JOBS_PER_POINT for point in self.points):
+            reasons[1] = f"{spent} point(s) reached the limit of {MOST_JOBS_PER_POINT} reseeds"
+        if self._insertions_left():
+            reasons.append("no interval is left to refine")
+        elif self._settings.refine:
+            reasons.append(f"refinement used its {self._settings.refine} point(s)")
+        return "; ".join(reasons)
+
+    def _insertions_left(self) -> int:
+        return max(0, self._settings.refine - self.inserted)
+
+    def _ready_job(self) -> Job | None:
+        while self._searches:
+            if self._is_open(place := self._searches.popleft()):
+                return Job(Kind.SEARCH, place)
+        for _ in range(len(self._imports)):
+            if (place := self._imports.popleft()) not in self._running:
+                return Job(Kind.IMPORT, place, lineage=_IMPORTED)
+            self._imports.append(place)
+        while self._frontier:
+            if self._is_open(place := self._frontier.popleft()):
+                return self._extension(place)
+        while self._to_relax:
+            point = self.points[self._to_relax.popitem(last=False)[0]]
+            if not point.relaxed and self._may_run(point):
+                return Job(Kind.RELAX, point.place, lineage=point.lineage)
+        while self._to_examine:
+            point = self.points[self._to_examine.popitem(last=False)[0]]
+            if self._may_run(point) and (job := self._reseed(point)):
+                return job
+        return None
+
+    def _spare_search(self, workers: int) -> Job | None:
+        """Rather than let workers wait for a neighbour to start from."""
+        while self._unreached and len(self._running) < workers:
+            if self._is_open(place := self._unreached.popleft()):
+                return Job(Kind.SEARCH, place)
+        return None
+
+    def _extension(self, place: Place) -> Job:
+        coefficients = self._space.coefficients(np.array([place]))[0]
+        side, donor = min(self._lines.neighbours(place), key=lambda n: coefficients @ n[1].terms)
+        return _from_neighbour(Kind.EXTEND, place, side, donor)
+
+    def _reseed(self, point: Point) -> Job | None:
+        """From an untried neighbour, if this is a dip, that a peak, or their lineages differ."""
+        worthwhile = self._settings.worthwhile * point.scale
+        for axis, line, at in self._lines.around(point):
+            for position in curvature.donors_by_promise(line, axis, at):
+                side, donor = Side(axis, position > at), line[position]
+                tried = point.tried.get(side)
+                if (
+                    tried
+                    and tried.donor == donor.index
+                    and donor.energy > tried.energy - worthwhile
+                ):
+                    continue
+                if (
+                    donor.lineage != point.lineage
+                    or curvature.excess(line, axis, at) > worthwhile
+                    or curvature.excess(line, axis, position) < -worthwhile
+                ):
+                    return _from_neighbour(Kind.RESEED, point.place, side, donor)
+        return None
+
+    def _refine(self) -> Job | None:
+        left = self._insertions_left()
+        if left:
+            # A few at a time, so that later ones profit from what these find.
+            batch = min(left, math.ceil(self._settings.refine / 4))
+            ranked = midpoints(self._space, self._lines, self._settings.worthwhile)
+            self._frontier.extend([place for place in ranked if self._is_open(place)][:batch])
+        return self._ready_job()
+
+    def _adopt_everywhere(self) -> None:
+        donors, self._new_states = list(self._new_states.values()), {}
+        solved = [point for point in self.points if point.solved]
+        for point, donor in underbids.all_underbids(solved, donors):
+            self._adopt(point, donor)
+
+    def _adopt(self, point: Point, donor: Point) -> None:
+        energy = point.energy_of(donor)
+        if point.energy - energy > self._settings.worthwhile * point.scale:
+            point.lineage = donor.lineage
+            self._examine_around(point)
+        point.energy, point.terms, point.relaxed = energy, donor.terms, False
+        self._to_relax[point.index] = None
+        self._on_adopt(point, donor)
+
+    def _close(self, job: Job) -> Point:
+        self._running.remove(job.place)
+        point = self.by_place.get(job.place)
+        if point is None:
+            coefficients = self._space.coefficients(np.array([job.place]))[0]
+            point = Point(len(self.points), job.place, coefficients, coefficients * np.nan)
+            point.inserted = job.place not in self._space.numbers
+            self.inserted += point.inserted
+            self.points.append(point)
+            self.by_place[job.place] = point
+        point.jobs += 1
+        if job.side and job.donor:
+            point.tried[job.side] = job.donor
+        if job.kind == Kind.RELAX:
+            point.relaxed = True
+        if not point.relaxed:
+            self._to_relax[point.index] = None
+        self._to_examine[point.index] = None
+        return point
+
+    def _lineage_after(self, job: Job, point: Point) -> int:
+        """The donor's; a new one for a search, or for a clear gain within one lineage."""
+        if job.lineage is None or (job.kind == Kind.RESEED and job.lineage == point.lineage):
+            self._last_lineage = max(self._last_lineage, 0) + 1
+            return self._last_lineage
+        return job.lineage
+
+    def _join(self, point: Point) -> None:
+        self._lines.add(point)
+        self._frontier.extend(self._space.grid_neighbours(point.place))
+        self.unsolved -= point.place in self._space.numbers
+
+    def _examine_around(self, point: Point) -> None:
+        for _, neighbour in self._lines.neighbours(point.place, curvature.REACH + 1):
+            self._to_examine[neighbour.index] = None
+
+    def _is_open(self, place: Place) -> bool:
+        """Still without a state, and free for a job."""
+        solved = place in self.by_place and self.by_place[place].solved
+        return not solved and place not in self._running and self._failures[place] < ATTEMPTS
+
+    def _may_run(self, point: Point) -> bool:
+        return (
+            point.solved and point.jobs < MOST_JOBS_PER_POINT and point.place not in self._running
+        )
+
+
+def _from_neighbour(kind: Kind, place: Place, side: Side, donor: Point) -> Job:
+    return Job(kind, place, Attempt(donor.index, donor.energy), side, donor.lineage)
