@@ -44,11 +44,12 @@ class Layout:
         phases, generators, deformations, weights = np.split(x, self._ends[:-1])
         a = generators.reshape(-1, n, n)
         hermitian = ((1 + 1j) * a + (1 - 1j) * a.transpose(0, 2, 1)) / 2
+        i: Complexes = 1j * np.eye(n)
         d = 1 + deformations.view(complex).reshape(m, -1, n)
         alpha = np.eye(m)[0] + weights.view(complex)
         return Parameters(
             np.append(phases, 0.0)[self.classes.slots],
-            np.linalg.solve(1j * np.eye(n) - hermitian, 1j * np.eye(n) + hermitian),
+            np.linalg.solve(i - hermitian, i + hermitian),
             d / np.linalg.norm(d, axis=-1, keepdims=True),
             alpha / np.linalg.norm(alpha),
         )

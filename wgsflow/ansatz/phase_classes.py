@@ -4,7 +4,7 @@ import numpy as np
 
 from wgsflow._arrays import Indices
 from wgsflow.ansatz.ansatz import Ansatz
-from wgsflow.physics.lattice import Lattice
+from wgsflow.physics.lattice import Cell, Lattice
 from wgsflow.physics.symmetry import Symmetry
 
 
@@ -17,15 +17,19 @@ class PhaseClasses:
     """
 
     def __init__(self, ansatz: Ansatz, lattice: Lattice) -> None:
-        cell = {"symmetry": ansatz.symmetric_cell, "distance": "uniform", "pair": "full"}
-        self._symmetry = symmetry = Symmetry(lattice, cell[ansatz.phases])  # type: ignore[arg-type]
+        cell: dict[str, Cell] = {
+            "symmetry": ansatz.symmetric_cell,
+            "distance": "uniform",
+            "pair": "full",
+        }
+        self._symmetry = symmetry = Symmetry(lattice, cell[ansatz.phases])
         self._everyone = np.arange(lattice.sites)
         reach = lattice.sites if ansatz.cutoff is None else ansatz.cutoff
         in_reach = [
             np.flatnonzero(
                 (lattice.steps(home, self._everyone) <= reach) & (self._everyone != home)
             )
-            for home in symmetry.home_sites
+            for home in symmetry.home_sites.tolist()
         ]
         places = np.repeat(np.arange(len(in_reach)), [len(partners) for partners in in_reach])
         a, b = symmetry.home_sites[places], np.concatenate(in_reach)

@@ -63,7 +63,7 @@ class State:
         phases, unitaries, deformations, _ = self._parameters
         levels = np.indices((layout.n,) * len(kept)).reshape(len(kept), -1)
         classes = np.array([layout.classes.around(a) for a in kept])
-        traced = classes.any(axis=0) | (layout.m > 1)
+        traced = (classes.max(axis=0) > 0) | (layout.m > 1)
         traced[kept] = False
 
         kets = self._amplitudes(layout, kept)

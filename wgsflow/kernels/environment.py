@@ -78,8 +78,8 @@ def prepare(state: Parameters, most_others: int) -> Environment:
         lane_twist,
         overlap,
         lane_zeros(most_others, rows, lanes),
-        lane_zeros(np.int64(2), rows, lanes),
-        lane_zeros(np.int64(1), n, lanes),
+        lane_zeros(2, rows, lanes),
+        lane_zeros(1, n, lanes),
     )
 
 

@@ -55,7 +55,7 @@ def energy_and_gradient(
     alpha_bar = np.zeros(m, np.complex128)
     ket, ket_bar = np.empty((m, n, n), np.complex128), np.empty((m, n, n), np.complex128)
     rho, rho_bar = lane_zeros(n, n, n * n), lane_zeros(n, n, n * n)
-    partner = lane_zeros(np.int64(2), len(basis), n * n)
+    partner = lane_zeros(2, len(basis), n * n)
 
     energy = 0.0
     for index in range(len(bonds)):

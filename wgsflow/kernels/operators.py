@@ -1,7 +1,8 @@
 """A bond's Hamiltonian in the frame before the local unitaries, and its reverse pass.
 
     h = sum_{mu nu} coupling[mu, nu] O_mu (x) O_nu,   rotated[c, mu, rs] = (U_c^+ O_mu U_c)[s, r]
-    tr(h rho) = Re sum_{r <= s, tu} (2 - delta_rs) rho[rs, tu] sum_mu rotated[a, mu, rs] partner[mu, tu]
+    tr(h rho) = Re sum_{r <= s, tu} (2 - delta_rs) rho[rs, tu]
+                   sum_mu rotated[a, mu, rs] partner[mu, tu]
     partner[mu, tu] = sum_nu coupling[mu, nu] rotated[b, nu, tu]
 
 Rotating K operators once per site is cheaper than rotating an n^2 x n^2 matrix per bond.

@@ -54,7 +54,7 @@ def unpack(x: Reals, slots: Indices, m: int, cells: int) -> Parameters:
         for j in range(m):
             _normalise(x, deformations + 2 * n * (j * cells + c), n, deformation[j, c])
     weight = np.empty(m, np.complex128)
-    _normalise(x, weights, np.int64(1), weight)
+    _normalise(x, weights, 1, weight)
     return Parameters(gate, unitary, deformation, weight)
 
 
@@ -83,7 +83,7 @@ def pack_gradient(
         for j in range(m):
             at = deformations + 2 * n * (j * cells + c)
             _normalise_reverse(x, at, n, state.deformation[j, c], deformation_bar[j, c], gradient)
-    _normalise_reverse(x, weights, np.int64(1), state.weight, weight_bar, gradient)
+    _normalise_reverse(x, weights, 1, state.weight, weight_bar, gradient)
     return gradient
 
 

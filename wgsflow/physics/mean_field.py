@@ -1,8 +1,6 @@
-"""The best product state in a cell, and the smallest cell that is good enough."""
+"""The best product state in a cell."""
 
 import functools
-import itertools
-import math
 from typing import NamedTuple
 
 import numpy as np
@@ -12,9 +10,6 @@ from wgsflow._arrays import Complexes, Indices, Reals
 from wgsflow.physics.lattice import Cell, Lattice
 from wgsflow.physics.models import Model
 from wgsflow.physics.symmetry import Orbits, Symmetry
-
-_SAME_ENERGY = 1e-8
-_LONGEST_PERIOD = 4
 
 
 class ProductState(NamedTuple):
@@ -33,7 +28,7 @@ def mean_field(model: Model, coefficients: Reals, lattice: Lattice, cell: Cell) 
         starts = [rng.normal(size=shape) + 1j * size * rng.normal(size=shape) for size in (0.01, 1)]
     else:
         # Random starts freeze into domains, so try the ordered pattern too, slightly disturbed.
-        pattern = _best_bond(model, coefficients, lattice).vectors
+        pattern = best_bond(model, coefficients, lattice).vectors
         first_sites = np.unique(labels, return_index=True)[1]
         ordered = pattern[lattice.labels("sublattice")[first_sites]]
         starts = [
@@ -43,48 +38,20 @@ def mean_field(model: Model, coefficients: Reals, lattice: Lattice, cell: Cell) 
     return _lowest([_relax(start, labels[bonds.pairs], matrices) for start in starts])
 
 
-def smallest_cell(model: Model, samples: Reals, lattice: Lattice) -> Cell:
-    """The smallest cell that loses no mean-field energy at any row of coefficients in `samples`."""
-    if not lattice.periodic:
-        return "full"
-
-    def energies(cell: Cell, rows: Reals) -> Reals:
-        fitted = lattice.fitted(cell, None)
-        return np.array([mean_field(model, row, fitted, cell).energy for row in rows])
-
-    # No product state beats the best state of one bond, and two sublattices repeat that everywhere.
-    slack = _SAME_ENERGY * np.abs(samples).max(axis=1)
-    for row, allowed in zip(samples, slack, strict=True):
-        if energies("uniform", row[None])[0] > _best_bond(model, row, lattice).energy + allowed:
-            break
-    else:
-        return "uniform"
-    if lattice.infinite or lattice.bipartite:
-        return "sublattice"
-    lowest = energies("full", samples)
-    fitting = (
-        box for box in small_boxes(lattice) if (energies(box, samples) <= lowest + slack).all()
-    )
-    return next(fitting, "full")
-
-
-def small_boxes(lattice: Lattice) -> list[Cell]:
-    """The cells with short sides that tile a torus, smallest first."""
-    sides = [[p for p in range(1, _LONGEST_PERIOD + 1) if side % p == 0] for side in lattice.shape]
-    boxes = sorted(itertools.product(*sides), key=math.prod)
-    return ["uniform", *(box for box in boxes[1:] if box != lattice.shape)]
-
-
 @functools.lru_cache(maxsize=16)
 def _bond_orbits(lattice: Lattice, cell: Cell) -> tuple[Indices, Orbits]:
     return lattice.labels(cell), Symmetry(lattice, cell).orbits(lattice.bonds)
 
 
-def _best_bond(model: Model, coefficients: Reals, lattice: Lattice) -> ProductState:
-    """The best two sublattices, as if every bond joined them and were like the best-linked one."""
-    typical = lattice.bonds[[lattice.degrees[lattice.bonds].sum(axis=1).argmax()]]
-    bond = Orbits(typical, np.array([float(len(lattice.bonds))]))
-    matrices = model.bond_matrices(coefficients, lattice, bond)
+def typical_bond(model: Model, coefficients: Reals, lattice: Lattice) -> Complexes:
+    """h (1, n^2, n^2) that gives the energy per site if all bonds are like the best-linked one."""
+    pair = lattice.bonds[[lattice.degrees[lattice.bonds].sum(axis=1).argmax()]]
+    return model.bond_matrices(coefficients, lattice, Orbits(pair, np.array([len(lattice.bonds)])))
+
+
+def best_bond(model: Model, coefficients: Reals, lattice: Lattice) -> ProductState:
+    """The best two sublattices, as if every bond joined them. On a torus no product is lower."""
+    matrices = typical_bond(model, coefficients, lattice)
     starts = np.random.default_rng(0).normal(size=(2, 2, model.levels, 2)) @ [1, 1j]
     return _lowest([_relax(start, np.array([[0, 1]]), matrices) for start in starts])
 

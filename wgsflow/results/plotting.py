@@ -1,12 +1,14 @@
 """Pictures: curves over one axis, a map over two, and a row of maps over three."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
+from matplotlib.cm import ScalarMappable
+from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
 from matplotlib.tri import Triangulation
 
@@ -16,6 +18,7 @@ from wgsflow.scan.messages import suggestion
 
 _MOST_CURVES = 4
 _MOST_PANELS = 6
+_COLOUR_LEVELS = 128
 _SYMBOLS = {"mu": r"$\mu$", "gamma": r"$\gamma$"}
 
 
@@ -86,7 +89,7 @@ def _select(name: str, values: xr.DataArray, key: str, text: str) -> xr.DataArra
     present = np.unique(values[key])
     if key in values.dims:
         if text not in present:
-            raise InputError(f"--at {key}={text}: choose from {' '.join(present)}")
+            raise InputError(f"--at {key}={text}: choose from {' '.join(values[key].values)}")
         return values.sel({key: text})
     try:
         wanted = float(text)
@@ -153,16 +156,19 @@ def _draw_maps(figure: Figure, cut: _Cut) -> None:
     rows = math.ceil(len(layers) / columns)
     if len(layers) > 1:
         figure.set_size_inches(3.2 * columns + 1, 3 * rows + 0.4)
-    colours = {"vmin": float(values.min()), "vmax": float(values.max()), "cmap": "viridis"}
+    colours: dict[str, Any] = {
+        "norm": Normalize(values.min().item() - 1e-12, values.max().item() + 1e-12),
+        "cmap": "viridis",
+    }
     for number, (title, layer) in enumerate(layers.items(), start=1):
         panel = figure.add_subplot(rows, columns, number, title=title)
-        drawn = _draw_map(panel, layer.dropna("point"), axes, colours)
-    figure.colorbar(drawn, ax=figure.axes, label=label)
+        _draw_map(panel, layer.dropna("point"), axes, colours)
+    figure.colorbar(ScalarMappable(**colours), ax=figure.axes, label=label)
 
 
 def _draw_map(
     panel: Axes, values: xr.DataArray, axes: Mapping[str, Any], colours: dict[str, Any]
-) -> Any:
+) -> None:
     across, up = axes
     x, y = values[across].values, values[up].values
     # Triangulate in units of the grid's steps, or an axis of small numbers would give slivers.
@@ -175,11 +181,12 @@ def _draw_map(
         ylim=axes[up][[0, -1]],
     )
     if len(corners) < 3 or np.linalg.matrix_rank(corners - corners[0]) < 2:
-        return panel.scatter(x, y, c=values, clip_on=False, **colours)
+        panel.scatter(x, y, c=values, clip_on=False, **colours)
+        return
     mesh = Triangulation(x, y, Triangulation(*steps).triangles)
-    drawn = panel.tripcolor(mesh, values, shading="gouraud", rasterized=True, **colours)
+    levels = np.linspace(colours["norm"].vmin, colours["norm"].vmax, _COLOUR_LEVELS)
+    panel.tricontourf(mesh, values, levels, **colours).set(rasterized=True)
     panel.plot(x, y, ".", color="white", markersize=1, alpha=0.5)
-    return drawn
 
 
 def _symbol(parameter: str) -> str:

@@ -3,6 +3,7 @@
 import os
 from functools import cached_property
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -52,9 +53,7 @@ class Results:
             padded = np.concatenate([variable.values, np.full((1, *variable.shape[1:]), missing)])
             values = padded[rows].reshape(shape + variable.shape[1:])
             variables[name] = (axes + variable.dims[1:], values, variable.attrs)
-        coordinates = {
-            dim: ((dim,), labels) for dim, labels in self._snapshot.schema.labels.items()
-        }
+        coordinates: dict[str, Any] = dict(self._snapshot.schema.labels)
         coordinates |= {name: ((name,), values) for name, values in grid.axes.items()}
         coordinates |= {name: ((), value) for name, value in grid.fixed.items()}
         for name in grid.ties:

@@ -165,7 +165,7 @@ class Ledger:
 
 def reevaluate(plan: Plan, ansatz: Ansatz, writer: Writer) -> None:
     """Measure every state again. A falsely low energy would otherwise win for ever, and spread."""
-    for index in np.flatnonzero(np.isfinite(writer.rows["energy"])):
+    for index in np.flatnonzero(np.isfinite(writer.rows["energy"])).tolist():
         row = writer.row(index)
         coefficients = plan.model.coefficients({name: row[name] for name in plan.grid.names})
         found = measure(Problem(plan.model, coefficients, ansatz), writer.states[index])

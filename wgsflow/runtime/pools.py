@@ -19,7 +19,7 @@ _ONE_THREAD = dict.fromkeys(
     ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "NUMBA_NUM_THREADS"), "1"
 )
 _RESTARTS_PER_WORKER = 5
-_SETTINGS = {
+_SETTINGS: dict[str, object] = {
     # A kernel call may hold the interpreter for long; a dead process is noticed anyway.
     "distributed.scheduler.worker-ttl": None,
     "distributed.worker.profile.enabled": False,

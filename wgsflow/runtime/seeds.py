@@ -18,7 +18,8 @@ class Seeds:
         same_kind = (source.file.model.name, source.file.lattice.kind)
         if same_kind != (plan.file.model.name, plan.file.lattice.kind):
             raise InputError(
-                f"{path} holds a scan of {source.title}; seed from one of this model and kind of lattice"
+                f"{path} holds a scan of {source.title}; "
+                "seed from one of this model and kind of lattice"
             )
         if source.model.levels > plan.model.levels:
             raise InputError(
@@ -28,7 +29,7 @@ class Seeds:
         if not len(solved):
             raise InputError(f"{path} holds no state yet; run its scan first")
         self._terms = found.rows["term_value"][solved]
-        self._states = [found.states[point] for point in solved]
+        self._states = [found.states[point] for point in solved.tolist()]
 
     def best_for(self, coefficients: Reals) -> Reals:
         """The state that would be lowest, on its own lattice, for this Hamiltonian."""

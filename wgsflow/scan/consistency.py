@@ -1,9 +1,7 @@
 """Keys that are fine alone and wrong together."""
 
-import math
-
 from wgsflow.errors import InputError
-from wgsflow.physics.lattice import DIMENSIONS, Lattice
+from wgsflow.physics.lattice import DIMENSIONS, Cell, Lattice
 from wgsflow.scan.schema import MOST_SITES, ScanFile
 
 
@@ -69,8 +67,8 @@ def _check_infinite(file: ScanFile) -> None:
         raise InputError(
             'ansatz.phases: an infinite lattice has infinitely many pairs; write "symmetry"'
         )
-    cell = tuple(ansatz.cell) if isinstance(ansatz.cell, list) else "sublattice"
-    if math.prod(lattice_of(file).fitted(cell, ansatz.cutoff).shape) > MOST_SITES:
+    cell: Cell = tuple(ansatz.cell) if isinstance(ansatz.cell, list) else "sublattice"
+    if lattice_of(file).fitted(cell, ansatz.cutoff).sites > MOST_SITES:
         raise InputError(
             f"ansatz.cutoff: this cutoff and cell reach more than {MOST_SITES} sites; lower them"
         )

@@ -1,11 +1,8 @@
 """The objects that a scan's tables describe, for the layers that run it and read its results."""
 
-import math
 from collections.abc import Mapping
 from functools import cached_property
 from typing import Any
-
-import numpy as np
 
 from wgsflow._arrays import Reals
 from wgsflow.ansatz.ansatz import Ansatz
@@ -16,7 +13,6 @@ from wgsflow.scan.grid import Grid
 from wgsflow.scan.messages import validated
 from wgsflow.scan.schema import ScanFile
 
-_CELL_SAMPLES = 48
 _INFINITE_CUTOFF = 2
 
 
@@ -66,16 +62,6 @@ class Plan:
         )
 
     def _smallest_cell(self) -> Cell:
-        """Judged on an even sample of the points, so that large scans start at once."""
-        from wgsflow.physics.mean_field import smallest_cell
+        from wgsflow.physics.auto_cell import smallest_cell  # scipy's optimisers load slowly
 
-        lengths = [len(axis) for axis in self.grid.axes.values()]
-        kept = lengths.copy()
-        while math.prod(kept) > _CELL_SAMPLES:
-            kept[np.argmax(kept)] = min(max(kept) - 1, _CELL_SAMPLES)
-        picks = [
-            np.linspace(0, n - 1, k).round().astype(int) for n, k in zip(lengths, kept, strict=True)
-        ]
-        sample = self.grid.points.reshape(*lengths, -1)[np.ix_(*picks)]
-        coefficients = self.coefficients(sample.reshape(-1, len(self.grid.names)))
-        return smallest_cell(self.model, coefficients, self.lattice)
+        return smallest_cell(self.model, self.coefficients(self.grid.points), self.lattice)

@@ -42,7 +42,7 @@ def _decode(raw: bytes) -> str:
         encoding = "utf-16-be" if raw[0] == 0 else "utf-16-le"
     text = re.sub(r"\r\n?", "\n", raw.decode(encoding or "utf-8-sig", errors="replace"))
     # TOML wants quotes around a Greek key, and plain spaces.
-    return re.sub(r"(?m)^(\s*)([μµγ])(\s*=)", r'\1"\2"\3', text.replace("\u00a0", " "))  # noqa: RUF001
+    return re.sub(r"(?m)^(\s*)([μµγ])(\s*=)", r'\1"\2"\3', text.replace("\u00a0", " "))
 
 
 def _syntax_error(text: str, message: str) -> str:

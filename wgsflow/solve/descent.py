@@ -40,11 +40,16 @@ def plain_run(problem: Problem, start: Minimum, steps: int) -> Minimum:
 
 
 def descend(
-    problem: Problem, start: Minimum, rounds: int, tolerance: float, to_beat: float = np.inf
+    problem: Problem,
+    start: Minimum,
+    rounds: int,
+    tolerance: float,
+    to_beat: float = np.inf,
+    margin: float = 0.0,
 ) -> Minimum:
     """Run rounds until one gains less than `tolerance`, in units of the problem's scale.
 
-    Give up early when the gains are too small to get below the energy `to_beat`.
+    Give up early when the gains are too small to get `margin` below the energy `to_beat`.
     """
     best, size = start, problem.layout.size
     for _ in range(rounds):
@@ -60,7 +65,7 @@ def descend(
         gain = before - best.energy
         if gain <= tolerance * problem.scale:
             return best._replace(converged=True)
-        if best.energy - _PATIENCE * gain > to_beat:
+        if best.energy > to_beat and best.energy - _PATIENCE * gain > to_beat - margin:
             break
     return best
 

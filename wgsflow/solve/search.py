@@ -62,8 +62,8 @@ def relax(problem: Problem, x: Reals, effort: Effort, rng: Generator) -> Minimum
 
 def challenge(problem: Problem, x: Reals, effort: Effort, to_beat: float) -> Minimum:
     """Minimise from another point's state for as long as that may underbid `to_beat`."""
-    goal = to_beat - effort.worthwhile * problem.scale
-    return descend(problem, at(problem, x), effort.rounds, effort.tolerance, goal)
+    margin = effort.worthwhile * problem.scale
+    return descend(problem, at(problem, x), effort.rounds, effort.tolerance, to_beat, margin)
 
 
 def _climb(

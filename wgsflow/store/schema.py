@@ -98,7 +98,7 @@ class Schema:
 
 def row_checksums(rows: Rows) -> NDArray[np.uint32]:
     raw = np.ascontiguousarray(rows).view(np.uint8).reshape(len(rows), rows.itemsize)
-    return np.array([zlib.crc32(row[:-4]) for row in raw], np.uint32)
+    return np.array([zlib.crc32(row[:-4].data) for row in raw], np.uint32)
 
 
 def state_checksum(state: Reals) -> int:

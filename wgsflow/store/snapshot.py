@@ -108,7 +108,8 @@ def _read_once(path: Path, wanted: slice) -> Snapshot:
 
 
 def _schema(arrays: dict[str, Any], order: list[str], coordinates: str) -> Schema:
-    columns, sizes = [], {}
+    columns: list[Column] = []
+    sizes: dict[str, int] = {}
     for name in [*order, STATE.name]:
         array = arrays[name]
         dims = tuple(array.attrs["_ARRAY_DIMENSIONS"][1:])

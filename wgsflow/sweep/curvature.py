@@ -1,4 +1,4 @@
-"""The paper's test: a dip in the energy's second derivative marks a worse point, a peak a better."""
+"""The paper's test: a dip in the second derivative marks a worse point, a peak a better one."""
 
 from statistics import median
 

@@ -1,4 +1,4 @@
-"""Where to insert points: at stuck reseeds first, then where the stored <H_i> bend most."""
+"""Where to insert points: at stuck reseeds, and where the stored <H_i> bend most."""
 
 from collections import defaultdict
 from decimal import Decimal
@@ -6,7 +6,7 @@ from decimal import Decimal
 import numpy as np
 
 from wgsflow._arrays import Reals
-from wgsflow.sweep.curvature import donors_by_promise, excess
+from wgsflow.sweep.curvature import excess
 from wgsflow.sweep.lines import Lines, Space
 from wgsflow.sweep.points import Place, Point
 
@@ -18,7 +18,7 @@ _VISIBLE_BEND = 1e-3
 def midpoints(space: Space, lines: Lines, worthwhile: float) -> list[Place]:
     """All midpoints worth inserting, the most useful first. Call it when no reseed is left."""
     slopes = [(axis, line, _slopes(line, axis)) for axis, line in lines if len(line) > 2]
-    all_slopes = defaultdict(list)
+    all_slopes: dict[int, list[float]] = defaultdict(list)
     for axis, _, slope in slopes:
         all_slopes[axis].extend(slope)
     ranges = {axis: float(np.ptp(values)) for axis, values in all_slopes.items()}
@@ -54,9 +54,8 @@ def _slopes(line: list[Point], axis: int) -> Reals:
 
 
 def _stuck_intervals(line: list[Point], axis: int, worthwhile: float) -> set[int]:
-    """Between each dip that reseeding did not cure and its preferred donor."""
-    return {
-        min(at, donors_by_promise(line, axis, at)[0])
-        for at, point in enumerate(line)
-        if excess(line, axis, at) > worthwhile * point.scale
-    }
+    """On both sides of each dip that neither neighbour's state has cured."""
+    dips = [
+        at for at, point in enumerate(line) if excess(line, axis, at) > worthwhile * point.scale
+    ]
+    return {interval for at in dips for interval in (at - 1, at)}

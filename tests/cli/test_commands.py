@@ -1,0 +1,163 @@
+"""The command line, as real processes with real signals."""
+
+import contextlib
+import json
+import os
+import re
+import signal
+import subprocess
+import sys
+import time
+
+import psutil
+import pytest
+
+import wgsflow
+from wgsflow.cli import main
+from wgsflow.results.status import status_of
+from wgsflow.store.snapshot import is_store
+
+SCAN = """
+[model]
+name = "bose_hubbard"
+levels = 3
+[lattice]
+kind = "chain"
+size = 6
+[parameters]
+J = { start = 0.02, stop = 0.2, num = 25 }
+mu = { start = 0, stop = 1, num = 26 }
+[search]
+effort = "quick"
+"""
+WGSFLOW = [sys.executable, "-m", "wgsflow"]
+
+
+def exit_status(*arguments):
+    with pytest.raises(SystemExit) as caught:
+        main([str(argument) for argument in arguments])
+    return caught.value.code
+
+
+@contextlib.contextmanager
+def running(folder, *arguments, until):
+    """A run that has stored more than `until` points."""
+    pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
+    environment = os.environ | {"OMP_NUM_THREADS": "8", "OPENBLAS_NUM_THREADS": "8"}
+    command, store = [*WGSFLOW, *arguments, "--workers", "2"], folder / "my scan.zarr"
+    with subprocess.Popen(
+        command, cwd=folder, env=environment, start_new_session=True, **pipes
+    ) as process:
+        try:
+            deadline = time.monotonic() + 240
+            while not (is_store(store) and status_of(store)["done"] > until):
+                assert process.poll() is None and time.monotonic() < deadline
+                time.sleep(0.05)
+            yield process
+        finally:
+            process.kill()
+
+
+def test_a_scan_survives_ctrl_c_a_killed_coordinator_and_a_killed_worker(tmp_path):
+    (tmp_path / "my scan.toml").write_text(SCAN)
+    store = tmp_path / "my scan.zarr"
+
+    with running(tmp_path, "run", "my scan.toml", until=0) as process:
+        assert status_of(store)["state"] == "running"
+        family = [psutil.Process(process.pid), *psutil.Process(process.pid).children()]
+        addresses = {link.laddr.ip for member in family for link in member.net_connections()}
+        assert addresses == {"127.0.0.1"}
+        assert [child.environ()["OPENBLAS_NUM_THREADS"] for child in family[1:]] == ["1", "1"]
+        os.killpg(process.pid, signal.SIGINT)
+        summary, _ = process.communicate(timeout=60)
+    assert process.returncode == 3
+    assert "stopped: interrupted" in summary
+    assert "wgsflow resume 'my scan.zarr'" in summary
+    assert not any(member.is_running() for member in family)
+    first = wgsflow.open_results(store).grid
+    assert 0 < first.energy.count() < first.energy.size
+
+    with running(tmp_path, "resume", store, until=first.energy.count()) as process:
+        workers, second = psutil.Process(process.pid).children(), wgsflow.open_results(store).grid
+    assert status_of(store)["reason"] == "the run was killed"
+    psutil.wait_procs(workers, timeout=5)
+    assert not any(w.is_running() and w.status() != psutil.STATUS_ZOMBIE for w in workers)
+
+    with running(tmp_path, "run", "my scan.toml", until=status_of(store)["done"]) as process:
+        psutil.Process(process.pid).children()[0].kill()
+        summary, progress = process.communicate(timeout=240)
+    assert process.returncode == 0
+    assert "finished: no state beats" in summary
+    assert "wgsflow plot" in summary
+    line = r"\d+/650 points.*, \d+ reseeds, \d+ improvements, .*left.*"
+    assert "cell uniform" in progress.splitlines()[0]
+    assert all(re.fullmatch(line, each) for each in progress.splitlines()[1:])
+
+    last = wgsflow.open_results(store).grid
+    assert last.energy.notnull().all()
+    for earlier in (first, second):
+        assert not (last.energy > earlier.energy).any()
+        assert (
+            not (last.first_energy != earlier.first_energy)
+            .where(earlier.energy.notnull(), False)
+            .any()
+        )
+
+
+def test_the_time_limit_exits_3(tmp_path):
+    (tmp_path / "s.toml").write_text(SCAN)
+    assert exit_status("run", tmp_path / "s.toml", "--time-limit", "0.01s") == 3
+    assert status_of(tmp_path / "s.zarr")["reason"] == "the time limit was reached"
+
+
+def test_a_bad_scan_file_exits_2_before_any_work(tmp_path, capsys):
+    (tmp_path / "s.toml").write_text(SCAN.replace("effort", "efort"))
+    assert exit_status("run", tmp_path / "s.toml") == 2
+    assert capsys.readouterr().err.endswith("search.efort: unknown key; did you mean effort?\n")
+    assert not (tmp_path / "s.zarr").exists()
+
+
+@pytest.mark.parametrize(
+    "arguments",
+    [
+        ["run", "missing.toml"],
+        ["run"],
+        ["rnu", "s.toml"],
+        ["run", "s.toml", "--workers", "0"],
+        ["run", "s.toml", "--time-limit", "soon"],
+        ["run", "s.toml", "--store", "s.toml"],
+        ["run", "s.toml", "--seed-from", "missing.zarr"],
+        ["resume", "missing.zarr"],
+        ["status", "."],
+        ["plot"],
+    ],
+)
+def test_bad_arguments_exit_2_with_a_short_message(tmp_path, monkeypatch, capsys, arguments):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "s.toml").write_text(SCAN)
+    assert exit_status(*arguments) == 2
+    assert 1 <= len(capsys.readouterr().err.splitlines()) <= 2
+    assert os.listdir() == ["s.toml"]  # noqa: PTH208
+
+
+def test_status_as_json(boson_store, capsys):
+    assert exit_status("status", boson_store, "--json") == 0
+    status = json.loads(capsys.readouterr().out)
+    assert (status["state"], status["done"], status["inserted"]) == ("finished", 30, 4)
+
+
+@pytest.mark.parametrize(
+    ("suffix", "magic"), [("png", b"\x89PNG"), ("pdf", b"%PDF"), ("svg", b"<?xml")]
+)
+def test_plot_writes_a_picture(boson_store, tmp_path, suffix, magic):
+    picture = tmp_path / f"p.{suffix}"
+    assert exit_status("plot", boson_store, "--observable", "density", "-o", picture) == 0
+    assert picture.read_bytes().startswith(magic)
+
+
+def test_help_and_status_do_not_import_numba(boson_store):
+    for arguments in (["--help"], ["status", boson_store]):
+        command = [sys.executable, "-X", "importtime", "-m", "wgsflow", *arguments]
+        imports = subprocess.run(command, capture_output=True, text=True, check=True).stderr
+        assert "cyclopts" in imports
+        assert "numba" not in imports

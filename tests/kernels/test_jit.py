@@ -1,0 +1,46 @@
+import os
+import subprocess
+import sys
+import tempfile
+from pathlib import Path
+
+import pytest
+
+from tests.helpers import random_x, tables
+from wgsflow import Scan
+from wgsflow.kernels import jit
+
+
+def test_a_second_process_and_another_lattice_compile_nothing():
+    f = Scan(**tables([4], {"B": 1, "gamma": 1})).objective()
+    f(random_x(f))
+    other = tables([3, 3], {"J": 0.1, "mu": 0.5}, superpositions=2)
+    script = (
+        f"import numpy, wgsflow\nf = wgsflow.Scan(**{other}).objective()\nf(numpy.zeros(f.size))"
+    )
+    environment = os.environ | {"NUMBA_DEBUG_CACHE": "1"}
+    log = subprocess.check_output([sys.executable, "-c", script], env=environment, text=True)
+    assert "data loaded" in log
+    assert "data saved" not in log
+
+
+@pytest.fixture
+def only_temporary_folder(tmp_path, monkeypatch):
+    writable = jit._is_writable
+    monkeypatch.setattr(tempfile, "tempdir", str(tmp_path))
+    monkeypatch.setattr(
+        jit, "_is_writable", lambda path: path.parent == tmp_path and writable(path)
+    )
+
+
+def test_a_read_only_install_without_a_home_caches_in_a_private_folder(only_temporary_folder):
+    folder = jit.cache_folder.__wrapped__()
+    assert folder.parent == Path(tempfile.gettempdir())
+    assert folder.stat().st_mode & 0o077 == 0
+    assert jit.cache_folder.__wrapped__() == folder
+
+
+def test_a_cache_that_others_can_write_to_is_not_used(only_temporary_folder):
+    folder = jit.cache_folder.__wrapped__()
+    folder.chmod(0o777)
+    assert jit.cache_folder.__wrapped__() != folder

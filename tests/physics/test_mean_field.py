@@ -1,0 +1,44 @@
+import numpy as np
+import pytest
+
+from tests.helpers import problem_of, tables
+from wgsflow import Scan
+from wgsflow.scan.scan import plan_of
+
+
+@pytest.mark.parametrize("size", [[16], [4, 6], [4, 4, 4]])
+@pytest.mark.parametrize("field", [0, 0.7, 1.99, 2, 4, 7])
+def test_ising_mean_field_has_its_closed_form(size, field):
+    d = len(size)
+    exact = -d - field**2 / (4 * d) if field < 2 * d else -field
+    found = problem_of(tables(size, {"B": field, "gamma": 1})).mean_field.energy
+    assert found == pytest.approx(exact, abs=1e-9)
+
+
+def test_boson_mean_field_matches_the_decoupling_approximation():
+    n, orders = np.arange(5), np.linspace(0, 2, 4001)
+    b = np.diag(np.sqrt(n[1:]), 1)
+    for hopping, mu in np.random.default_rng(0).uniform([0, -0.1], [0.1, 3], (25, 2)):
+        local = np.diag(n * (n - 1) / 2 - mu * n) - 4 * hopping * orders[:, None, None] * (b + b.T)
+        exact = (np.linalg.eigvalsh(local)[:, 0] + 4 * hopping * orders**2).min()
+        found = problem_of(tables([4, 4], {"J": hopping, "mu": mu})).mean_field.energy
+        assert found == pytest.approx(exact, abs=1e-7)
+
+
+@pytest.mark.parametrize(
+    ("scan", "cell"),
+    [
+        (tables([4, 4], {"J": [0, 0.05], "mu": [0, 0.5, 1]}), "uniform"),
+        (tables([5, 3], {"J": 0.05, "mu": 0.5}), "uniform"),
+        (tables([4, 4], {"J": -0.1, "mu": 0.5}), "sublattice"),
+        (tables([16], {"B": [2.5, 3], "gamma": 1}), "uniform"),
+        (tables([16], {"B": {"start": 1.9, "stop": 9, "num": 500}, "gamma": 1}), "sublattice"),
+        (tables([16], {"B": {"start": -90, "stop": 110, "num": 101}, "gamma": 1}), "sublattice"),
+        (tables("infinite", {"B": 1, "gamma": 1}, kind="cubic"), "sublattice"),
+        (tables([7], {"B": 0.5, "gamma": 1}), "full"),
+        (tables([3, 4], {"B": 0.5, "gamma": 1}), (3, 2)),
+        (tables([6], {"B": 3, "gamma": 1}, boundary="open"), "full"),
+    ],
+)
+def test_the_automatic_cell_is_the_smallest_that_loses_nothing(scan, cell):
+    assert plan_of(Scan(**scan)).ansatz.cell == cell

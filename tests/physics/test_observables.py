@@ -1,0 +1,60 @@
+import numpy as np
+import pytest
+from hypothesis import given, settings
+
+from tests import brute_force
+from tests.brute_force import X, Y, Z
+from tests.helpers import problem_of, random_x, small_scans
+from wgsflow import State
+from wgsflow.runtime.tasks import measure
+
+
+@settings(max_examples=60)
+@given(small_scans())
+def test_every_stored_number_matches_its_formula(scan):
+    problem = problem_of(scan)
+    x, lattice = random_x(problem.layout), problem.layout.lattice
+    state = State(problem.layout, x)
+    psi = brute_force.state_vector(state)
+
+    def mean(operator, *sites):
+        return np.trace(operator @ brute_force.density_matrix(psi, sites))
+
+    def each(operator):
+        return np.array([mean(operator, a) for a in range(psi.ndim)])
+
+    def along_offsets(of_pair):
+        pairs = (brute_force.pairs_at(lattice.shape, lattice.periodic, o) for o in lattice.offsets)
+        return [np.mean([of_pair(a, b) for a, b in at_offset]) for at_offset in pairs]
+
+    def largest_singular_value(a, b):
+        matrix = [
+            [mean(np.kron(s, t), a, b) - mean(s, a) * mean(t, b) for t in (X, Y, Z)]
+            for s in (X, Y, Z)
+        ]
+        return np.linalg.norm(matrix, 2)
+
+    if scan["model"]["name"] == "xy":
+        expected = {
+            "order_parameter": np.hypot(each(X).real, each(Y).real).mean(),
+            "diagonal_order": each(Z).std(),
+            "magnetization_z": each(Z).mean(),
+            "correlation": along_offsets(largest_singular_value),
+            "xx_correlation": along_offsets(lambda a, b: mean(np.kron(X, X), a, b)),
+        }
+    else:
+        n = np.diag(np.arange(len(psi)))
+        expected = {
+            "order_parameter": np.abs(each(np.diag(np.sqrt(n.diagonal()[1:]), 1))).mean(),
+            "diagonal_order": each(n).std(),
+            "density": each(n).mean(),
+            "number_std": np.sqrt(each(n @ n) - each(n) ** 2).mean(),
+            "density_correlation": along_offsets(
+                lambda a, b: mean(np.kron(n, n), a, b) - each(n).mean() ** 2
+            ),
+        }
+    found = measure(problem, x)
+    assert found.energy == pytest.approx(brute_force.energy(scan, state), abs=1e-11)
+    assert found.observables.keys() == expected.keys()
+    for name, value in expected.items():
+        np.testing.assert_allclose(found.observables[name], value, atol=1e-11, err_msg=name)
