@@ -45,15 +45,16 @@ def test_gradient_of_a_graph_state(cell):
     np.testing.assert_allclose(problem(x)[1], expected, atol=1e-8)
 
 
-@pytest.mark.parametrize("orthogonal_sites", [1, 2, 3, 5])
-def test_gradient_at_factors_that_are_exactly_zero(orthogonal_sites):
+@pytest.mark.parametrize("orthogonal", [[[1, 0], [0, 1]], [[1, 1], [1, -1]]])
+@pytest.mark.parametrize("sites", [1, 2, 3, 5])
+def test_gradient_at_factors_that_are_exactly_zero(sites, orthogonal):
     scan = tables([5], {"B": 0.3, "gamma": 0.6}, cell="full", superpositions=2)
     problem = problem_of(scan)
     x = random_x(problem.layout)
     shifted_d = x[-4 - 2 * 5 * 2 * 2 : -4].view(complex).reshape(2, 5, 2)
-    shifted_d[:, :orthogonal_sites] = np.eye(2)[:, None] - 1
+    shifted_d[:, :sites] = np.array(orthogonal)[:, None] - 1
     d = problem.layout.unpack(x).deformations
-    assert (d[0, 0] * d[1, 0] == 0).all()
+    assert sum(d[0, 0] * d[1, 0]) == 0
     expected = finite_differences(problem, x, np.eye(len(x)))
     assert np.abs(expected).max() > 1e-3
     np.testing.assert_allclose(problem(x)[1], expected, atol=1e-8)

@@ -16,7 +16,18 @@ import numpy as np
 
 from wgsflow._arrays import Complexes, Indices, Reals
 from wgsflow.kernels.jit import inner
-from wgsflow.kernels.lanes import WIDTH, get, lane_zeros, load, put, spread, store, total
+from wgsflow.kernels.lanes import (
+    WIDTH,
+    accumulate,
+    add_product,
+    get,
+    lane_zeros,
+    load,
+    put,
+    spread,
+    store,
+    total,
+)
 from wgsflow.kernels.parameters import Parameters
 
 # Added to each factor. It is far below round-off, and makes P / F_c the product of the other
@@ -94,29 +105,40 @@ def prepare_reverse(env: Environment) -> EnvironmentBar:
 
 
 @inner
+def _line(others: Indices, other: int) -> tuple[int, int, int, int]:
+    return others[other, 0], others[other, 1], others[other, 2], others[other, 3]
+
+
+@inner
 def multiply(env: Environment, others: Indices) -> None:
     """Fill `env.factors` and `env.product[0]`."""
+    n = env.overlap.shape[1]
+    # With n known to the compiler, the short loops of spins 1/2 lose their overhead.
+    if n == 2:
+        _multiply(env, others, 2)
+    else:
+        _multiply(env, others, n)
+
+
+@inner
+def _multiply(env: Environment, others: Indices, n: int) -> None:
     _, row_twist, lane_twist, overlap, factors, product, column = env
-    _, rows, _, lanes = product.shape
-    n = overlap.shape[1]
+    rows, lanes = 1 + n * (n - 1) // 2, product.shape[3]
     for lane in range(0, lanes, WIDTH):
         for rs in range(rows):
             store(product, (0, rs, lane), spread(1.0))
         for other in range(len(others)):
-            ac, bc, c, count = (
-                others[other, 0],
-                others[other, 1],
-                others[other, 2],
-                others[other, 3],
-            )
+            ac, bc, c, count = _line(others, other)
             for q in range(1, n):
                 value = load(overlap, (c, q, lane)) * load(lane_twist, (bc, q, lane))
                 store(column, (0, q, lane), value)
-            untwisted = load(overlap, (c, 0, lane)) + spread(_NUDGE)
+            untwisted = load(overlap, (c, 0, lane))
             for rs in range(rows):
                 factor = untwisted
                 for q in range(1, n):
-                    factor = factor + spread(row_twist[ac, rs, q]) * load(column, (0, q, lane))
+                    twist = spread(row_twist[ac, rs, q])
+                    factor = add_product(factor, twist, load(column, (0, q, lane)))
+                factor = factor + spread(_NUDGE)
                 store(factors, (other, rs, lane), factor)
                 running, power = load(product, (0, rs, lane)), count
                 while power > 1:
@@ -129,17 +151,25 @@ def multiply(env: Environment, others: Indices) -> None:
 @inner
 def multiply_reverse(env: Environment, others: Indices, bar: EnvironmentBar) -> None:
     """Add to `bar` what follows from P_bar, which is in `env.product[1]` and is used up."""
+    n = env.overlap.shape[1]
+    if n == 2:
+        _multiply_reverse(env, others, bar, 2)
+    else:
+        _multiply_reverse(env, others, bar, n)
+
+
+@inner
+def _multiply_reverse(env: Environment, others: Indices, bar: EnvironmentBar, n: int) -> None:
     _, row_twist, lane_twist, overlap, factors, product, column = env
     row_angle, lane_angle, overlap_bar = bar
-    _, rows, _, lanes = product.shape
-    n = overlap.shape[1]
+    rows, lanes = 1 + n * (n - 1) // 2, product.shape[3]
     for lane in range(0, lanes, WIDTH):
         for rs in range(rows):
             store(
                 product, (1, rs, lane), load(product, (1, rs, lane)) * load(product, (0, rs, lane))
             )
     for other in range(len(others)):
-        ac, bc, c, count = others[other, 0], others[other, 1], others[other, 2], others[other, 3]
+        ac, bc, c, count = _line(others, other)
         for lane in range(0, lanes, WIDTH):
             untwisted_bar = load(overlap_bar, (c, 0, lane))
             for rs in range(rows):
@@ -152,25 +182,20 @@ def multiply_reverse(env: Environment, others: Indices, bar: EnvironmentBar) -> 
                 column_bar = spread(0.0)
                 for rs in range(rows):
                     twist = spread(row_twist[ac, rs, q])
-                    column_bar = column_bar + twist * load(factors, (other, rs, lane))
+                    column_bar = add_product(column_bar, twist, load(factors, (other, rs, lane)))
                 twist = load(lane_twist, (bc, q, lane))
                 value = load(overlap, (c, q, lane)) * twist
                 store(column, (0, q, lane), value)
-                store(
-                    overlap_bar, (c, q, lane), load(overlap_bar, (c, q, lane)) + column_bar * twist
-                )
-                store(
-                    lane_angle, (bc, q, lane), load(lane_angle, (bc, q, lane)) + column_bar * value
-                )
+                accumulate(overlap_bar, (c, q, lane), column_bar, twist)
+                accumulate(lane_angle, (bc, q, lane), column_bar, value)
         if ac == 0:
             continue
         for rs in range(1, rows):
             for q in range(1, n):
                 twist_bar = spread(0.0)
                 for lane in range(0, lanes, WIDTH):
-                    twist_bar = twist_bar + load(factors, (other, rs, lane)) * load(
-                        column, (0, q, lane)
-                    )
+                    factor_bar = load(factors, (other, rs, lane))
+                    twist_bar = add_product(twist_bar, factor_bar, load(column, (0, q, lane)))
                 row_angle[ac, rs, q] -= total(twist_bar * spread(row_twist[ac, rs, q])).imag
 
 

@@ -11,6 +11,7 @@ import operator
 from collections.abc import Callable
 from typing import Any
 
+import numba
 import numpy as np
 from llvmlite import ir
 from numba import types
@@ -186,6 +187,32 @@ def _divide(builder: Any, a: Any, b: Any, c: Any, d: Any) -> tuple[Any, Any]:
 _define(operator.add, _add)
 _define(operator.mul, _multiply)
 _define(operator.truediv, _divide)
+
+
+@intrinsic
+def add_product(typing: Any, summand: Any, left: Any, right: Any) -> Any:
+    """summand + left * right, in an order that makes it four fused multiply-adds."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        (real, imag), (a, b), (c, d) = (_split(builder, value) for value in args)
+        for x, y, z in ((a, c, d), (b, builder.fneg(d), c)):
+            products = (builder.fmul(x, factor, flags=_FUSE) for factor in (y, z))
+            real, imag = _add(builder, real, imag, *products)
+        return _join(builder, real, imag)
+
+    return _lanes(_lanes, _lanes, _lanes), emit
+
+
+@numba.njit(inline="always")
+def accumulate(array: Reals, index: tuple[int, int, int], left: Any, right: Any) -> None:
+    """array[index] += left * right"""
+    store(array, index, add_product(load(array, index), left, right))
+
+
+@numba.njit(inline="always")
+def add(array: Reals, index: tuple[int, int, int], value: complex) -> None:
+    """array[index] += value, for one entry"""
+    put(array, index, get(array, index) + value)
 
 
 @inner

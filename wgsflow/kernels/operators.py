@@ -12,7 +12,18 @@ import numpy as np
 
 from wgsflow._arrays import Complexes, Reals
 from wgsflow.kernels.jit import inner
-from wgsflow.kernels.lanes import WIDTH, get, lane_zeros, load, put, spread, store, total
+from wgsflow.kernels.lanes import (
+    WIDTH,
+    accumulate,
+    add_product,
+    get,
+    lane_zeros,
+    load,
+    put,
+    spread,
+    store,
+    total,
+)
 
 
 @inner
@@ -76,7 +87,7 @@ def bond_energy(
         for lane in range(0, lanes, WIDTH):
             value = spread(0.0)
             for nu in range(count):
-                value = value + spread(coupling[mu, nu]) * load(rotated, (b, nu, lane))
+                value = add_product(value, spread(coupling[mu, nu]), load(rotated, (b, nu, lane)))
             store(partner, (0, mu, lane), value)
             store(partner, (1, mu, lane), spread(0.0))
     energy = 0.0
@@ -90,9 +101,9 @@ def bond_energy(
                 scaled, summed = spread(share * left), spread(0.0)
                 for lane in range(0, lanes, WIDTH):
                     right, entry = load(partner, (0, mu, lane)), load(rho, (r, s, lane))
-                    summed = summed + right * entry
-                    store(rho_bar, (r, s, lane), load(rho_bar, (r, s, lane)) + scaled * right)
-                    store(partner, (1, mu, lane), load(partner, (1, mu, lane)) + scaled * entry)
+                    summed = add_product(summed, right, entry)
+                    accumulate(rho_bar, (r, s, lane), scaled, right)
+                    accumulate(partner, (1, mu, lane), scaled, entry)
                 left_bar = share * total(summed)
                 energy += (left * left_bar).real
                 put(
@@ -102,6 +113,6 @@ def bond_energy(
         for lane in range(0, lanes, WIDTH):
             value = load(rotated_bar, (b, nu, lane))
             for mu in range(count):
-                value = value + spread(coupling[mu, nu]) * load(partner, (1, mu, lane))
+                value = add_product(value, spread(coupling[mu, nu]), load(partner, (1, mu, lane)))
             store(rotated_bar, (b, nu, lane), value)
     return energy

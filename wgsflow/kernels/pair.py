@@ -10,7 +10,7 @@ normalised. A `bond` is (cell site of a, cell site of b, class ab).
 from wgsflow._arrays import Complexes, Indices, Reals
 from wgsflow.kernels.environment import Environment
 from wgsflow.kernels.jit import inner
-from wgsflow.kernels.lanes import WIDTH, get, put, spread, store
+from wgsflow.kernels.lanes import WIDTH, add, get, spread, store
 from wgsflow.kernels.parameters import Parameters
 
 
@@ -31,14 +31,15 @@ def density(
     for r in range(n):
         for s in range(r, n):
             rs = level_pair[r, s]
-            for t in range(n):
-                for u in range(n):
-                    tu, value = level_pair[t, u], 0j
-                    for j in range(m):
-                        for k in range(m):
-                            outside = get(product, (0, rs, (j * m + k) * pairs + tu))
-                            value += ket[j, r, t] * ket[k, s, u].conjugate() * outside
-                    put(rho, (r, s, t * n + u), value)
+            for lane in range(0, rho.shape[3], WIDTH):
+                store(rho, (r, s, lane), spread(0.0))
+            for jk in range(m * m):
+                j, k = divmod(jk, m)
+                for t in range(n):
+                    left = ket[j, r, t]
+                    for u in range(n):
+                        outside = get(product, (0, rs, jk * pairs + level_pair[t, u]))
+                        add(rho, (r, s, t * n + u), left * ket[k, s, u].conjugate() * outside)
         for t in range(n):
             trace += get(rho, (r, r, t * n + t)).real
     return trace
@@ -56,19 +57,21 @@ def density_reverse(env: Environment, ket: Complexes, rho_bar: Reals, ket_bar: C
     for r in range(n):
         for s in range(r, n):
             rs = level_pair[r, s]
-            for t in range(n):
-                for u in range(n):
-                    tu, value_bar = level_pair[t, u], get(rho_bar, (r, s, t * n + u))
-                    for j in range(m):
-                        with_ket = value_bar * ket[j, r, t]
-                        for k in range(m):
-                            lane, bra = (j * m + k) * pairs + tu, ket[k, s, u].conjugate()
-                            outside = get(product, (0, rs, lane))
-                            put(
-                                product, (1, rs, lane), get(product, (1, rs, lane)) + with_ket * bra
-                            )
-                            ket_bar[j, r, t] += value_bar * bra * outside
-                            ket_bar[k, s, u] += (with_ket * outside).conjugate()
+            for jk in range(m * m):
+                j, k = divmod(jk, m)
+                for t in range(n):
+                    left, left_bar = ket[j, r, t], 0j
+                    for u in range(n):
+                        lane = jk * pairs + level_pair[t, u]
+                        value_bar, outside = (
+                            get(rho_bar, (r, s, t * n + u)),
+                            get(product, (0, rs, lane)),
+                        )
+                        with_right = value_bar * ket[k, s, u].conjugate()
+                        add(product, (1, rs, lane), with_right * left)
+                        left_bar += with_right * outside
+                        ket_bar[k, s, u] += (value_bar * left * outside).conjugate()
+                    ket_bar[j, r, t] += left_bar
 
 
 @inner
