@@ -107,6 +107,12 @@ def test_superpositions_on_the_infinite_lattice_are_explained():
         Scan(**tables("infinite", {"B": 1, "gamma": 1}, kind="chain", superpositions=2))
 
 
+def test_an_ansatz_too_large_for_memory_is_refused_before_it_is_built():
+    scan = Scan(**tables([100, 100], {"J": 0.02, "mu": 0.5}, boundary="open"))
+    with pytest.raises(InputError, match=r"ansatz\.cutoff: .* the limit is"):
+        scan.objective()
+
+
 def test_ties_follow_their_parameters():
     scan = Scan(**tables([4], {"J": "0.1 * mu", "mu": "3 * U", "U": np.linspace(0.1, 0.3, 3)}))
     assert plan_of(scan).grid.points.tolist() == [

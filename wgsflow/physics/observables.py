@@ -40,9 +40,26 @@ class Observable(NamedTuple):
     along_offset: bool = False
 
 
+# Named functions rather than lambdas: they travel to the workers with every task.
+
+
 def _spread(sites: Ensemble, operator: Complexes) -> float:
     deviations = sites.each(operator).real - sites.mean(operator)
     return float(np.sqrt(sites.weights @ deviations**2))
+
+
+def _superfluid_order(densities: Densities) -> float:
+    return float(
+        densities.sites.weights @ np.abs(densities.sites.each(annihilator(densities.levels)))
+    )
+
+
+def _density(densities: Densities) -> float:
+    return densities.sites.mean(number(densities.levels))
+
+
+def _density_modulation(densities: Densities) -> float:
+    return _spread(densities.sites, number(densities.levels))
 
 
 def _number_std(densities: Densities) -> float:
@@ -67,34 +84,52 @@ def _largest_correlation(pairs: Ensemble) -> float:
     return float(pairs.weights @ np.linalg.svd(connected, compute_uv=False)[:, 0])
 
 
+def _correlation(densities: Densities) -> list[float]:
+    return [_largest_correlation(pairs) for pairs in densities.offsets]
+
+
+def _xx_correlation(densities: Densities) -> list[float]:
+    return [pairs.mean(np.kron(X, X)) for pairs in densities.offsets]
+
+
+def _transverse_order(densities: Densities) -> float:
+    return float(densities.sites.weights @ np.abs(densities.sites.each(X + 1j * Y)))
+
+
+def _magnetization(densities: Densities) -> float:
+    return densities.sites.mean(Z)
+
+
+def _order_along_z(densities: Densities) -> float:
+    return _spread(densities.sites, Z)
+
+
 SPINS = (
     Observable(
         "order_parameter",
         "transverse order",
         "site mean of the length of (<X>, <Y>)",
-        lambda d: float(d.sites.weights @ np.abs(d.sites.each(X + 1j * Y))),
+        _transverse_order,
     ),
     Observable(
         "diagonal_order",
         "order along z",
         "standard deviation over sites of <Z>",
-        lambda d: _spread(d.sites, Z),
+        _order_along_z,
     ),
-    Observable(
-        "magnetization_z", "magnetization along z", "site mean of <Z>", lambda d: d.sites.mean(Z)
-    ),
+    Observable("magnetization_z", "magnetization along z", "site mean of <Z>", _magnetization),
     Observable(
         "correlation",
         "largest connected correlation",
         "site mean of the largest singular value of <S_a S'_b> - <S_a><S'_b>, S and S' in X, Y, Z",
-        lambda d: [_largest_correlation(pairs) for pairs in d.offsets],
+        _correlation,
         along_offset=True,
     ),
     Observable(
         "xx_correlation",
         "XX correlation",
         "site mean of <X_a X_b>",
-        lambda d: [pairs.mean(np.kron(X, X)) for pairs in d.offsets],
+        _xx_correlation,
         along_offset=True,
     ),
 )
@@ -104,15 +139,15 @@ BOSONS = (
         "order_parameter",
         "superfluid order",
         "site mean of |<b>|",
-        lambda d: float(d.sites.weights @ np.abs(d.sites.each(annihilator(d.levels)))),
+        _superfluid_order,
     ),
     Observable(
         "diagonal_order",
         "density modulation",
         "standard deviation over sites of <n>",
-        lambda d: _spread(d.sites, number(d.levels)),
+        _density_modulation,
     ),
-    Observable("density", "density", "site mean of <n>", lambda d: d.sites.mean(number(d.levels))),
+    Observable("density", "density", "site mean of <n>", _density),
     Observable(
         "number_std", "on-site number fluctuation", "site mean of sqrt(<n^2> - <n>^2)", _number_std
     ),

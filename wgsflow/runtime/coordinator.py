@@ -2,7 +2,8 @@
 
 import queue
 import time
-from collections import Counter, defaultdict
+from collections import defaultdict, deque
+from statistics import median
 
 from distributed import Future
 
@@ -18,8 +19,9 @@ from wgsflow.sweep.points import Job, Kind
 # A second task waits at each worker, so that it never idles while its result travels.
 _TASKS_PER_WORKER = 2
 # A task costs Dask some milliseconds, so short jobs travel together.
-_BATCH = 8
+_BATCH = 16
 _SHORT_JOB_SIZE = 200
+_SEARCH_COST = 25  # in short jobs, roughly
 _TICK = 0.25
 
 
@@ -30,8 +32,7 @@ class Coordinator:
         self._batch = _BATCH if layout_of(ledger.context.ansatz).size <= _SHORT_JOB_SIZE else 1
         self._tasks: dict[Future, list[Job]] = {}
         self._finished: queue.SimpleQueue[Future] = queue.SimpleQueue()
-        self._seconds: dict[Kind, float] = defaultdict(float)
-        self._counts: Counter[Kind] = Counter()
+        self._seconds: dict[Kind, deque[float]] = defaultdict(lambda: deque(maxlen=100))
         self._workers = 1
         self._next_tick = self._next_upkeep = 0.0
         self._next_publication = time.monotonic() + HEARTBEAT / 2
@@ -84,8 +85,7 @@ class Coordinator:
             outcomes = [Outcome(error=f"{type(error).__name__}: {error}")] * len(jobs)
         for job, outcome in zip(jobs, outcomes, strict=True):
             self._ledger.enter(job, outcome)
-            self._seconds[job.kind] += outcome.seconds
-            self._counts[job.kind] += 1
+            self._seconds[job.kind].append(outcome.seconds)
         self._ledger.writer.commit()
         return True
 
@@ -116,20 +116,21 @@ class Coordinator:
 
     def _standing(self) -> Standing:
         sweep, ledger = self._sweep, self._ledger
-        left = None
-        if self._counts:
-            typical = sum(self._seconds.values()) / self._counts.total()
-            # Until a short job has been timed, guess from the searches.
-            guess = typical / 10 if self._counts.keys() == {Kind.SEARCH} else typical
-            left = (
-                sum(
-                    jobs
-                    * (self._seconds[kind] / self._counts[kind] if self._counts[kind] else guess)
-                    for kind, jobs in sweep.backlog().items()
-                )
-                / self._workers
-            )
         done = sweep.grid_size - sweep.unsolved
         return Standing(
-            done, sweep.grid_size, sweep.inserted, ledger.reseeds, ledger.improvements, left
+            done,
+            sweep.grid_size,
+            sweep.inserted,
+            ledger.reseeds,
+            ledger.improvements,
+            self._seconds_left(),
         )
+
+    def _seconds_left(self) -> float | None:
+        # Medians, because a worker's first job includes loading or compiling the kernels.
+        typical = {kind: median(times) for kind, times in self._seconds.items() if len(times) > 2}
+        if not typical:
+            return None
+        guess = min(typical.values()) / (_SEARCH_COST if typical.keys() == {Kind.SEARCH} else 1)
+        backlog = self._sweep.backlog().items()
+        return sum(jobs * typical.get(kind, guess) for kind, jobs in backlog) / self._workers

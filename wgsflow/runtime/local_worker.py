@@ -8,6 +8,20 @@ import threading
 import dask
 from distributed import Worker
 
+# Dask's self-monitoring would take a few percent of the cores that the workers need.
+DASK_SETTINGS: dict[str, object] = {
+    "distributed.admin.tick.interval": "1s",
+    "distributed.admin.system-monitor.interval": "5s",
+    "distributed.admin.system-monitor.gil.enabled": False,
+    "distributed.scheduler.active-memory-manager.start": False,
+    "distributed.scheduler.http.routes": [],
+    "distributed.worker.http.routes": [],
+    "distributed.worker.memory.monitor-interval": "5s",
+    "distributed.worker.profile.enabled": False,
+    # A kernel call may hold the interpreter for long; a dead process is noticed anyway.
+    "distributed.scheduler.worker-ttl": None,
+}
+
 
 def _exit_with_parent() -> None:
     """The coordinator holds this pipe open, so it closes even if that is killed."""
@@ -31,5 +45,5 @@ async def _serve(address: str, folder: str) -> None:
 
 if __name__ == "__main__":
     threading.Thread(target=_exit_with_parent, daemon=True).start()
-    dask.config.set({"distributed.worker.profile.enabled": False})
+    dask.config.set(DASK_SETTINGS)
     asyncio.run(_serve(*sys.argv[1:]))

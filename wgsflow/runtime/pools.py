@@ -14,17 +14,12 @@ from distributed import Client, LocalCluster
 
 import wgsflow
 from wgsflow.errors import WgsflowError
+from wgsflow.runtime.local_worker import DASK_SETTINGS
 
 _ONE_THREAD = dict.fromkeys(
     ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "NUMBA_NUM_THREADS"), "1"
 )
 _RESTARTS_PER_WORKER = 5
-_SETTINGS: dict[str, object] = {
-    # A kernel call may hold the interpreter for long; a dead process is noticed anyway.
-    "distributed.scheduler.worker-ttl": None,
-    "distributed.worker.profile.enabled": False,
-    "distributed.scheduler.http.routes": [],
-}
 
 
 class Pool:
@@ -87,7 +82,7 @@ def local_pool(workers: int) -> Iterator[Pool]:
     """A scheduler and single-threaded workers on loopback, all gone afterwards."""
     with contextlib.ExitStack() as stack:
         folder = stack.enter_context(tempfile.TemporaryDirectory(prefix="wgsflow-"))
-        stack.enter_context(dask.config.set(_SETTINGS | {"temporary-directory": folder}))
+        stack.enter_context(dask.config.set(DASK_SETTINGS | {"temporary-directory": folder}))
         logger = logging.getLogger("distributed")
         stack.callback(logger.setLevel, logger.level)
         logger.setLevel(logging.CRITICAL + 1)

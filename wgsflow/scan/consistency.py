@@ -1,8 +1,16 @@
 """Keys that are fine alone and wrong together."""
 
+import math
+
+import numpy as np
+
+from wgsflow.ansatz.ansatz import Ansatz
 from wgsflow.errors import InputError
 from wgsflow.physics.lattice import DIMENSIONS, Cell, Lattice
 from wgsflow.scan.schema import MOST_SITES, ScanFile
+
+_MOST_PAIRS = 5_000_000
+_MOST_PHASES = 1_000_000
 
 
 def lattice_of(file: ScanFile) -> Lattice:
@@ -26,6 +34,33 @@ def check_consistency(file: ScanFile) -> None:
         _check_infinite(file)
     else:
         _check_finite(file, lattice_of(file))
+
+
+def check_size(ansatz: Ansatz) -> None:
+    """Refuse, from rough counts, what would exhaust memory while its tables are built."""
+    lattice = ansatz.lattice.fitted(ansatz.cell, ansatz.cutoff)
+    near = lattice.sites
+    if ansatz.cutoff:
+        near = int((lattice.steps(lattice.sites // 2, np.arange(near)) <= ansatz.cutoff).sum())
+
+    def distinct_sites(cell: Cell) -> int:
+        repeats = lattice.periodic and ansatz.phases != "pair"
+        return math.prod(lattice.periods(cell)) if repeats else lattice.sites
+
+    pairs = distinct_sites(ansatz.cell) * (near if ansatz.superpositions == 1 else lattice.sites)
+    classes = (
+        0 if ansatz.phases == "distance" else distinct_sites(ansatz.symmetric_cell) * near // 2
+    )
+    phases = classes * (ansatz.levels - 1) ** 2
+    for count, limit, what in (
+        (pairs, _MOST_PAIRS, "distinct pairs"),
+        (phases, _MOST_PHASES, "phases"),
+    ):
+        if count > limit:
+            raise InputError(
+                f"ansatz.cutoff: this ansatz has about {count} {what}, and the limit is {limit}; "
+                "give a small cutoff and one superposition, or take a smaller lattice"
+            )
 
 
 def _check_finite(file: ScanFile, lattice: Lattice) -> None:

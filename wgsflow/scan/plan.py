@@ -8,7 +8,7 @@ from wgsflow._arrays import Reals
 from wgsflow.ansatz.ansatz import Ansatz
 from wgsflow.physics.lattice import Cell
 from wgsflow.physics.models import build_model
-from wgsflow.scan.consistency import check_consistency, lattice_of
+from wgsflow.scan.consistency import check_consistency, check_size, lattice_of
 from wgsflow.scan.grid import Grid
 from wgsflow.scan.messages import validated
 from wgsflow.scan.schema import ScanFile
@@ -57,9 +57,11 @@ class Plan:
         if phase_cell == cell:
             phase_cell = None
         levels = self.model.levels
-        return Ansatz(
+        ansatz = Ansatz(
             self.lattice, levels, table.superpositions, cell, table.phases, self.cutoff, phase_cell
         )
+        check_size(ansatz)
+        return ansatz
 
     def _smallest_cell(self) -> Cell:
         from wgsflow.physics.auto_cell import smallest_cell  # scipy's optimisers load slowly
