@@ -21,6 +21,7 @@ from wgsflow.kernels.lanes import (
     accumulate,
     add_product,
     get,
+    lane_empty,
     lane_zeros,
     load,
     put,
@@ -88,7 +89,7 @@ def prepare(state: Parameters, most_others: int) -> Environment:
         row_twist,
         lane_twist,
         overlap,
-        lane_zeros(most_others, rows, lanes),
+        lane_empty(most_others, rows, lanes),
         lane_zeros(2, rows, lanes),
         lane_zeros(1, n, lanes),
     )
@@ -113,9 +114,11 @@ def _line(others: Indices, other: int) -> tuple[int, int, int, int]:
 def multiply(env: Environment, others: Indices) -> None:
     """Fill `env.factors` and `env.product[0]`."""
     n = env.overlap.shape[1]
-    # With n known to the compiler, the short loops of spins 1/2 lose their overhead.
+    # With n known to the compiler, the short loops of the common cases lose their overhead.
     if n == 2:
         _multiply(env, others, 2)
+    elif n == 5:
+        _multiply(env, others, 5)
     else:
         _multiply(env, others, n)
 
@@ -124,11 +127,12 @@ def multiply(env: Environment, others: Indices) -> None:
 def _multiply(env: Environment, others: Indices, n: int) -> None:
     _, row_twist, lane_twist, overlap, factors, product, column = env
     rows, lanes = 1 + n * (n - 1) // 2, product.shape[3]
-    for lane in range(0, lanes, WIDTH):
-        for rs in range(rows):
+    for rs in range(rows):
+        for lane in range(0, lanes, WIDTH):
             store(product, (0, rs, lane), spread(1.0))
-        for other in range(len(others)):
-            ac, bc, c, count = _line(others, other)
+    for other in range(len(others)):
+        ac, bc, c, count = _line(others, other)
+        for lane in range(0, lanes, WIDTH):
             for q in range(1, n):
                 value = load(overlap, (c, q, lane)) * load(lane_twist, (bc, q, lane))
                 store(column, (0, q, lane), value)
@@ -154,6 +158,8 @@ def multiply_reverse(env: Environment, others: Indices, bar: EnvironmentBar) -> 
     n = env.overlap.shape[1]
     if n == 2:
         _multiply_reverse(env, others, bar, 2)
+    elif n == 5:
+        _multiply_reverse(env, others, bar, 5)
     else:
         _multiply_reverse(env, others, bar, n)
 

@@ -216,10 +216,19 @@ def add(array: Reals, index: tuple[int, int, int], value: complex) -> None:
 
 
 @inner
-def lane_zeros(first: int, second: int, entries: int) -> Reals:
+def lane_empty(first: int, second: int, entries: int) -> Reals:
     """A lane array of the shape (first, second, 2, entries rounded up), aligned to a cache line."""
     lanes = -(-entries // WIDTH) * WIDTH
     size = first * second * 2 * lanes
-    buffer = np.zeros(size + WIDTH)
+    buffer = np.empty(size + WIDTH)
     skip = (-np.int64(buffer.ctypes.data) // 8) % WIDTH
     return buffer[skip : skip + size].reshape(first, second, 2, lanes)
+
+
+@inner
+def lane_zeros(first: int, second: int, entries: int) -> Reals:
+    array = lane_empty(first, second, entries)
+    flat = array.reshape(array.size)
+    for index in range(flat.size):
+        flat[index] = 0
+    return array
