@@ -19,7 +19,7 @@ demo: install
 	$(BIN)/wgsflow plot out/demo.zarr --output out/demo.png
 
 test: install
-	$(BIN)/pytest
+	$(BIN)/pytest --numprocesses=2 --dist=loadfile
 
 lint: install
 	$(BIN)/ruff check .

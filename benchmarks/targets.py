@@ -2,7 +2,6 @@
 
 import csv
 import tempfile
-import time
 from pathlib import Path
 
 import wgsflow
@@ -28,16 +27,16 @@ def main() -> None:
             point = ", ".join(f"{key} = {value:g}" for key, value in parameters.items())
             rows.append([f"{size}, m = {target['superpositions']}, {target['cell']}", point])
             for effort, seeds in SEEDS.items():
-                energies, began = [], time.perf_counter()
+                energies = []
                 for seed in seeds:
                     scan = scan_of(size, parameters, {"effort": effort, "seed": seed}, **ansatz)
                     store = Path(folder, f"{number}-{effort}-{seed}")
                     grid = wgsflow.run(scan, store, client=pool.client, progress=False).grid
                     energies.append(grid.energy.item())
                 share = (mean_field - max(energies)) / (mean_field - float(target["target"]))
-                rows[-1] += [f"{share:.2%}", f"{(time.perf_counter() - began) / len(seeds):.1f}"]
+                rows[-1].append(f"{share:.2%}")
     worst = [f"{effort}, worst of {len(seeds)} seeds" for effort, seeds in SEEDS.items()]
-    print_table(["lattice", "point", worst[0], "s", worst[1], "s"], rows)
+    print_table(["lattice", "point", *worst], rows)
 
 
 if __name__ == "__main__":

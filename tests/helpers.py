@@ -1,12 +1,14 @@
 """Scans and stores that several test files share."""
 
 import csv
+import json
 import math
 from pathlib import Path
 
 import numpy as np
 from hypothesis import strategies as st
 
+from tests import brute_force
 from wgsflow import Scan
 from wgsflow.scan.scan import plan_of
 from wgsflow.solve.problem import Problem
@@ -34,6 +36,39 @@ def tables(size, parameters, *, levels=None, boundary="periodic", kind=None, sea
 def problem_of(given):
     plan = plan_of(Scan(**given))
     return Problem(plan.model, plan.coefficients(plan.grid.points)[0], plan.ansatz)
+
+
+def stored_tables(results):
+    return json.loads(results.points.attrs["scan"])
+
+
+def energies_by_place(results):
+    points = results.points
+    places = zip(
+        *(
+            points[name].values.tolist()
+            for name in ("J", "mu", "B", "gamma")
+            if name in points.coords
+        ),
+        strict=True,
+    )
+    return dict(zip(places, points.energy.values.tolist(), strict=True))
+
+
+def assert_nothing_lost(before, after):
+    later = energies_by_place(after)
+    assert all(later[place] <= energy for place, energy in energies_by_place(before).items())
+
+
+def assert_energies_belong_to_states(results, most=8):
+    given, energies = stored_tables(results), list(energies_by_place(results).items())
+    names = ("B", "gamma") if "B" in given["parameters"] else ("J", "mu")
+    for place, energy in energies[:: max(1, len(energies) // most)]:
+        at = dict(zip(names, place, strict=True))
+        assert (
+            abs(brute_force.energy(given | {"parameters": at}, results.state(**at)) - energy)
+            < 1e-10
+        )
 
 
 def random_x(objective, seed=0, size=0.7):

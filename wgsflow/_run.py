@@ -7,7 +7,8 @@ from typing import TYPE_CHECKING
 
 from wgsflow.errors import InputError
 from wgsflow.results.results import Results
-from wgsflow.runtime.options import Options, default_store
+from wgsflow.runtime.batch.cluster_file import load_cluster
+from wgsflow.runtime.options import Options, default_store, time_limit_in_seconds
 from wgsflow.runtime.session import execute
 from wgsflow.scan.reading import load_scan
 from wgsflow.scan.scan import Scan, plan_of
@@ -22,6 +23,7 @@ def run(
     *,
     workers: int | None = None,
     client: "Client | None" = None,
+    cluster: str | os.PathLike[str] | None = None,
     time_limit: float | str | None = None,
     seed_from: str | os.PathLike[str] | None = None,
     progress: bool = True,
@@ -33,6 +35,7 @@ def run(
         store: The Zarr store; for a scan file, by default its name with .zarr.
         workers: Local worker processes; by default one for each usable core.
         client: A Dask client to use instead. It is left running.
+        cluster: A cluster file, to run the workers as batch jobs instead.
         time_limit: Seconds, or a text such as "30m", after which to save and return.
         seed_from: Another store, whose states the points start from.
         progress: Whether to report on standard error.
@@ -44,11 +47,18 @@ def run(
         scan = load_scan(scan)
     if store is None:
         raise InputError('name a store for the results, as in run(scan, store="lobes.zarr")')
-    options = Options.checked(workers, client, time_limit, seed_from, progress)
+    options = Options(
+        workers=workers,
+        client=client,
+        cluster=None if cluster is None else load_cluster(cluster),
+        time_limit=time_limit_in_seconds(time_limit),
+        seed_from=None if seed_from is None else Path(seed_from),
+        progress=progress,
+    )
     ending = execute(plan_of(scan), Path(store), options)
     if ending.interrupted:
         raise KeyboardInterrupt
-    if ending.failed:
-        message = f"{ending.failed} point(s) failed; `results.points.failure` says why"
-        warnings.warn(message, stacklevel=2)
+    if ending.errors:
+        message = f"{len(ending.errors)} job(s) and {ending.failed} point(s) failed"
+        warnings.warn(f"{message}, first with {ending.errors[0]}", stacklevel=2)
     return Results(store)

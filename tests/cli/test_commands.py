@@ -4,6 +4,7 @@ import contextlib
 import json
 import os
 import re
+import resource
 import signal
 import subprocess
 import sys
@@ -13,6 +14,7 @@ import psutil
 import pytest
 
 import wgsflow
+from tests.helpers import assert_energies_belong_to_states, assert_nothing_lost
 from wgsflow.cli import main
 from wgsflow.results.status import status_of
 from wgsflow.store.snapshot import is_store
@@ -89,7 +91,7 @@ def test_a_scan_survives_ctrl_c_a_killed_coordinator_and_a_killed_worker(tmp_pat
     assert process.returncode == 0
     assert "finished: no state beats" in summary
     assert "wgsflow plot" in summary
-    line = r"\d+/650 points.*, \d+ reseeds, \d+ improvements, .*left.*"
+    line = r"\d+/650 points.*, \d+ reseeds, \d+ improvements, (.*left.*|waiting for workers)"
     assert "cell uniform" in progress.splitlines()[0]
     assert all(re.fullmatch(line, each) for each in progress.splitlines()[1:])
 
@@ -102,6 +104,40 @@ def test_a_scan_survives_ctrl_c_a_killed_coordinator_and_a_killed_worker(tmp_pat
             .where(earlier.energy.notnull(), False)
             .any()
         )
+
+
+def test_kills_at_random_moments_lose_nothing(tmp_path):
+    (tmp_path / "my scan.toml").write_text(SCAN)
+    store, done = tmp_path / "my scan.zarr", 0
+    for number, delay in zip(
+        (signal.SIGKILL, signal.SIGTERM, signal.SIGKILL), (0.13, 0.7, 0.41), strict=True
+    ):
+        with running(tmp_path, "run", "my scan.toml", until=done) as process:
+            time.sleep(delay)
+            before = wgsflow.open_results(store)
+            process.send_signal(number)
+            assert process.wait(timeout=60) == (3 if number == signal.SIGTERM else -number)
+        after, done = wgsflow.open_results(store), status_of(store)["done"]
+        assert status_of(store)["state"] == "stopped"
+        assert_nothing_lost(before, after)
+        assert_energies_belong_to_states(after, most=3)
+
+
+def test_a_full_disk_is_a_clear_error_and_the_store_stays_whole(tmp_path):
+    def limit_files():
+        resource.setrlimit(resource.RLIMIT_FSIZE, (30_000, 30_000))
+
+    (tmp_path / "s.toml").write_text(SCAN)
+    command = [*WGSFLOW, "run", "s.toml"]
+    done = subprocess.run(
+        command, cwd=tmp_path, preexec_fn=limit_files, capture_output=True, text=True
+    )
+    assert done.returncode == 1
+    assert "cannot write (File too large). What was saved is intact" in done.stderr.splitlines()[-1]
+    before = wgsflow.open_results(tmp_path / "s.zarr")
+    assert before.points.sizes["point"] > 0
+    assert exit_status("resume", tmp_path / "s.zarr", "--time-limit", "0.01s") == 3
+    assert_nothing_lost(before, wgsflow.open_results(tmp_path / "s.zarr"))
 
 
 def test_the_time_limit_exits_3(tmp_path):
@@ -127,6 +163,11 @@ def test_a_bad_scan_file_exits_2_before_any_work(tmp_path, capsys):
         ["run", "s.toml", "--time-limit", "soon"],
         ["run", "s.toml", "--store", "s.toml"],
         ["run", "s.toml", "--seed-from", "missing.zarr"],
+        ["run", "s.toml", "--workers", "1", "--scheduler", "tcp://127.0.0.1:1"],
+        ["run", "s.toml", "--cluster", "s.toml"],
+        ["submit", "s.toml"],
+        ["merge", "all.zarr"],
+        ["merge", "all.zarr", "missing.zarr"],
         ["resume", "missing.zarr"],
         ["status", "."],
         ["plot"],

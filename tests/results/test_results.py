@@ -38,6 +38,18 @@ def test_compressibility_is_the_slope_of_the_density(results):
     np.testing.assert_allclose(line.compressibility, np.gradient(line.density, line.mu))
 
 
+def test_compressibility_needs_neighbours_along_mu(results, tmp_path, client):
+    off_grid = results.points.isel(point=~np.isin(results.points.J, results.grid.J))
+    assert off_grid.compressibility.isnull().all()
+    tied = tables(
+        [4], {"J": [0.05, 0.06, 0.07], "mu": "15 * J"}, levels=3, search={"effort": "quick"}
+    )
+    grid = wgsflow.run(
+        wgsflow.Scan(**tied), tmp_path / "s.zarr", client=client, progress=False
+    ).grid
+    np.testing.assert_allclose(grid.compressibility, np.gradient(grid.density, grid.mu))
+
+
 def test_a_missing_state_names_the_nearest(results):
     with pytest.raises(InputError, match=r"nearest is at J=0\.09, mu=0\.5"):
         results.state(J=0.091, mu=0.5)

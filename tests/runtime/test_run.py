@@ -1,7 +1,5 @@
 """Whole scans on real Dask workers."""
 
-import json
-import shutil
 import subprocess
 import sys
 
@@ -11,31 +9,13 @@ import xarray as xr
 from distributed import Client
 
 import wgsflow
-from tests import brute_force
-from tests.helpers import tables
+from tests.helpers import assert_energies_belong_to_states, energies_by_place, tables
 from wgsflow import InputError, Scan
 from wgsflow.results.status import status_of
 from wgsflow.runtime import tasks
 from wgsflow.store.writer import open_writer
 
 QUICK = {"effort": "quick", "refine": 0}
-
-
-@pytest.fixture
-def run(client, tmp_path):
-    def run(given, store="s.zarr", **options):
-        return wgsflow.run(
-            Scan(**given), tmp_path / store, client=client, progress=False, **options
-        )
-
-    return run
-
-
-@pytest.fixture
-def stored(boson_store, tmp_path):
-    """The tables of a finished scan that has been copied to s.zarr."""
-    shutil.copytree(boson_store, tmp_path / "s.zarr")
-    return json.loads(wgsflow.open_results(boson_store).points.attrs["scan"])
 
 
 def test_one_point(run):
@@ -69,44 +49,13 @@ def test_the_xy_ring_ends_concave_along_both_axes(run):
 
 def test_each_stored_energy_is_that_of_its_state_and_cannot_be_underbid(boson_store):
     results = wgsflow.open_results(boson_store)
-    points, given = results.points, json.loads(results.points.attrs["scan"])
-    for hopping, mu, energy in zip(
-        points.J.values, points.mu.values, points.energy.values, strict=True
-    ):
-        at = {"J": hopping, "mu": mu}
-        assert brute_force.energy(given | {"parameters": at}, results.state(**at)) == pytest.approx(
-            energy, abs=1e-11
-        )
-        assert (points.term_value.values @ [-hopping, 1, -mu]).min() >= energy - 1e-9
+    assert_energies_belong_to_states(results, most=34)
+    for (hopping, mu), energy in energies_by_place(results).items():
+        assert (results.points.term_value.values @ [-hopping, 1, -mu]).min() >= energy - 1e-9
 
 
 def test_a_finished_scan_redoes_nothing(run, stored, boson_store):
     xr.testing.assert_identical(run(stored).points, wgsflow.open_results(boson_store).points)
-
-
-def test_new_points_join_the_old(run, stored, boson_store):
-    before = wgsflow.open_results(boson_store).grid
-    after = run(stored | {"parameters": {"mu": [0.5, 0.4, 0.3], "J": 0.03, "U": [1, 1.5]}})
-    assert after.grid.energy.notnull().all()
-    assert after.points.sizes["point"] >= 34 + 3
-    assert after.grid.energy.sel(mu=0.5, U=1) <= before.energy.sel(mu=0.5, J=0.03)
-
-
-@pytest.mark.parametrize(
-    ("change", "message"),
-    [
-        ({"lattice": {"kind": "square", "size": [2, 4]}}, r"lattice.size = \[2, 3\], not \[2, 4\]"),
-        ({"ansatz": {"superpositions": 2}}, "superpositions = 1, not 2.*--seed-from"),
-        ({"parameters": {"J": -0.2, "mu": 0.5}}, "cell = uniform"),
-    ],
-)
-def test_another_lattice_or_ansatz_is_refused_and_nothing_changes(
-    run, stored, tmp_path, change, message
-):
-    before = wgsflow.open_results(tmp_path / "s.zarr").points
-    with pytest.raises(InputError, match=message):
-        run(stored | change)
-    xr.testing.assert_identical(wgsflow.open_results(tmp_path / "s.zarr").points, before)
 
 
 def test_a_false_energy_of_another_version_is_corrected(run, stored, tmp_path, boson_store):

@@ -1,3 +1,4 @@
+import json
 from pathlib import Path
 
 import numpy as np
@@ -111,6 +112,16 @@ def test_an_ansatz_too_large_for_memory_is_refused_before_it_is_built():
     scan = Scan(**tables([100, 100], {"J": 0.02, "mu": 0.5}, boundary="open"))
     with pytest.raises(InputError, match=r"ansatz\.cutoff: .* the limit is"):
         scan.objective()
+
+
+def test_numpy_numbers_become_plain_ones():
+    scan = Scan(
+        **tables(
+            np.array([4]),
+            {"B": {"start": 0, "stop": np.float32(1), "num": np.int64(3)}, "gamma": 1},
+        )
+    )
+    assert json.loads(json.dumps(scan.to_dict())) == scan.to_dict()
 
 
 def test_ties_follow_their_parameters():

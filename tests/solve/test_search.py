@@ -121,7 +121,7 @@ def test_a_bad_value_neither_ends_a_descent_nor_is_its_result(bad):
     class Unreliable(Problem):
         def __call__(self, x):
             energy, gradient = super().__call__(x)
-            return (bad if self.tally.evaluations in (2, 9, 30) else energy), gradient
+            return (bad if self.progress.evaluations in (2, 9, 30) else energy), gradient
 
     sound = problem_of(tables([8], {"B": 1.5, "gamma": 1}, cutoff=1))
     x = mean_field_start(sound, np.random.default_rng(0))

@@ -1,21 +1,28 @@
+import contextlib
+import itertools
 import json
 import os
 import shutil
+import socket
 import subprocess
 import sys
+import threading
+import time
 import warnings
 from pathlib import Path
 
 import numpy as np
 import pytest
 import xarray as xr
+from filelock import FileLock
 
 import wgsflow
-from tests import brute_force
+from tests.helpers import assert_energies_belong_to_states, stored_tables
 from wgsflow import InputError, StoreError
 from wgsflow.physics.models import xy
 from wgsflow.store import snapshot
-from wgsflow.store.files import JOURNAL
+from wgsflow.store.activity import SILENCE, activity_of
+from wgsflow.store.files import ACTIVITY, JOURNAL, LOCK, replace_file
 from wgsflow.store.schema import Schema
 from wgsflow.store.writer import create, open_writer
 
@@ -85,27 +92,67 @@ def test_a_torn_journal_record_is_dropped_and_the_rest_kept(path):
     assert energies(path) == [1, 3]
 
 
-@pytest.mark.parametrize("renames", range(0, 60, 6))
-def test_a_crash_during_publication_loses_nothing(path, monkeypatch, renames):
-    replace, budget = Path.replace, iter(range(renames))
+class Crash(BaseException):
+    """Nothing in the store catches it, so it leaves the files as a kill would."""
 
-    def replace_until_the_disk_is_full(draft, target):
-        if next(budget, None) is None:
-            raise OSError(28, "No space left on device")
-        return replace(draft, target)
 
+def crash_at(step, patch):
+    """Before the step-th sync, rename or removal."""
+    steps = itertools.count()
+    for owner, name in ((os, "fsync"), (Path, "replace"), (Path, "unlink")):
+        original = getattr(owner, name)
+
+        def guarded(*arguments, original=original, **options):
+            if next(steps) == step:
+                raise Crash
+            return original(*arguments, **options)
+
+        patch.setattr(owner, name, guarded)
+    return steps
+
+
+def change_rows(writer):
+    put(writer, 0, 4)
+    put(writer, 1, 7)
+    writer.publish()
+
+
+def rewrite_rows(writer):
+    rows = np.array([writer.row(0), writer.row(1)])
+    rows["energy"] = [4, 7]
+    writer.rewrite(rows, [np.full(9, 4.0), np.full(9, 7.0)], 9, {"rewritten": True})
+
+
+@pytest.mark.parametrize("write", [change_rows, rewrite_rows])
+def test_a_crash_at_any_step_of_a_write_leaves_the_old_or_the_new(path, monkeypatch, write):
     with open_writer(path) as writer:
         put(writer, 0, 5)
         writer.publish()
-        put(writer, 0, 4)
-        put(writer, 1, 7)
-        with monkeypatch.context() as patch, pytest.raises(StoreError, match="No space left"):
-            patch.setattr(Path, "replace", replace_until_the_disk_is_full)
-            for _ in range(30):
-                writer.publish()
-    assert energies(path) == [4, 7]
-    with open_writer(path):
-        assert xr.open_zarr(path).energy.values.tolist() == [4, 7]
+
+    def crashed(step):
+        copy = shutil.copytree(path, path.with_name(f"{step}.zarr"))
+        with (
+            open_writer(copy) as writer,
+            monkeypatch.context() as patch,
+            contextlib.suppress(Crash),
+        ):
+            steps = crash_at(step, patch)
+            write(writer)
+        return copy, next(steps)
+
+    total, outcomes = crashed(-1)[1], []
+    # The steps in between are all alike: one array's chunk after another.
+    between = np.random.default_rng(0).choice(range(5, total - 9), 8, replace=False).tolist()
+    for step in sorted({*range(5), *between, *range(total - 9, total)}):
+        copy, _ = crashed(step)
+        outcomes.append(energies(copy))
+        assert ("rewritten" in snapshot.read_attributes(copy)) == (
+            write is rewrite_rows and outcomes[-1] != [5]
+        )
+        with open_writer(copy):
+            assert xr.open_zarr(copy)._state.values[:, 0].tolist() == outcomes[-1]
+    assert outcomes == sorted(outcomes, reverse=True)
+    assert {tuple(outcome) for outcome in outcomes} - {(5,)} == {(4, 7)}
 
 
 def test_a_reader_never_sees_a_mixed_or_risen_row(path):
@@ -129,19 +176,53 @@ def test_a_reader_never_sees_a_mixed_or_risen_row(path):
     assert energies(path) == [-24] * 25
 
 
-@pytest.mark.parametrize("damage", [lambda chunk: os.truncate(chunk, 20), Path.unlink])
-def test_a_damaged_chunk_is_never_read_as_data(path, damage):
+@pytest.mark.parametrize(
+    "damage", [lambda c: os.truncate(c, 0), lambda c: os.truncate(c, 20), Path.unlink]
+)
+def test_a_damaged_chunk_is_named_and_never_read_as_data(path, damage):
     with open_writer(path) as writer:
         put(writer, 0, 1)
         writer.publish()
     damage(path / "energy" / "0")
-    with pytest.raises(StoreError, match="damaged"):
+    with pytest.raises(StoreError, match=r"energy/0 cannot be read.*wgsflow resume"):
         snapshot.read(path)
 
 
-def test_a_second_writer_is_refused(path):
-    with open_writer(path), pytest.raises(InputError, match="is writing"), open_writer(path):
+def test_a_second_writer_is_told_who_holds_the_store(path):
+    holder = f"process {os.getpid()} on {socket.gethostname()} is writing"
+    with open_writer(path), pytest.raises(InputError, match=holder), open_writer(path):
         pass
+
+
+def heartbeat_from_another_host(path, age):
+    beat = {"stage": "running", "reason": "", "host": "far", "pid": 7, "token": "theirs"}
+    replace_file(path, ACTIVITY, json.dumps(beat | {"time": time.time() - age}).encode(), "theirs")
+
+
+@pytest.mark.parametrize("skew", [0, 600])
+def test_a_live_writer_on_another_host_is_respected(path, skew):
+    heartbeat_from_another_host(path, age=1 + skew)
+    threading.Timer(0.3, heartbeat_from_another_host, (path, skew)).start()
+    with pytest.raises(InputError, match="process 7 on far"), open_writer(path):
+        pass
+
+
+@pytest.mark.parametrize("age", [SILENCE - 1, 1e6])
+def test_a_dead_writer_on_another_host_is_taken_over(path, age):
+    heartbeat_from_another_host(path, age)
+    with FileLock(path / LOCK), open_writer(path) as writer:
+        put(writer, 0, 1)
+        writer.commit()
+    assert energies(path) == [1]
+
+
+def test_a_writer_that_was_taken_over_writes_nothing_more(path):
+    with open_writer(path) as writer:
+        heartbeat_from_another_host(path, age=0)
+        put(writer, 0, 1)
+        with pytest.raises(StoreError, match="has taken the store over"):
+            writer.publish()
+    assert (energies(path), activity_of(path).host) == ([], "far")
 
 
 def test_a_newer_format_is_refused_by_name(path):
@@ -149,6 +230,17 @@ def test_a_newer_format_is_refused_by_name(path):
     metadata["metadata"][".zattrs"]["format_version"] = 2
     (path / ".zmetadata").write_text(json.dumps(metadata))
     with pytest.raises(InputError, match=r"format version 2.*upgrade"):
+        snapshot.read(path)
+
+
+@pytest.mark.parametrize(
+    "change", [{"compressor": {"id": "pickle"}}, {"filters": [{"id": "pickle"}]}]
+)
+def test_a_store_that_asks_for_pickle_is_not_opened(path, change):
+    metadata = json.loads((path / ".zmetadata").read_text())
+    metadata["metadata"]["energy/.zarray"] |= change
+    (path / ".zmetadata").write_text(json.dumps(metadata))
+    with pytest.raises(StoreError, match="codec that wgsflow never writes"):
         snapshot.read(path)
 
 
@@ -165,12 +257,7 @@ def test_a_store_of_format_1_opens_and_resumes(tmp_path, client):
     store = tmp_path / "format_1.zarr"
     before = wgsflow.open_results(store)
     assert before.points.sizes["point"] > xr.open_zarr(store).sizes["point"] > 0
-    scan = wgsflow.Scan(**json.loads(before.points.attrs["scan"]))
-    for index in range(before.points.sizes["point"]):
-        point = before.points.isel(point=index)
-        state = before.state(J=point.J.item(), mu=point.mu.item())
-        tables = scan.to_dict() | {"parameters": {"J": point.J.item(), "mu": point.mu.item()}}
-        assert brute_force.energy(tables, state) == pytest.approx(point.energy.item(), abs=1e-11)
-    after = wgsflow.run(scan, store, client=client, progress=False)
+    assert_energies_belong_to_states(before)
+    after = wgsflow.run(wgsflow.Scan(**stored_tables(before)), store, client=client, progress=False)
     assert after.grid.energy.notnull().all()
     assert not (after.grid.energy > before.grid.energy).any()

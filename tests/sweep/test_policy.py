@@ -13,6 +13,7 @@ import pytest
 from wgsflow.sweep.lines import Space
 from wgsflow.sweep.points import Kind
 from wgsflow.sweep.policy import ATTEMPTS, Settings, Sweep
+from wgsflow.sweep.underbids import lowest_states
 
 LINE = np.arange(21) / 20
 
@@ -190,3 +191,40 @@ def test_a_failing_point_is_retried_and_then_left():
         else:
             world.finish(job)
     assert (failures, world.sweep.unsolved) == (ATTEMPTS, 1)
+
+
+def test_a_state_adopted_during_a_relaxation_is_relaxed_in_its_turn():
+    offsets = {0.0: 0.0, 0.1: 1.0, 0.2: -1.0}
+    world = World(space_of(list(offsets)), lambda p, q: smooth(offsets[p]))
+    searches = {job.place[0]: job for job in iter(world.sweep.next_job, None)}
+    world.finish(searches[0.0])
+    world.finish(searches[0.1])
+    relaxation, point = world.sweep.next_job(), world.sweep.by_place[0.1, 0.0]
+    assert (relaxation.kind, relaxation.place) == (Kind.RELAX, point.place)
+    world.finish(searches[0.2])
+    world.sweep.record(relaxation, smooth(0)(*point.place), np.zeros(3))
+    assert not point.relaxed
+    assert world.run().worst_error(smooth(-1)) == 0
+
+
+@pytest.mark.parametrize("curved", [True, False])
+def test_the_fast_donor_search_agrees_with_all_pairs(curved):
+    rng = np.random.default_rng(0)
+    coefficients = np.insert(rng.uniform(0, 1, (3000, 2)), 0, 1, axis=1)
+    p = rng.uniform(0, 1, (2000, 2))
+    terms = (
+        np.column_stack([(p**2).sum(axis=1), -2 * p])
+        if curved
+        else rng.integers(-3, 3, (2000, 3)) * 1.0
+    )
+    found = (coefficients * terms[lowest_states(coefficients, terms)]).sum(axis=1)
+    np.testing.assert_allclose(found, (coefficients @ terms.T).min(axis=1), atol=1e-14)
+
+
+def test_a_relaxation_that_keeps_failing_leaves_the_point_unrelaxed_and_failed():
+    world = World(space_of([0.0, 0.1]), lambda p, q: smooth(1.0 if p else 0.0)).run(2)
+    kinds = []
+    while job := world.sweep.next_job():
+        kinds.append(job.kind)
+        world.sweep.record_failure(job)
+    assert (kinds.count(Kind.RELAX), world.sweep.failed()) == (ATTEMPTS, 1)

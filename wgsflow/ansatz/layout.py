@@ -80,6 +80,13 @@ class Layout:
     def offset_tables(self) -> list[PairTables]:
         return [self._tables(self.lattice.pairs_at(offset)) for offset in self.lattice.offsets]
 
+    @cached_property
+    def cost(self) -> float:
+        """Roughly the seconds of one step of a minimisation, on one current core."""
+        _, bonds, others = self.bond_tables
+        entries = (self.n**2 * self.m) ** 2
+        return 5e-5 + 1e-7 * self.size + entries * (6e-9 * len(bonds) + 1.5e-9 * len(others))
+
     def _tables(self, pairs: Indices) -> PairTables:
         orbits = self._symmetry.orbits(pairs)
         radices = (len(self.classes.slots), len(self.classes.slots), self.cells)

@@ -2,6 +2,7 @@
 
 import functools
 import itertools
+import math
 from collections.abc import Sequence
 
 import numpy as np
@@ -14,6 +15,7 @@ from wgsflow.errors import InputError
 Sites = Sequence[int] | Sequence[Sequence[int]]
 
 _LARGEST_ARRAY = 2**26
+_LARGEST_TORUS = 200_000
 
 
 class State:
@@ -53,13 +55,14 @@ class State:
     @property
     def phases(self) -> Reals:
         """(N, N, n, n), with phases[b, a] the transpose of phases[a, b]."""
+        self._check_size((len(self._finite_labels()) * self._layout.n) ** 2, "the array of phases")
         classes = [self._layout.classes.around(a) for a in range(len(self._finite_labels()))]
         return self._parameters.phases[np.array(classes)]
 
     def density_matrix(self, sites: Sites) -> Complexes:
         """The reduced density matrix; the first site is the most significant digit."""
         layout, kept = self._locate(sites)
-        self._check_size(2 * len(kept), f"a density matrix of {len(kept)} sites")
+        self._check_size(layout.n ** (2 * len(kept)), f"a density matrix of {len(kept)} sites")
         phases, unitaries, deformations, _ = self._parameters
         levels = np.indices((layout.n,) * len(kept)).reshape(len(kept), -1)
         classes = np.array([layout.classes.around(a) for a in kept])
@@ -92,7 +95,7 @@ class State:
     def to_vector(self) -> Complexes:
         """The normalised state vector; site 0 is the most significant digit."""
         labels, n = self._finite_labels(), self._layout.n
-        self._check_size(len(labels), "the state vector")
+        self._check_size(n ** len(labels), "the state vector")
         vector = self._amplitudes(self._layout, np.arange(len(labels))).sum(axis=0)
         for site, unitary in enumerate(self.unitaries):
             vector = (unitary @ vector.reshape(n**site, n, -1)).ravel()
@@ -121,7 +124,13 @@ class State:
         if lattice.infinite:
             given = given.reshape(len(given), dimension)
             span = int(np.ptp(given, axis=0).max())
-            if lattice.fitted(layout.ansatz.cell, layout.ansatz.cutoff, span) != lattice:
+            torus = lattice.fitted(layout.ansatz.cell, layout.ansatz.cutoff, span)
+            if torus.sites > _LARGEST_TORUS:
+                raise InputError(
+                    f"sites {span} steps apart are too far; beyond twice the cutoff they are "
+                    "independent, so take their density matrices one by one"
+                )
+            if torus != lattice:
                 layout = Layout(layout.ansatz, span)
         elif (given < 0).any() or (given >= (lattice.sites if numbered else lattice.shape)).any():
             raise InputError(f"sites {given.tolist()} are not all in a lattice of {lattice.shape}")
@@ -137,9 +146,10 @@ class State:
             )
         return self._layout.labels
 
-    def _check_size(self, digits: int, what: str) -> None:
-        if self._layout.n**digits > _LARGEST_ARRAY:
+    @staticmethod
+    def _check_size(entries: int, what: str) -> None:
+        if entries > _LARGEST_ARRAY:
             raise InputError(
-                f"{what} has {self._layout.n}^{digits} entries, and the limit is 2^26 (1 GB); "
-                "ask for the density matrix of fewer sites"
+                f"{what} has about 2^{math.log2(entries):.0f} entries, and the limit is 2^26; "
+                "ask for the density matrix of a few sites"
             )

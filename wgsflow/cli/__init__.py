@@ -5,32 +5,19 @@ from typing import NoReturn
 
 from cyclopts import CycloptsError
 
-from wgsflow.cli.commands import BAD_INPUT, FAILED, STOPPED, app
-from wgsflow.errors import InputError, WgsflowError
+from wgsflow.cli.commands import app
+from wgsflow.cli.exits import exit_with
+from wgsflow.errors import InputError
 
 
 def main(arguments: list[str] | None = None) -> NoReturn:
     given = sys.argv[1:] if arguments is None else arguments
+    exit_with(lambda: _dispatch([word for word in given if word != "--debug"]), "--debug" in given)
+
+
+def _dispatch(words: list[str]) -> int | None:
     try:
-        command, bound, _ = app.parse_args(
-            [word for word in given if word != "--debug"], exit_on_error=False, print_error=False
-        )
-        code = command(*bound.args, **bound.kwargs) or 0
+        command, bound, _ = app.parse_args(words, exit_on_error=False, print_error=False)
     except CycloptsError as error:
-        print(f"wgsflow: {error} See --help.", file=sys.stderr)
-        code = BAD_INPUT
-    except KeyboardInterrupt:
-        print("wgsflow: interrupted; nothing was lost", file=sys.stderr)
-        code = STOPPED
-    except Exception as error:
-        code = _report(error, debug="--debug" in given)
-    sys.exit(code)
-
-
-def _report(error: Exception, debug: bool) -> int:
-    if debug:
-        sys.excepthook(type(error), error, error.__traceback__)
-    known = isinstance(error, WgsflowError)
-    text = str(error) if known else f"{type(error).__name__}: {error} (--debug shows where)"
-    print(f"wgsflow: {text}", file=sys.stderr)
-    return BAD_INPUT if isinstance(error, InputError) else FAILED
+        raise InputError(f"{error} See --help.") from None
+    return command(*bound.args, **bound.kwargs)

@@ -1,35 +1,55 @@
 """The summaries that `run` and `status` print."""
 
 import shlex
-from collections.abc import Mapping
+import sys
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
+
+from wgsflow.cli.exits import FAILED, STOPPED
 
 if TYPE_CHECKING:
     from wgsflow.runtime.session import Ending
 
 
-def describe_ending(ending: "Ending") -> str:
+def say(text: str) -> None:
+    print(text, file=sys.stderr, flush=True)
+
+
+def report_run(store: Path, ending: "Ending") -> int:
+    """Print the summary, and return the exit status."""
+    from wgsflow.results.status import status_of
     from wgsflow.runtime.progress import duration
 
-    return (
-        f"{duration(ending.seconds)}, {ending.reseeds} reseeds, {ending.improvements} improvements"
-    )
+    counts = f"{ending.reseeds} reseeds, {ending.improvements} improvements"
+    this_run = [("this run", f"{duration(ending.seconds)}, {counts}")]
+    if ending.errors:
+        this_run.append(("errors", f"{len(ending.errors)} job(s), first with {ending.errors[0]}"))
+    print(describe_status(store, status_of(store), this_run))
+    if not ending.finished:
+        return STOPPED
+    return FAILED if ending.failed else 0
 
 
-def describe_status(store: Path, status: Mapping[str, Any], this_run: str = "") -> str:
+def describe_status(
+    store: Path, status: Mapping[str, Any], this_run: Sequence[tuple[str, str]] = ()
+) -> str:
     points = f"{status['done']} of {status['points']} done"
     for kind in ("inserted", "unconverged", "failed"):
         points += f", {status[kind]} {kind}" if status[kind] else ""
-    name = shlex.quote(str(store))
-    unfinished = status["state"] == "stopped" or (status["failed"] and status["state"] != "running")
+    if status["reason"].startswith("queued"):
+        command = "status"
+    elif status["state"] == "stopped" or (status["failed"] and status["state"] == "finished"):
+        command = "resume"
+    else:
+        command = "plot"
     lines = [
         ("store", f"{store} ({status['scan']}, cell {status['cell']})"),
         ("state", ": ".join(filter(None, [status["state"], status["reason"]]))),
         ("points", points),
         *(("failure", failure) for failure in status["failures"][:3]),
         ("effort", f"{status['evaluations']:,} evaluations"),
-        ("this run", this_run),
-        ("next", f"wgsflow resume {name}" if unfinished else f"wgsflow plot {name}"),
+        *this_run,
+        ("next", f"wgsflow {command} {shlex.quote(str(store))}"),
     ]
-    return "\n".join(f"{label:<9} {text}" for label, text in lines if text)
+    return "\n".join(f"{label:<9} {text}" for label, text in lines)

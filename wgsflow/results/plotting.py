@@ -67,13 +67,9 @@ def _cut(name: str, results: Results, observable: str, at: Mapping[str, str]) ->
         raise InputError(
             f"{name} has no observable {observable}; {suggestion(observable, drawable)}"
         )
-    values = points[observable]
-    values = values.isel(point=np.isfinite(points.energy.values))
-    # Points that an earlier scan left in the store may lie outside this one's plane.
-    grid = plan.grid
-    places = np.column_stack([values[key] for key in grid.names])
-    on_axes = places[:, [grid.names.index(key) for key in grid.axes]]
-    values = values.isel(point=(grid.complete(on_axes) == places).all(axis=1))
+    grid, values = plan.grid, points[observable]
+    places = np.column_stack([points[key] for key in grid.names])
+    values = values.isel(point=np.isfinite(points.energy.values) & grid.holds(places))
     for key, text in at.items():
         values = _select(name, values, key, text)
     if not np.isfinite(values).any():

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from wgsflow._arrays import Indices
+from wgsflow._arrays import Reals
 from wgsflow.ansatz.layout import layout_of
 from wgsflow.ansatz.state import State
 from wgsflow.errors import InputError
@@ -100,17 +100,23 @@ class Results:
         dataset = xr.Dataset(variables, coordinates, self._snapshot.attributes)
         return dataset.set_coords(schema.parameters)
 
-    def _compressibility(self) -> np.ndarray:
-        """NaN where a point has no neighbour along mu."""
+    def _compressibility(self) -> Reals:
+        """Along the grid's lines in mu, or along the only axis if mu is tied to it; else NaN."""
         grid, rows = self._plan.grid, self._snapshot.rows
-        others = [name for name in grid.names if name != "mu" and name not in grid.ties]
-        lines: dict[tuple[float, ...], list[int]] = {}
-        solved: Indices = np.flatnonzero(np.isfinite(rows["density"]))
-        for row in solved[np.argsort(rows["mu"][solved], kind="stable")].tolist():
-            lines.setdefault(tuple(rows[name][row] for name in others), []).append(row)
         slopes = np.full(len(rows), np.nan)
-        for line in lines.values():
-            if len(line) > 1 and (np.diff(rows["mu"][line]) > 0).all():
+        if "mu" not in grid.axes and len(grid.axes) != 1:
+            return slopes
+        along = "mu" if "mu" in grid.axes else next(iter(grid.axes))
+        others = [name for name in grid.axes if name != along]
+        usable = np.isfinite(rows["density"]) & grid.holds(self._places)
+        for name in others:
+            usable &= np.isin(rows[name], grid.axes[name])
+        order = np.lexsort([rows[name] for name in (along, *others)])
+        order = order[usable[order]]
+        jumps = np.any([np.diff(rows[name][order]) != 0 for name in others], axis=0)
+        for line in np.split(order, np.flatnonzero(jumps) + 1):
+            steps = np.diff(rows["mu"][line])
+            if len(steps) and ((steps > 0).all() or (steps < 0).all()):
                 slopes[line] = np.gradient(rows["density"][line], rows["mu"][line])
         return slopes
 

@@ -16,17 +16,23 @@ def status_of(store: Path) -> dict[str, Any]:
     plan, ansatz = from_attributes(found.attributes)
     solved = rows[np.isfinite(rows["energy"])]
     places = set(zip(*(solved[name].tolist() for name in plan.grid.names), strict=True))
-    failures = rows["failure"][rows["status"] == "failed"]
+    failed = rows[rows["failure"] != ""]
+    wanted = set(map(tuple, plan.grid.points.tolist()))
+    failures = [
+        str(row["failure"])
+        for row in failed
+        if tuple(row[name] for name in plan.grid.names) in wanted
+    ]
     return {
         "state": activity.stage,
         "reason": activity.reason,
         "scan": plan.title,
         "cell": ansatz.cell,
         "points": plan.grid.size,
-        "done": sum(tuple(place) in places for place in plan.grid.points.tolist()),
+        "done": len(wanted & places),
         "inserted": int(solved["inserted"].sum()),
         "unconverged": int((solved["status"] != "converged").sum()),
         "failed": len(failures),
-        "failures": sorted(set(failures.tolist())),
+        "failures": sorted(set(failures)),
         "evaluations": int(rows["evaluations"].sum()),
     }

@@ -1,19 +1,20 @@
 """The loop that hands the sweep's jobs to workers and their outcomes to the store."""
 
-import queue
+import threading
 import time
+from asyncio import CancelledError
 from collections import defaultdict, deque
 from statistics import median
 
-from distributed import Future
+from distributed import Future, KilledWorker
 
 from wgsflow.ansatz.layout import layout_of
+from wgsflow.errors import WgsflowError
 from wgsflow.runtime.ledger import Ledger
 from wgsflow.runtime.pools import Pool
 from wgsflow.runtime.progress import Display, Standing
 from wgsflow.runtime.stopping import Stop
-from wgsflow.runtime.tasks import Outcome, Parcel, work
-from wgsflow.store.activity import HEARTBEAT, announce
+from wgsflow.runtime.tasks import Outcome, Parcel
 from wgsflow.sweep.points import Job, Kind
 
 # A second task waits at each worker, so that it never idles while its result travels.
@@ -21,21 +22,31 @@ _TASKS_PER_WORKER = 2
 # A task costs Dask some milliseconds, so short jobs travel together.
 _BATCH = 16
 _SHORT_JOB_SIZE = 200
+_SHORT_JOB_COST = 2e-4
 _SEARCH_COST = 25  # in short jobs, roughly
 _TICK = 0.25
+_PUBLICATION = 10.0
 
 
 class Coordinator:
     def __init__(self, ledger: Ledger, pool: Pool, stop: Stop, display: Display) -> None:
         self._ledger, self._sweep, self._pool = ledger, ledger.sweep, pool
         self._stop, self._display = stop, display
-        self._batch = _BATCH if layout_of(ledger.context.ansatz).size <= _SHORT_JOB_SIZE else 1
+        layout = layout_of(ledger.context.ansatz)
+        self._batch = (
+            _BATCH if layout.size <= _SHORT_JOB_SIZE and layout.cost <= _SHORT_JOB_COST else 1
+        )
         self._tasks: dict[Future, list[Job]] = {}
-        self._finished: queue.SimpleQueue[Future] = queue.SimpleQueue()
+        self._finished = threading.Event()
         self._seconds: dict[Kind, deque[float]] = defaultdict(lambda: deque(maxlen=100))
-        self._workers = 1
+        self._capacity = 0
         self._next_tick = self._next_upkeep = 0.0
-        self._next_publication = time.monotonic() + HEARTBEAT / 2
+        self._next_publication = time.monotonic() + _PUBLICATION / 2
+
+    @property
+    def _workers(self) -> int:
+        """One while there is none, so that the first finds work waiting."""
+        return max(1, self._capacity)
 
     def run(self, first: Job) -> bool:
         """Whether the sweep came to its end, rather than being stopped."""
@@ -53,7 +64,7 @@ class Coordinator:
             return False
         finally:
             for future in self._tasks:
-                future.cancel()
+                future.release()
 
     def _fill_workers(self) -> None:
         free = _TASKS_PER_WORKER * self._workers - len(self._tasks)
@@ -69,20 +80,30 @@ class Coordinator:
 
     def _submit(self, jobs: list[Job]) -> None:
         orders = [self._ledger.order(job) for job in jobs]
-        future = self._pool.client.submit(work, Parcel(self._ledger.context, orders), pure=False)
+        future = self._pool.submit(Parcel(self._ledger.context, orders))
         self._tasks[future] = jobs
-        future.add_done_callback(self._finished.put)
+        future.add_done_callback(lambda _: self._finished.set())
 
     def _collect(self, timeout: float) -> bool:
         """Enter one finished task, if one comes."""
         future = self._next_finished(timeout)
         if future is None:
             return False
-        jobs = self._tasks.pop(future)
         try:
-            outcomes = future.result()
-        except Exception as error:  # the worker died of this task, again and again
-            outcomes = [Outcome(error=f"{type(error).__name__}: {error}")] * len(jobs)
+            outcomes = future.result(timeout=_PUBLICATION)
+        except TimeoutError:  # its worker has died with the result, and Dask runs it again
+            return False
+        except KilledWorker:
+            outcomes = [Outcome(error="its workers kept dying; is memory short?")] * len(
+                self._tasks[future]
+            )
+        except (Exception, CancelledError) as error:
+            raise WgsflowError(
+                f"Dask could not run a job ({type(error).__name__}: {error}). The results so far "
+                "are saved; check that the scheduler is up and that its workers have this wgsflow"
+            ) from error
+        jobs, self._pool.deaths = self._tasks.pop(future), 0
+        future.release()
         for job, outcome in zip(jobs, outcomes, strict=True):
             self._ledger.enter(job, outcome)
             self._seconds[job.kind].append(outcome.seconds)
@@ -91,13 +112,12 @@ class Coordinator:
 
     def _next_finished(self, timeout: float) -> Future | None:
         while True:
+            self._finished.clear()
             # One worker's tasks are entered in the order given, which makes the run repeatable.
             for future in list(self._tasks)[:1] if self._workers == 1 else self._tasks:
                 if future.done():
                     return future
-            try:
-                self._finished.get(timeout=timeout)
-            except queue.Empty:
+            if not self._finished.wait(timeout):
                 return None
 
     def _tick(self) -> None:
@@ -107,11 +127,11 @@ class Coordinator:
         self._next_tick = now + _TICK
         if now >= self._next_upkeep:
             self._next_upkeep = now + 1
-            self._workers = self._pool.tend()
+            self._capacity = self._pool.tend()
         if now >= self._next_publication:
             writer.publish()
-            announce(writer.path, "running")
-            self._next_publication = time.monotonic() + HEARTBEAT
+            # A large store is published more rarely; the journal has everything anyway.
+            self._next_publication = now + max(_PUBLICATION, 20 * (time.monotonic() - now))
         self._display.update(self._standing())
 
     def _standing(self) -> Standing:
@@ -124,6 +144,7 @@ class Coordinator:
             ledger.reseeds,
             ledger.improvements,
             self._seconds_left(),
+            waiting=not self._capacity,
         )
 
     def _seconds_left(self) -> float | None:

@@ -6,11 +6,13 @@ from typing import Any
 import numpy as np
 
 from wgsflow.ansatz.ansatz import Ansatz
+from wgsflow.runtime import paused
 from wgsflow.runtime.seeds import Seeds
-from wgsflow.runtime.tasks import Context, Measurement, Order, Outcome, measure
+from wgsflow.runtime.tasks import Context, Measurement, Order, Outcome
+from wgsflow.runtime.upkeep import fill
 from wgsflow.scan.plan import Plan
 from wgsflow.solve.effort import EFFORTS
-from wgsflow.solve.problem import Problem
+from wgsflow.store import checkpoints
 from wgsflow.store.schema import state_checksum
 from wgsflow.store.writer import Writer
 from wgsflow.sweep.lines import Space
@@ -23,7 +25,6 @@ _ORIGINS = {
     Kind.IMPORT: "imported",
     Kind.EXTEND: "neighbour",
     Kind.RESEED: "reseed",
-    Kind.RELAX: "adopted",
 }
 
 
@@ -34,6 +35,7 @@ class Ledger:
         effort = EFFORTS[search.effort]
         self.context = Context(plan.model, ansatz, effort, search.start)
         self.reseeds = self.improvements = 0
+        self.errors: list[str] = []
 
         searches = min(
             grid.size, max(_FEWEST_SEARCHES, round(effort.searches * math.sqrt(grid.size)))
@@ -42,73 +44,107 @@ class Ledger:
         space = Space(axes, grid.points, grid.complete, plan.coefficients)
         settings = Settings(searches // 4 if seeds else searches, plan.refine, effort.worthwhile)
         points = self._stored_points()
-        self.sweep = Sweep(
-            space, settings, points, self._adopt, self._untried_imports(space, points)
-        )
+        self.sweep = Sweep(space, settings, points, self._adopt, self._untried_imports(points))
+        self._orders: dict[Place, Order] = {}  # of the jobs that are running or paused
+        for arrays in checkpoints.load_all(writer.path):
+            job = paused.job_from(arrays)
+            if job.place in self.sweep.by_place and (
+                job.kind != Kind.IMPORT or (seeds and job.place in seeds.starts)
+            ):
+                self._orders[job.place] = paused.order_from(arrays, self._new_order(job))
+                self.sweep.resume(job, self._orders[job.place].to_beat)
 
     def order(self, job: Job) -> Order:
+        if job.place not in self._orders:
+            self._orders[job.place] = self._new_order(job)
+        return self._orders[job.place]
+
+    def enter(self, job: Job, outcome: Outcome) -> None:
+        order, found, improved = self._orders.pop(job.place), outcome.found, False
+        if outcome.error:
+            point = self.sweep.record_failure(job)
+            self.errors.append(outcome.error)
+        else:
+            energy, terms = (found.energy, found.terms) if found else (math.inf, np.empty(0))
+            point, improved = self.sweep.record(job, energy, terms, finished=not outcome.steps)
+        row = self._row_of(point)
+        row["evaluations"] += outcome.evaluations
+        if outcome.mean_field_energy is not None:
+            row["mean_field_energy"] = outcome.mean_field_energy
+        if outcome.error and not (point.solved and point.relaxed):
+            row["status"], row["failure"] = (
+                row["status"] if point.solved else "failed",
+                outcome.error,
+            )
+        elif improved or (job.kind == Kind.RELAX and point.relaxed):
+            row["failure"] = ""
+            ended = "converged" if outcome.converged else "unconverged"
+            row["status"], row["gradient_norm"] = (
+                ended if point.relaxed else "paused",
+                outcome.gradient_norm,
+            )
+        if job.kind == Kind.IMPORT and order.start is not None and not outcome.steps:
+            row["_tried_import"] = state_checksum(order.start)
+
+        if improved and found:
+            self._take(row, point, found)
+            if order.to_beat == math.inf:
+                row["first_energy"] = found.energy
+            if job.kind != Kind.RELAX:
+                row["origin"], row["donor"] = (
+                    _ORIGINS[job.kind],
+                    job.donor.donor if job.donor else -1,
+                )
+            self.writer.put(point.index, row, found.x)
+            self.sweep.spread(point)
+        else:
+            self.writer.put(point.index, row)
+
+        if outcome.steps:
+            self._orders[job.place] = order = order._replace(steps=outcome.steps)
+            self.writer.commit()
+            checkpoints.save(self.writer.path, point.index, paused.to_arrays(job, order))
+            return
+        self.reseeds += job.kind in (Kind.RESEED, Kind.RELAX)
+        if order.steps:
+            self.writer.commit()
+            checkpoints.discard(self.writer.path, point.index)
+
+    def _new_order(self, job: Job) -> Order:
         point = self.sweep.by_place.get(job.place)
         place_bits = np.array(job.place).view(np.uint64).tolist()
         order = Order(
-            self._plan.coefficients(np.array([job.place]))[0],
+            point.coefficients if point else self._plan.coefficients(np.array([job.place]))[0],
             seed=[self._plan.file.search.seed, *place_bits, point.jobs if point else 0],
             to_beat=point.energy if point else math.inf,
+            first=not point or bool(np.isnan(self.writer.rows["mean_field_energy"][point.index])),
         )
         if job.donor:
             return order._replace(start=self.writer.states[job.donor.donor], whole_run=False)
         if job.kind == Kind.RELAX and point:
-            return order._replace(start=self.writer.states[point.index])
+            widened = self.writer.rows["status"][point.index] == "widened"
+            return order._replace(
+                start=self.writer.states[point.index], first=order.first or widened
+            )
         if job.kind == Kind.IMPORT and self._seeds:
-            start = self._seeds.best_for(order.coefficients)
+            start = self._seeds.starts[job.place]
             return order._replace(start=start, start_ansatz=self._seeds.ansatz)
         return order
 
-    def enter(self, job: Job, outcome: Outcome) -> None:
-        found, improved = outcome.found, False
-        if outcome.error:
-            point = self.sweep.record_failure(job)
-        elif found:
-            point, improved = self.sweep.record(job, found.energy, found.terms)
-        else:
-            point, _ = self.sweep.record(job, math.inf, np.empty(0))
-        row = self._row_of(point)
-        row["evaluations"] += outcome.evaluations
-        if not point.solved:
-            row["status"], row["failure"] = "failed", outcome.error
-        elif improved or job.kind == Kind.RELAX:
-            row["status"] = "converged" if outcome.converged else "unconverged"
-            row["gradient_norm"] = outcome.gradient_norm
-        if job.kind == Kind.IMPORT and self._seeds:
-            row["_tried_import"] = state_checksum(self._seeds.best_for(point.coefficients))
-        self.reseeds += job.kind in (Kind.RESEED, Kind.RELAX)
-
-        if not (improved and found):
-            self.writer.put(point.index, row)
-            return
-        if outcome.mean_field_energy is not None:
-            row["mean_field_energy"], row["first_energy"] = outcome.mean_field_energy, found.energy
-        self._count_gain(point, row["energy"])
-        _fill(row, found)
-        row["origin"], row["failure"] = _ORIGINS[job.kind], ""
-        if job.kind != Kind.RELAX:
-            row["donor"] = job.donor.donor if job.donor else -1
-        self.writer.put(point.index, row, found.x)
-        self.sweep.spread(point)
-
     def _adopt(self, point: Point, donor: Point) -> None:
         row, theirs = self._row_of(point), self.writer.rows[donor.index]
-        self._count_gain(point, row["energy"])
         observables = {each.name: theirs[each.name] for each in self._plan.model.observables}
         x = self.writer.states[donor.index]
-        _fill(row, Measurement(x, point.energy, point.terms, observables))
+        self._take(row, point, Measurement(x, point.energy, point.terms, observables))
         row["status"], row["origin"], row["donor"] = "adopted", "adopted", donor.index
         row["gradient_norm"] = np.nan
         self.writer.put(point.index, row, x)
 
-    def _count_gain(self, point: Point, before: float) -> None:
-        self.improvements += bool(
-            before - point.energy > self.context.effort.worthwhile * point.scale
-        )
+    def _take(self, row: Any, point: Point, found: Measurement) -> None:
+        gain = row["energy"] - found.energy
+        self.improvements += bool(gain > self.context.effort.worthwhile * point.scale)
+        fill(row, found)
+        row["failure"] = ""
 
     def _row_of(self, point: Point) -> Any:
         """The stored row, with what the sweep remembers brought up to date."""
@@ -116,7 +152,7 @@ class Ledger:
         if not row["_revision"]:
             for name, value in zip(self._plan.grid.names, point.place, strict=True):
                 row[name] = value
-            row["inserted"], row["donor"], row["_tried_donor"] = point.inserted, -1, -1
+            row["inserted"] = point.inserted
         row["_jobs"], row["_lineage"] = point.jobs, point.lineage
         for side, attempt in point.tried.items():
             slot = 2 * side.axis + side.upper
@@ -135,7 +171,7 @@ class Ledger:
                 row["term_value"].copy(),
                 math.inf if row["status"] == "failed" else float(row["energy"]),
                 inserted=bool(row["inserted"]),
-                relaxed=row["status"] != "adopted",
+                relaxed=row["status"] in ("converged", "unconverged", "failed"),
                 jobs=int(row["_jobs"]),
                 lineage=int(row["_lineage"]),
                 tried={
@@ -149,35 +185,7 @@ class Ledger:
             for index, row in enumerate(rows)
         ]
 
-    def _untried_imports(self, space: Space, points: list[Point]) -> list[Place]:
-        if not self._seeds:
-            return []
+    def _untried_imports(self, points: list[Point]) -> list[Place]:
+        starts = self._seeds.starts if self._seeds else {}
         tried = {point.place: self.writer.rows["_tried_import"][point.index] for point in points}
-        return [
-            place
-            for place, coefficients in zip(
-                space.places, space.coefficients(space.grid), strict=True
-            )
-            if place not in tried
-            or tried[place] != state_checksum(self._seeds.best_for(coefficients))
-        ]
-
-
-def reevaluate(plan: Plan, ansatz: Ansatz, writer: Writer) -> None:
-    """Measure every state again. A falsely low energy would otherwise win for ever, and spread."""
-    for index in np.flatnonzero(np.isfinite(writer.rows["energy"])).tolist():
-        row = writer.row(index)
-        coefficients = plan.model.coefficients({name: row[name] for name in plan.grid.names})
-        found = measure(Problem(plan.model, coefficients, ansatz), writer.states[index])
-        if not abs(found.energy - row["energy"]) <= 1e-12 * np.abs(coefficients).max():
-            row["status"] = "adopted"
-        else:
-            found = found._replace(energy=min(found.energy, row["energy"]))
-        _fill(row, found)
-        writer.put(index, row, correction=True)
-
-
-def _fill(row: Any, found: Measurement) -> None:
-    row["energy"], row["term_value"] = found.energy, found.terms
-    for name, value in found.observables.items():
-        row[name] = value
+        return [place for place, x in starts.items() if tried.get(place) != state_checksum(x)]

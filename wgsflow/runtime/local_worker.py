@@ -14,12 +14,12 @@ DASK_SETTINGS: dict[str, object] = {
     "distributed.admin.system-monitor.interval": "5s",
     "distributed.admin.system-monitor.gil.enabled": False,
     "distributed.scheduler.active-memory-manager.start": False,
+    # A worker job that expires counts against the tasks that it held.
+    "distributed.scheduler.allowed-failures": 5,
     "distributed.scheduler.http.routes": [],
     "distributed.worker.http.routes": [],
     "distributed.worker.memory.monitor-interval": "5s",
     "distributed.worker.profile.enabled": False,
-    # A kernel call may hold the interpreter for long; a dead process is noticed anyway.
-    "distributed.scheduler.worker-ttl": None,
 }
 
 

@@ -1,58 +1,65 @@
 """How to run a scan, as opposed to what to scan."""
 
+import importlib.util
 import math
-import os
 import re
+from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING
 
 from wgsflow.errors import InputError
 
 if TYPE_CHECKING:
     from distributed import Client
 
+    from wgsflow.runtime.batch.cluster_file import ClusterFile
+
 _SECONDS = {"d": 86400, "h": 3600, "m": 60, "s": 1}
 _PART = r"(\d+(?:\.\d+)?)\s*([dhms])\s*"
 
 
-class Options(NamedTuple):
-    workers: int | None
-    client: "Client | None"
-    time_limit: float
-    seed_from: Path | None
-    progress: bool
+@dataclass(frozen=True)
+class Options:
+    workers: int | None = None
+    client: "Client | None" = None
+    cluster: "ClusterFile | None" = None
+    time_limit: float = math.inf
+    seed_from: Path | None = None
+    dashboard: int | None = None  # a port on loopback
+    progress: bool = True
 
-    @classmethod
-    def checked(
-        cls,
-        workers: int | None,
-        client: "Client | None",
-        time_limit: float | str | None,
-        seed_from: str | os.PathLike[str] | None,
-        progress: bool,
-    ) -> "Options":
-        if workers is not None and workers < 1:
-            raise InputError(f"workers: {workers} will not do; ask for 1 or more")
-        if workers is not None and client is not None:
-            raise InputError("a client brings its own workers; give either workers or client")
-        seconds = math.inf if time_limit is None else _seconds(time_limit)
-        return cls(
-            workers, client, seconds, None if seed_from is None else Path(seed_from), progress
-        )
+    def __post_init__(self) -> None:
+        if self.workers is not None and self.workers < 1:
+            raise InputError(f"workers: {self.workers} will not do; ask for 1 or more")
+        if sum(place is not None for place in (self.workers, self.client, self.cluster)) > 1:
+            raise InputError("give only one of workers, cluster and client")
+        if self.dashboard is not None and not 0 < self.dashboard < 65536:
+            raise InputError(f"--dashboard: {self.dashboard} is no port; try 8787")
+        if self.dashboard and not importlib.util.find_spec("bokeh"):
+            raise InputError("--dashboard: Dask's dashboard needs bokeh; pip install bokeh")
 
 
 def default_store(scan_file: Path) -> Path:
     return scan_file.with_name(scan_file.stem + ".zarr") if scan_file.name else scan_file
 
 
-def _seconds(limit: float | str) -> float:
-    if isinstance(limit, str) and re.fullmatch(f"(?:{_PART})+", limit):
-        seconds = sum(float(count) * _SECONDS[unit] for count, unit in re.findall(_PART, limit))
-    else:
-        try:
-            seconds = float(limit)
-        except ValueError:
-            seconds = math.nan
+def parse_duration(text: str) -> float:
+    """The seconds in "1h30m", "01:30:00", "2-12:00:00" or "90"; NaN for anything else."""
+    if re.fullmatch(f"(?:{_PART})+", text):
+        return sum(float(count) * _SECONDS[unit] for count, unit in re.findall(_PART, text))
+    if clock := re.fullmatch(r"(?:(\d+)-)?(\d+):([0-5]\d):([0-5]\d)", text):
+        return sum(
+            int(count or 0) * unit
+            for count, unit in zip(clock.groups(), _SECONDS.values(), strict=True)
+        )
+    try:
+        return float(text)
+    except ValueError:
+        return math.nan
+
+
+def time_limit_in_seconds(limit: float | str | None) -> float:
+    seconds = math.inf if limit is None else parse_duration(str(limit))
     if not seconds > 0:
         raise InputError(f"time limit: {limit!r} will not do; write for instance 90s, 30m or 1h30m")
     return seconds

@@ -1,4 +1,4 @@
-"""Where jobs run: a local cluster of the scan's own, or the user's client."""
+"""Where jobs run: a local cluster of the scan's own, or a scheduler that exists already."""
 
 import contextlib
 import logging
@@ -10,27 +10,36 @@ from collections.abc import Iterator
 from pathlib import Path
 
 import dask
-from distributed import Client, LocalCluster
+from distributed import Client, Future, LocalCluster, Security
 
 import wgsflow
-from wgsflow.errors import WgsflowError
+from wgsflow.errors import InputError, WgsflowError
 from wgsflow.runtime.local_worker import DASK_SETTINGS
+from wgsflow.runtime.tasks import Parcel, work
 
-_ONE_THREAD = dict.fromkeys(
+ONE_THREAD = dict.fromkeys(
     ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "NUMBA_NUM_THREADS"), "1"
 )
-_RESTARTS_PER_WORKER = 5
 
 
 class Pool:
     """The workers of a client that someone else looks after."""
 
+    # Beyond a few for each worker. More than it takes Dask to give up on a task that kills them.
+    MOST_DEATHS = 12
+
     def __init__(self, client: Client) -> None:
         self.client = client
+        self.deaths = 0  # of workers, since the last result
+
+    def submit(self, parcel: Parcel) -> Future:
+        return self.client.submit(work, parcel, pure=False)
 
     def tend(self) -> int:
         """Do any upkeep, and say how many jobs can run at once."""
-        return max(1, sum(self.client.nthreads().values()))
+        if self.client.status != "running":
+            raise WgsflowError("the Dask scheduler is gone. The results so far are saved; resume")
+        return sum(self.client.nthreads().values())
 
 
 class _LocalPool(Pool):
@@ -39,20 +48,19 @@ class _LocalPool(Pool):
     def __init__(self, client: Client, workers: int, folder: Path) -> None:
         super().__init__(client)
         self._folder, self._log = folder, folder / "workers.log"
-        self._restarts_left = _RESTARTS_PER_WORKER * workers
         self._processes = [self._start() for _ in range(workers)]
 
     def tend(self) -> int:
         for number, process in enumerate(self._processes):
             if process.poll() is None:
                 continue
-            if not self._restarts_left:
+            self.deaths += 1
+            if self.deaths > 4 * len(self._processes) + self.MOST_DEATHS:
                 last_words = self._log.read_text(errors="replace").strip().rpartition("\n")[2]
                 raise WgsflowError(
                     f"the workers keep dying (exit status {process.returncode}; {last_words}). "
                     "The results so far are saved; if memory ran out, resume with fewer --workers"
                 )
-            self._restarts_left -= 1
             process.communicate()
             self._processes[number] = self._start()
         return len(self._processes)
@@ -63,13 +71,13 @@ class _LocalPool(Pool):
             process.communicate()
 
     def _start(self) -> subprocess.Popen[bytes]:
-        address = self.client.scheduler.address
+        arguments = ["wgsflow.runtime.local_worker", self.client.scheduler.address, self._folder]
         # The worker must import this very wgsflow, and nothing from the user's folder.
         paths = [str(Path(wgsflow.__file__).parents[1]), os.environ.get("PYTHONPATH", "")]
         with self._log.open("ab") as log:
             return subprocess.Popen(
-                [sys.executable, "-P", "-m", "wgsflow.runtime.local_worker", address, self._folder],
-                env=os.environ | _ONE_THREAD | {"PYTHONPATH": os.pathsep.join(filter(None, paths))},
+                [sys.executable, "-P", "-m", *arguments],
+                env=os.environ | ONE_THREAD | {"PYTHONPATH": os.pathsep.join(filter(None, paths))},
                 stdin=subprocess.PIPE,
                 stdout=log,
                 stderr=log,
@@ -78,23 +86,67 @@ class _LocalPool(Pool):
 
 
 @contextlib.contextmanager
-def local_pool(workers: int) -> Iterator[Pool]:
+def local_pool(workers: int, dashboard: int | None = None) -> Iterator[Pool]:
     """A scheduler and single-threaded workers on loopback, all gone afterwards."""
-    with contextlib.ExitStack() as stack:
-        folder = stack.enter_context(tempfile.TemporaryDirectory(prefix="wgsflow-"))
-        stack.enter_context(dask.config.set(DASK_SETTINGS | {"temporary-directory": folder}))
-        logger = logging.getLogger("distributed")
-        stack.callback(logger.setLevel, logger.level)
-        logger.setLevel(logging.CRITICAL + 1)
+    with (
+        tempfile.TemporaryDirectory(prefix="wgsflow-") as folder,
+        own_scheduler("127.0.0.1", dashboard) as client,
+        contextlib.closing(_LocalPool(client, workers, Path(folder))) as pool,
+    ):
+        yield pool
+
+
+@contextlib.contextmanager
+def own_scheduler(
+    host: str, dashboard: int | None, security: Security | None = None
+) -> Iterator[Client]:
+    """A scheduler without workers, in this process. Its web server is always on loopback."""
+    with dask.config.set(DASK_SETTINGS), _quiet_dask():
         cluster = LocalCluster(
             n_workers=0,
-            host="127.0.0.1",
+            host=host,
+            protocol="tls://" if security else "tcp://",
+            security=security,
             dashboard_address=None,
             silence_logs=False,
-            scheduler_kwargs={"dashboard": False, "dashboard_address": "127.0.0.1:0"},
+            scheduler_kwargs={
+                "dashboard": bool(dashboard),
+                "dashboard_address": f"127.0.0.1:{dashboard or 0}",
+            },
         )
-        stack.enter_context(cluster)
-        client = stack.enter_context(Client(cluster, set_as_default=False))
-        pool = _LocalPool(client, workers, Path(folder))
-        stack.callback(pool.close)
-        yield pool
+        with cluster, Client(cluster, set_as_default=False) as client:
+            yield client
+
+
+@contextlib.contextmanager
+def connection_to(
+    address: str, authority: Path | None, certificate: Path | None, key: Path | None
+) -> Iterator[Client]:
+    """A client of someone else's scheduler. Without TLS files, Dask's configuration applies."""
+    files = {"tls_ca_file": authority, "tls_client_cert": certificate, "tls_client_key": key}
+    given = {name: os.fspath(path) for name, path in files.items() if path}
+    for path in given.values():
+        if not Path(path).is_file():
+            raise InputError(f"{path}: there is no such TLS file")
+    with _quiet_dask():
+        try:
+            security = Security(require_encryption=True, **given) if given else None
+            client = Client(address, security=security, timeout=10, set_as_default=False)
+        except (OSError, ValueError, TypeError, RuntimeError) as error:
+            raise InputError(
+                f"--scheduler {address}: cannot connect ({str(error).partition(chr(10))[0]}); "
+                "check the address, and for tls:// give --tls-ca-file, --tls-cert and --tls-key"
+            ) from None
+        with client:
+            yield client
+
+
+@contextlib.contextmanager
+def _quiet_dask() -> Iterator[None]:
+    logger = logging.getLogger("distributed")
+    level = logger.level
+    logger.setLevel(logging.CRITICAL + 1)
+    try:
+        yield
+    finally:
+        logger.setLevel(level)

@@ -19,14 +19,13 @@ class Standing(NamedTuple):
     reseeds: int
     improvements: int
     seconds_left: float | None
+    waiting: bool  # for a first worker
 
     def __str__(self) -> str:
         inserted = f" + {self.inserted} inserted" if self.inserted else ""
-        left = (
-            "time left unknown"
-            if self.seconds_left is None
-            else f"about {duration(self.seconds_left)} left"
-        )
+        left = "waiting for workers" if self.waiting else "time left unknown"
+        if self.seconds_left is not None and not self.waiting:
+            left = f"about {duration(self.seconds_left)} left"
         return (
             f"{self.done}/{self.total} points{inserted}, {self.reseeds} reseeds, "
             f"{self.improvements} improvements, {left}"

@@ -14,22 +14,21 @@ from wgsflow.ansatz.objective import needs_compiling
 from wgsflow.errors import StoreError
 from wgsflow.physics.lattice import cell_name
 from wgsflow.runtime.coordinator import Coordinator
-from wgsflow.runtime.ledger import Ledger, reevaluate
-from wgsflow.runtime.opening import store_for, versions
+from wgsflow.runtime.ledger import Ledger
+from wgsflow.runtime.opening import store_for
 from wgsflow.runtime.options import Options
 from wgsflow.runtime.pools import Pool, local_pool
 from wgsflow.runtime.progress import Display, display
-from wgsflow.runtime.seeds import Seeds
+from wgsflow.runtime.seeds import Seeds, remembered
 from wgsflow.runtime.stopping import Stop
 from wgsflow.scan.plan import Plan
-from wgsflow.store.activity import announce
-from wgsflow.store.writer import Writer
 
 
 class Ending(NamedTuple):
     finished: bool
     interrupted: bool
-    failed: int  # points
+    failed: int  # points of the grid
+    errors: list[str]  # of any job, also one that another made up for
     reseeds: int
     improvements: int
     seconds: float
@@ -37,31 +36,34 @@ class Ending(NamedTuple):
 
 def execute(plan: Plan, store: Path, options: Options) -> Ending:
     began, stop = time.monotonic(), Stop(options.time_limit)
-    with contextlib.ExitStack() as stack:
-        stack.enter_context(threadpool_limits(1))
-        seeds = Seeds(options.seed_from, plan) if options.seed_from else None
-        writer, ansatz = stack.enter_context(store_for(plan, store))
-        stack.enter_context(stop.on_signals())
-        shown = stack.enter_context(display(options.progress))
-        shown.say(_introduction(plan, ansatz))
-        announce(store, "running")
-        try:
-            _update_versions(plan, ansatz, writer, shown)
-            ledger = Ledger(plan, ansatz, writer, seeds)
-            finished = _sweep(ledger, options, stop, shown)
-        except BaseException as error:
-            with contextlib.suppress(StoreError):
+    with threadpool_limits(1), display(options.progress) as shown:
+        given = Seeds(options.seed_from, plan) if options.seed_from else None
+        with store_for(plan, store, shown.say) as (writer, ansatz), stop.on_signals():
+            shown.say(_introduction(plan, ansatz))
+            try:
+                ledger = Ledger(plan, ansatz, writer, remembered(given, plan, writer, shown.say))
+                finished = _sweep(ledger, options, stop, shown)
+                if finished:
+                    writer.attributes.pop("seed_from", None)
                 writer.publish()
-                announce(store, "stopped", f"an error ended the run: {error}")
-            raise
-        writer.publish()
-        if finished:
-            announce(store, "finished", ledger.sweep.why_finished())
-        else:
-            announce(store, "stopped", stop.reason)
-        failed = int((writer.rows["status"] == "failed").sum())
-    interrupted, seconds = stop.signal is not None, time.monotonic() - began
-    return Ending(finished, interrupted, failed, ledger.reseeds, ledger.improvements, seconds)
+            except BaseException as error:
+                writer.lease.last_words = ("stopped", f"an error ended the run: {error}")
+                with contextlib.suppress(StoreError):
+                    writer.publish()
+                raise
+            sweep = ledger.sweep
+            writer.lease.last_words = (
+                ("finished", sweep.why_finished()) if finished else ("stopped", stop.reason)
+            )
+    return Ending(
+        finished,
+        interrupted=not finished and stop.by_signal,
+        failed=sweep.failed(),
+        errors=ledger.errors,
+        reseeds=ledger.reseeds,
+        improvements=ledger.improvements,
+        seconds=time.monotonic() - began,
+    )
 
 
 def _introduction(plan: Plan, ansatz: Ansatz) -> str:
@@ -72,21 +74,23 @@ def _introduction(plan: Plan, ansatz: Ansatz) -> str:
     )
 
 
-def _update_versions(plan: Plan, ansatz: Ansatz, writer: Writer, shown: Display) -> None:
-    current, stored = versions(), writer.attributes["wgsflow_version"]
-    if stored != current["wgsflow_version"]:
-        shown.say(f"The store is from wgsflow {stored}; evaluating its states again")
-        reevaluate(plan, ansatz, writer)
-    writer.attributes |= current
-
-
 def _sweep(ledger: Ledger, options: Options, stop: Stop, shown: Display) -> bool:
     first = ledger.sweep.next_job()
     if first is None:
         return True
+    with _pool_for(ledger, options, shown) as pool:
+        return Coordinator(ledger, pool, stop, shown).run(first)
+
+
+def _pool_for(
+    ledger: Ledger, options: Options, shown: Display
+) -> contextlib.AbstractContextManager[Pool]:
     if options.client:
-        return Coordinator(ledger, Pool(options.client), stop, shown).run(first)
+        return contextlib.nullcontext(Pool(options.client))
+    if options.cluster:
+        from wgsflow.runtime.batch.pool import batch_pool  # dask-jobqueue loads slowly
+
+        return batch_pool(options.cluster, ledger.writer.path, options.dashboard)
     if needs_compiling():
         shown.say("Compiling the kernels; this happens once, and takes about half a minute")
-    with local_pool(options.workers or min(CPU_COUNT, ledger.sweep.grid_size)) as pool:
-        return Coordinator(ledger, pool, stop, shown).run(first)
+    return local_pool(options.workers or min(CPU_COUNT, ledger.sweep.grid_size), options.dashboard)

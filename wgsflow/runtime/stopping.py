@@ -11,21 +11,23 @@ from typing import Any
 class Stop:
     def __init__(self, time_limit: float) -> None:
         self._deadline = time.monotonic() + time_limit
-        self.signal: signal.Signals | None = None
+        self._reason, self.by_signal = "", False
 
     @property
     def reason(self) -> str:
-        """Empty while there is none."""
-        if self.signal:
-            return "interrupted" if self.signal == signal.SIGINT else "terminated"
-        return "the time limit was reached" if time.monotonic() > self._deadline else ""
+        """The first that came; empty while there is none."""
+        if not self._reason and time.monotonic() > self._deadline:
+            self._reason = "the time limit was reached"
+        return self._reason
 
     @contextlib.contextmanager
     def on_signals(self) -> Iterator[None]:
         """Only note a signal, so that it cannot cut a write in half."""
 
         def note(number: int, frame: Any) -> None:
-            self.signal = signal.Signals(number)
+            if not self._reason:
+                self._reason = "interrupted" if number == signal.SIGINT else "terminated"
+                self.by_signal = True
 
         with contextlib.ExitStack() as stack:
             if threading.current_thread() is threading.main_thread():

@@ -2,19 +2,21 @@
 
 import functools
 import time
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 from threadpoolctl import ThreadpoolController
 
+import wgsflow
 from wgsflow._arrays import Reals
 from wgsflow.ansatz.ansatz import Ansatz
 from wgsflow.ansatz.densities import densities
 from wgsflow.physics.models import Model
-from wgsflow.solve.descent import Minimum
 from wgsflow.solve.effort import Effort
 from wgsflow.solve.problem import Problem
-from wgsflow.solve.search import StartRule, carry_over, challenge, relax, search
+from wgsflow.solve.progress import SLICE, Minimum, PausedError, Progress
+from wgsflow.solve.search import StartRule, best_so_far, carry_over, challenge, relax, search
 
 
 class Context(NamedTuple):
@@ -33,6 +35,8 @@ class Order(NamedTuple):
     start_ansatz: Ansatz | None = None  # if the start is from another store
     to_beat: float = np.inf
     whole_run: bool = True  # else give up once `to_beat` is out of reach
+    first: bool = True  # the point's first minimisation in this ansatz
+    steps: Sequence[Minimum] = ()  # of earlier slices
 
 
 class Measurement(NamedTuple):
@@ -48,7 +52,8 @@ class Outcome(NamedTuple):
     found: Measurement | None = None  # None if it did not beat the order's energy
     converged: bool = False
     gradient_norm: float = np.nan
-    mean_field_energy: float | None = None  # for a point's first state
+    mean_field_energy: float | None = None  # for a first order
+    steps: Sequence[Minimum] = ()  # if it paused
     error: str = ""
 
 
@@ -56,10 +61,12 @@ class Parcel:
     """One task's arguments, wrapped so that Dask does not search them for other tasks."""
 
     def __init__(self, context: Context, orders: list[Order]) -> None:
-        self.context, self.orders = context, orders
+        self.context, self.orders, self.version = context, orders, wgsflow.__version__
 
 
 def work(parcel: Parcel) -> list[Outcome]:
+    if parcel.version != wgsflow.__version__:
+        raise RuntimeError(f"it has wgsflow {wgsflow.__version__}, not {parcel.version}")
     # More BLAS threads make L-BFGS-B many times slower on busy cores.
     with _thread_pools().limit(limits=1):
         return [_carry_out(parcel.context, order) for order in parcel.orders]
@@ -78,30 +85,46 @@ def _thread_pools() -> ThreadpoolController:
 
 
 def _carry_out(context: Context, order: Order) -> Outcome:
-    problem = Problem(context.model, order.coefficients, context.ansatz)
+    problem = Problem(
+        context.model, order.coefficients, context.ansatz, Progress(order.steps, SLICE)
+    )
     began = time.perf_counter()
     try:
-        best = _minimise(problem, context, order)
-        if not np.isfinite(best.energy):
-            raise ArithmeticError("the energy is not finite")
-        outcome = Outcome(
-            found=measure(problem, best.x) if best.energy < order.to_beat else None,
-            converged=best.converged,
-            gradient_norm=float(np.linalg.norm(best.gradient)),
-            mean_field_energy=problem.mean_field.energy if order.to_beat == np.inf else None,
-        )
+        outcome = _slice(problem, context, order)
     except Exception as error:  # one point must not end the scan
         outcome = Outcome(error=f"{type(error).__name__}: {error}")
     seconds = time.perf_counter() - began
-    return outcome._replace(evaluations=problem.tally.evaluations, seconds=seconds)
+    return outcome._replace(evaluations=problem.progress.evaluations, seconds=seconds)
+
+
+def _slice(problem: Problem, context: Context, order: Order) -> Outcome:
+    try:
+        best, steps = _minimise(problem, context, order), []
+    except PausedError:
+        best, steps = (
+            best_so_far(problem, order.first),
+            [step for _, step in problem.progress.steps],
+        )
+    found = measure(problem, best.x) if best.energy < order.to_beat else None
+    if not np.isfinite(found.energy if found else 0 if steps else best.energy):
+        raise ArithmeticError("the energy is not finite")
+    return Outcome(
+        found=found,
+        converged=best.converged,
+        gradient_norm=float(np.linalg.norm(best.gradient)),
+        mean_field_energy=problem.mean_field.energy if order.first else None,
+        steps=steps,
+    )
 
 
 def _minimise(problem: Problem, context: Context, order: Order) -> Minimum:
-    rng, start = np.random.default_rng(order.seed), order.start
-    if start is None:
-        return search(problem, context.effort, context.start_rule, rng)
-    if order.start_ansatz:
-        start = carry_over(problem, start, order.start_ansatz, context.effort, rng)
-    if order.to_beat == np.inf:
-        return relax(problem, start, context.effort, rng)
-    return challenge(problem, start, context.effort, np.inf if order.whole_run else order.to_beat)
+    rng, effort = np.random.default_rng(order.seed), context.effort
+    if order.start is None:
+        return search(problem, effort, context.start_rule, rng)
+    embedded = order.first and order.to_beat < np.inf
+    start = carry_over(
+        problem, order.start, order.start_ansatz or problem.ansatz, effort, rng, embedded
+    )
+    if order.first:
+        return relax(problem, start, effort, rng)
+    return challenge(problem, start, effort, np.inf if order.whole_run else order.to_beat)

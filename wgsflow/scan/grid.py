@@ -6,6 +6,7 @@ from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from wgsflow._arrays import Reals
 from wgsflow.errors import InputError
@@ -18,6 +19,8 @@ _LARGEST_VALUE = 1e100
 
 def tidy(value: float) -> float:
     """Drop binary noise such as that in 0.1 + 0.2, so that equal decimals are equal numbers."""
+    if not math.isfinite(value):
+        return value
     short = float(f"{value:.12g}")
     return (short if abs(short - value) <= 4 * math.ulp(value) else float(value)) + 0.0
 
@@ -51,9 +54,10 @@ class Grid:
             )
         self.ties = {name: self.ties[name] for name in self._order_of_ties()}
         self.points = self.complete(self._axis_values())
+        self._check_ties(dict(zip(self.names, self.points.T, strict=True)))
 
     def complete(self, on_axes: Reals) -> Reals:
-        """All parameters (points, names) from those on the axes (points, axes)."""
+        """All parameters (points, names) from those on the axes; a tie may give NaN."""
         values: dict[str, Any] = {**self.fixed, **dict(zip(self.axes, on_axes.T, strict=True))}
         for name, text in self.ties.items():
             values[name] = self._tied(name, text, values)
@@ -71,7 +75,21 @@ class Grid:
         for name, text in self.ties.items():
             if name not in given:
                 values[name] = float(self._tied(name, text, values))
+        self._check_ties(values)
         return {name: values[name] for name in self.names}
+
+    def holds(self, places: Reals) -> NDArray[np.bool_]:
+        """Which places have this scan's fixed and tied values; an earlier scan's may not."""
+        on_axes = places[:, [self.names.index(name) for name in self.axes]]
+        return np.asarray((self.complete(on_axes) == places).all(axis=1))
+
+    def _check_ties(self, values: Mapping[str, Any]) -> None:
+        for name, text in self.ties.items():
+            if not (np.abs(values[name]) < _LARGEST_VALUE).all():
+                raise InputError(
+                    f"parameters.{name}: {shown(text)} has no finite value at some points; "
+                    "narrow the axes or change the expression"
+                )
 
     def _axis_values(self) -> Reals:
         if not self.axes:
@@ -104,11 +122,6 @@ class Grid:
             result = expression.evaluate(text, values)
         except InputError as error:
             raise InputError(f"parameters.{name}: {error}") from None
-        if not (np.abs(result) < _LARGEST_VALUE).all():
-            raise InputError(
-                f"parameters.{name}: {shown(text)} has no finite value at some points; "
-                "narrow the axes or change the expression"
-            )
         return np.vectorize(tidy, otypes=[float])(result)
 
 

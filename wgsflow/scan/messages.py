@@ -9,10 +9,10 @@ from pydantic import BaseModel, ValidationError
 
 from wgsflow.errors import InputError
 
-Table = TypeVar("Table", bound=BaseModel)
+Validated = TypeVar("Validated", bound=BaseModel)
 
 
-def validated(table: type[Table], content: Any, prefix: tuple[str, ...] = ()) -> Table:
+def validated(table: type[Validated], content: Any, prefix: tuple[str, ...] = ()) -> Validated:
     try:
         return table.model_validate(content)
     except ValidationError as failure:
@@ -51,6 +51,8 @@ def shown(value: Any) -> str:
 
 
 def _misplaced(key: str, root: type[BaseModel], owner: type[BaseModel]) -> str:
+    if owner is not root and key in root.model_fields:
+        return "this key belongs at the top of the file, before any [table]"
     for name, field in root.model_fields.items():
         if key in getattr(field.annotation, "model_fields", ()):
             return f"this key belongs in the table [{name}]"

@@ -5,6 +5,7 @@ import os
 import re
 import tomllib
 from pathlib import Path
+from typing import Any
 
 from wgsflow.errors import InputError
 from wgsflow.scan.messages import validated
@@ -22,17 +23,22 @@ _MARKS = {
 def load_scan(path: str | os.PathLike[str]) -> Scan:
     """Read and validate a scan file. Raises InputError, naming the key or line and the fix."""
     try:
-        text = _decode(Path(path).read_bytes())
-    except OSError as error:
-        raise InputError(f"{path}: cannot read the scan file ({error.strerror})") from None
-    try:
-        tables = tomllib.loads(text)
+        tables = read_tables(path)
         validated(ScanFile, tables)
         return Scan(**tables)
-    except tomllib.TOMLDecodeError as error:
-        raise InputError(f"{path}: {_syntax_error(text, str(error))}") from None
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
+
+
+def read_tables(path: str | os.PathLike[str]) -> dict[str, Any]:
+    try:
+        text = _decode(Path(path).read_bytes())
+    except OSError as error:
+        raise InputError(f"cannot read this file ({error.strerror})") from None
+    try:
+        return tomllib.loads(text)
+    except tomllib.TOMLDecodeError as error:
+        raise InputError(_syntax_error(text, str(error))) from None
 
 
 def _decode(raw: bytes) -> str:

@@ -23,6 +23,8 @@ def _plain(value: Any) -> Any:
     """Scans built in Python may hold numpy's numbers and arrays, tuples and ranges."""
     if isinstance(value, np.ndarray | np.generic):
         return value.tolist()
+    if isinstance(value, dict):
+        return {key: _plain(item) for key, item in value.items()}
     return [_plain(item) for item in value] if isinstance(value, list | tuple | range) else value
 
 
@@ -42,7 +44,7 @@ Number = Annotated[float, Field(allow_inf_nan=False)]
 Sides = list[Annotated[int, Field(ge=1)]]
 
 
-class _Table(BaseModel):
+class Table(BaseModel):
     model_config = ConfigDict(extra="forbid", frozen=True, strict=True)
 
     @field_validator("*", mode="before")
@@ -51,7 +53,7 @@ class _Table(BaseModel):
         return _plain(value)
 
 
-class ModelTable(_Table):
+class ModelTable(Table):
     name: Annotated[str, Word] = Field(description=" or ".join(f'"{name}"' for name in MODELS))
     levels: int | None = Field(
         None, ge=2, le=MOST_LEVELS, description=f"a whole number from 2 to {MOST_LEVELS}"
@@ -65,7 +67,7 @@ class ModelTable(_Table):
         return name
 
 
-class LatticeTable(_Table):
+class LatticeTable(Table):
     kind: Annotated[str, Word] = Field(description='"chain", "square" or "cubic"')
     size: Annotated[Sides | Literal["infinite"], BeforeValidator(_sides)] = Field(
         description='one length for each axis, such as 16 or [4, 4], or "infinite"'
@@ -82,7 +84,7 @@ class LatticeTable(_Table):
         return kind
 
 
-class AnsatzTable(_Table):
+class AnsatzTable(Table):
     superpositions: int = Field(
         1,
         ge=1,
@@ -98,7 +100,7 @@ class AnsatzTable(_Table):
     cutoff: int | None = Field(None, ge=1, description="a whole number of lattice steps, 1 or more")
 
 
-class SearchTable(_Table):
+class SearchTable(Table):
     seed: int = Field(0, ge=0, description="a whole number, 0 or more")
     effort: Annotated[Literal["quick", "normal", "thorough"], Word] = Field(
         "normal", description='"quick", "normal" or "thorough"'
@@ -111,7 +113,7 @@ class SearchTable(_Table):
     )
 
 
-class Range(_Table):
+class Range(Table):
     """Evenly spaced values with both ends, in decimal arithmetic so that typed values match."""
 
     start: Number = Field(description="a finite number")
@@ -145,7 +147,7 @@ class Range(_Table):
         return [float(start + step * k) for k in range(count)]
 
 
-class ScanFile(_Table):
+class ScanFile(Table):
     model: ModelTable = Field(description='a table with a name, such as name = "xy"')
     lattice: LatticeTable = Field(description="a table with kind and size")
     parameters: dict[str, Any] = Field(description="a table with the model's parameters")

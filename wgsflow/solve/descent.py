@@ -7,36 +7,30 @@ gradients and runs L-BFGS-B in its eigenbasis, scaled to unit curvature.
 
 import contextlib
 from collections.abc import Callable
-from typing import NamedTuple
+from functools import partial
 
 import numpy as np
 from scipy.optimize import minimize
 
 from wgsflow._arrays import Reals
 from wgsflow.solve.problem import Problem
+from wgsflow.solve.progress import SLICE, Minimum
 
 CORRECTIONS = 25
 _LARGEST_HESSIAN = 2000
 _PROBE = 1e-7
 _NOISE = 1e-6  # of a curvature measured with that probe
 _PATIENCE = 5
-
-
-class Minimum(NamedTuple):
-    energy: float
-    x: Reals
-    gradient: Reals
-    converged: bool = False
+_FEWEST_STEPS = 40
 
 
 def at(problem: Problem, x: Reals) -> Minimum:
-    energy, gradient = problem(x)
-    return Minimum(energy if np.isfinite(energy) else np.inf, x, gradient)
+    return problem.progress.step(problem.layout, lambda: _evaluated(problem, x))
 
 
 def plain_run(problem: Problem, start: Minimum, steps: int) -> Minimum:
     """L-BFGS-B in the parameters themselves: cheapest far from a minimum."""
-    return _lbfgsb(problem, start, steps, lambda y: 0.1 * y, lambda g: 0.1 * g, problem.scale)
+    return problem.progress.step(problem.layout, lambda: _plain_run(problem, start, steps))
 
 
 def descend(
@@ -51,17 +45,12 @@ def descend(
 
     Give up early when the gains are too small to get `margin` below the energy `to_beat`.
     """
-    best, size = start, problem.layout.size
+    best = start
     for _ in range(rounds):
         if not np.isfinite(best.energy):
             break
         before = best.energy
-        # The same state with normalised d and small generators, which drift during a run.
-        best = at(problem, problem.layout.pack(problem.layout.unpack(best.x)))
-        if size <= _LARGEST_HESSIAN:
-            best = _scaled_run(problem, best, max(30, size // 3))
-        else:
-            best = plain_run(problem, best, 300)
+        best = problem.progress.step(problem.layout, partial(_round, problem, best.x))
         gain = before - best.energy
         if gain <= tolerance * problem.scale:
             return best._replace(converged=True)
@@ -70,11 +59,33 @@ def descend(
     return best
 
 
+def _evaluated(problem: Problem, x: Reals) -> Minimum:
+    energy, gradient = problem(x)
+    return Minimum(energy if np.isfinite(energy) else np.inf, x, gradient)
+
+
+def _round(problem: Problem, x: Reals) -> Minimum:
+    layout = problem.layout
+    # The same state with normalised d and small generators, which drift during a run.
+    start = _evaluated(problem, layout.pack(layout.unpack(x)))
+    if layout.size <= _LARGEST_HESSIAN and layout.size * layout.cost <= 2 * SLICE:
+        return _scaled_run(problem, start, max(30, layout.size // 3))
+    return _plain_run(problem, start, 300)
+
+
+def _plain_run(problem: Problem, start: Minimum, steps: int) -> Minimum:
+    # A run cannot pause, so on a large lattice it is kept short.
+    steps = min(steps, max(_FEWEST_STEPS, int(2 * SLICE / problem.layout.cost)))
+    return _lbfgsb(problem, start, steps, lambda y: 0.1 * y, lambda g: 0.1 * g, problem.scale)
+
+
 def _scaled_run(problem: Problem, start: Minimum, steps: int) -> Minimum:
     curvatures, directions = np.linalg.eigh(_hessian(problem, start))
     if curvatures[0] < -np.linalg.norm(start.gradient) - _NOISE * problem.scale:
         # A saddle, such as a symmetric state past its transition: the gradient will not leave it.
-        pushed = (at(problem, start.x + push * directions[:, 0]) for push in (0.2, 0.05, 0.01))
+        pushed = (
+            _evaluated(problem, start.x + push * directions[:, 0]) for push in (0.2, 0.05, 0.01)
+        )
         start = next((point for point in pushed if point.energy < start.energy), start)
     # The floor keeps a step along a flat direction to about one radian.
     floor = np.linalg.norm(start.gradient) + 1e-9 * problem.scale

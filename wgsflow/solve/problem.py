@@ -11,11 +11,7 @@ from wgsflow.ansatz.layout import Layout, layout_of
 from wgsflow.ansatz.objective import Objective
 from wgsflow.physics.mean_field import ProductState, mean_field
 from wgsflow.physics.models import Model
-
-
-@dataclass
-class Tally:
-    evaluations: int = 0
+from wgsflow.solve.progress import Progress
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,14 +19,15 @@ class Problem:
     model: Model
     coefficients: Reals
     ansatz: Ansatz
-    tally: Tally = field(default_factory=Tally)
+    progress: Progress = field(default_factory=Progress)
 
     def __call__(self, x: Reals) -> tuple[float, Reals]:
-        self.tally.evaluations += 1
+        self.progress.evaluations += 1
+        self.progress.work += self.layout.cost
         return self._objective(x)
 
     def within(self, ansatz: Ansatz) -> "Problem":
-        """The same Hamiltonian in another ansatz, counted on the same tally."""
+        """The same Hamiltonian in another ansatz, sharing its progress."""
         return self if ansatz == self.ansatz else replace(self, ansatz=ansatz)
 
     @cached_property

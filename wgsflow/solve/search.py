@@ -1,6 +1,7 @@
 """The search at one point: short trials at each stage, and one long run at the last."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import Literal
 
 import numpy as np
@@ -10,9 +11,10 @@ from wgsflow._arrays import Reals
 from wgsflow.ansatz.ansatz import Ansatz
 from wgsflow.ansatz.layout import layout_of
 from wgsflow.ansatz.transfer import transfer
-from wgsflow.solve.descent import Minimum, at, descend, plain_run
+from wgsflow.solve.descent import at, descend, plain_run
 from wgsflow.solve.effort import Effort
 from wgsflow.solve.problem import Problem
+from wgsflow.solve.progress import Minimum, Progress
 from wgsflow.solve.stages import growth_in_m, stages
 from wgsflow.solve.starts import mean_field_start, random_start, shaken, with_new_term
 
@@ -24,6 +26,7 @@ _TRIAL_ROUNDS = 5
 _TRIAL_TOLERANCE = 1e-8
 _SAME_BASIN = 1e-7
 _ROUND_OFF = 1e-12
+_NO_WEIGHT = 1e-8
 
 
 def search(problem: Problem, effort: Effort, rule: StartRule, rng: Generator) -> Minimum:
@@ -37,19 +40,40 @@ def search(problem: Problem, effort: Effort, rule: StartRule, rng: Generator) ->
     )
 
 
-def carry_over(problem: Problem, x: Reals, source: Ansatz, effort: Effort, rng: Generator) -> Reals:
-    """A start from a state of another ansatz or lattice, with any superpositions that it lacks."""
-    ladder = growth_in_m(problem.ansatz)[min(source.superpositions, problem.layout.m) - 1 :]
+def carry_over(
+    problem: Problem, x: Reals, source: Ansatz, effort: Effort, rng: Generator, shake: bool = False
+) -> Reals:
+    """A start from a state of any ansatz or lattice, with the superpositions that it lacks.
+
+    A term without weight has no gradient, so it counts as lacking.
+    """
+    layout = layout_of(source)
+    used = 1 if layout.m == 1 else int((np.abs(layout.unpack(x).weights) > _NO_WEIGHT).sum())
+    ladder = growth_in_m(problem.ansatz)[min(used, problem.layout.m) - 1 :]
     stage = problem.within(ladder[0])
-    start = transfer(x, layout_of(source), stage.layout)
-    starts = (
-        [start, shaken(start, rng, 0.01)]
-        if stage.layout.cells > layout_of(source).cells
-        else [start]
-    )
+    starts = [x if source == stage.ansatz else transfer(x, layout, stage.layout)]
+    if shake or stage.layout.cells > layout.cells:
+        starts.append(shaken(starts[0], rng, 0.01))
     if len(starts) == len(ladder) == 1:
-        return start
+        return starts[0]
     return _climb(stage, _contest(stage, iter(starts), effort), ladder[1:], effort, rng)
+
+
+def best_so_far(problem: Problem, or_mean_field: bool) -> Minimum:
+    """Of a paused minimisation, in the ansatz that was asked for."""
+    unhurried = replace(problem, progress=Progress())
+    candidates = [_product_state(unhurried)] if or_mean_field else []
+    steps = [
+        step for step in problem.progress.steps if step[0].ansatz.lattice == problem.ansatz.lattice
+    ]
+    if steps:
+        layout, best = min(steps, key=lambda step: step[1].energy)
+        if layout.ansatz != problem.ansatz:
+            best = at(unhurried, transfer(best.x, layout, problem.layout))
+        candidates.append(best)
+    return min(
+        candidates, key=lambda best: best.energy, default=Minimum(np.inf, np.empty(0), np.empty(0))
+    )
 
 
 def relax(problem: Problem, x: Reals, effort: Effort, rng: Generator) -> Minimum:
@@ -81,8 +105,11 @@ def _long_run(problem: Problem, start: Minimum, effort: Effort) -> Minimum:
     best = descend(problem, start, effort.rounds, effort.tolerance)
     if best.energy < problem.mean_field.energy - _ROUND_OFF * problem.scale:
         return best
-    product_state = mean_field_start(problem, np.random.default_rng(0), phase=0)
-    return at(problem, product_state)._replace(converged=True)
+    return _product_state(problem)._replace(converged=True)
+
+
+def _product_state(problem: Problem) -> Minimum:
+    return at(problem, mean_field_start(problem, np.random.default_rng(0), phase=0))
 
 
 def _widened(

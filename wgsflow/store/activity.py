@@ -11,8 +11,8 @@ import psutil
 
 from wgsflow.store.files import ACTIVITY, replace_file, writing_to
 
-HEARTBEAT = 10.0
-_SILENCE = 120.0
+HEARTBEAT = 3.0
+SILENCE = 60.0  # after which a writer on another host counts as dead
 
 Stage = Literal["running", "stopped", "finished"]
 
@@ -23,29 +23,43 @@ class Activity(NamedTuple):
     host: str = ""
     pid: int = 0
     time: float = 0.0
+    token: str = ""  # of the lease that wrote this
+
+    @property
+    def is_elsewhere(self) -> bool:
+        return self.host != socket.gethostname()
+
+    @property
+    def is_alive(self) -> bool:
+        if self.stage != "running":
+            return False
+        if self.is_elsewhere:
+            return time.time() - self.time < SILENCE
+        try:
+            process = psutil.Process(self.pid)
+            # A process that began after the last heartbeat has only inherited the number.
+            return (
+                process.status() != psutil.STATUS_ZOMBIE and process.create_time() < self.time + 2
+            )
+        except psutil.Error:
+            return False
 
 
-def announce(store: Path, stage: Stage, reason: str = "") -> None:
-    activity = Activity(stage, reason, socket.gethostname(), os.getpid(), time.time())
+def record(store: Path, stage: Stage, reason: str, token: str) -> None:
+    activity = Activity(stage, reason, socket.gethostname(), os.getpid(), time.time(), token)
     with writing_to(store):
-        replace_file(store, ACTIVITY, json.dumps(activity._asdict()).encode())
+        replace_file(store, ACTIVITY, json.dumps(activity._asdict()).encode(), "activity.draft")
+
+
+def recorded(store: Path) -> Activity:
+    try:
+        return Activity(**json.loads((store / ACTIVITY).read_bytes()))
+    except (OSError, ValueError):
+        return Activity("stopped", "no run is on record")
 
 
 def activity_of(store: Path) -> Activity:
-    try:
-        activity = Activity(**json.loads((store / ACTIVITY).read_bytes()))
-    except (OSError, ValueError):
-        return Activity("stopped", "no run is on record")
-    if activity.stage == "running" and not _is_alive(activity):
+    activity = recorded(store)
+    if activity.stage == "running" and not activity.is_alive:
         return activity._replace(stage="stopped", reason="the run was killed")
     return activity
-
-
-def _is_alive(activity: Activity) -> bool:
-    if time.time() - activity.time > _SILENCE:
-        return False
-    try:
-        elsewhere = activity.host != socket.gethostname()
-        return elsewhere or psutil.Process(activity.pid).status() != psutil.STATUS_ZOMBIE
-    except psutil.NoSuchProcess:
-        return False

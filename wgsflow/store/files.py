@@ -10,20 +10,27 @@ from wgsflow.errors import StoreError
 METADATA = ".zmetadata"
 WRITER = "_writer"
 JOURNAL = f"{WRITER}/journal"
+REWRITE = f"{WRITER}/rewrite"
 LOCK = f"{WRITER}/lock"
 ACTIVITY = f"{WRITER}/activity.json"
-_DRAFT = f"{WRITER}/draft"
 
 
-def replace_file(store: Path, name: str, content: bytes) -> None:
-    """Readers, and a crash, see the old content or the new. Only the lock's holder may call it."""
-    draft, target = store / _DRAFT, store / name
+def replace_file(store: Path, name: str, content: bytes, draft_name: str = "draft") -> None:
+    """Readers, and a crash, see the old content or the new. One thread at a time for each draft."""
+    draft, target = store / WRITER / draft_name, store / name
     with draft.open("wb") as file:
         file.write(content)
         file.flush()
         os.fsync(file.fileno())
     target.parent.mkdir(exist_ok=True)
     draft.replace(target)
+
+
+def read_if_there(path: Path) -> bytes:
+    try:
+        return path.read_bytes()
+    except FileNotFoundError:
+        return b""
 
 
 def sync_folder(folder: Path) -> None:

@@ -2,12 +2,13 @@
 
 import os
 import zlib
+from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
 
 from wgsflow._arrays import Reals
-from wgsflow.store.files import JOURNAL, replace_file
+from wgsflow.store.files import JOURNAL
 from wgsflow.store.schema import STATE, Rows, Schema
 
 
@@ -16,25 +17,15 @@ def _record_type(schema: Schema) -> np.dtype[np.void]:
     return np.dtype([("point", "<i8"), ("row", schema.dtype), state, ("checksum", "<u4")])
 
 
-def append(store: Path, schema: Schema, points: list[int], rows: Rows, states: list[Reals]) -> None:
-    """The records are on disk when this returns."""
+def encode(schema: Schema, points: Sequence[int], rows: Rows, states: list[Reals]) -> bytes:
     records = np.zeros(len(points), _record_type(schema))
-    records["point"], records["row"], records["state"] = points, rows, states
-    records["checksum"] = [zlib.crc32(record.tobytes()[:-4]) for record in records]
-    with (store / JOURNAL).open("ab") as file:
-        file.write(records.tobytes())
-        file.flush()
-        os.fsync(file.fileno())
+    if len(points):
+        records["point"], records["row"], records["state"] = points, rows, states
+        records["checksum"] = [zlib.crc32(record.tobytes()[:-4]) for record in records]
+    return records.tobytes()
 
 
-def read(store: Path) -> bytes:
-    try:
-        return (store / JOURNAL).read_bytes()
-    except FileNotFoundError:
-        return b""
-
-
-def parse(content: bytes, schema: Schema) -> Rows:
+def decode(schema: Schema, content: bytes) -> Rows:
     """The whole records, oldest first. A crash may have torn the last."""
     dtype = _record_type(schema)
     records = np.frombuffer(content, dtype, len(content) // dtype.itemsize)
@@ -42,5 +33,12 @@ def parse(content: bytes, schema: Schema) -> Rows:
     return records[np.array(whole, bool)]
 
 
-def clear(store: Path) -> None:
-    replace_file(store, JOURNAL, b"")
+def append(store: Path, schema: Schema, records: bytes) -> None:
+    """The records are on disk when this returns."""
+    with (store / JOURNAL).open("ab") as file:
+        # A record that was torn by a crash or a full disk would misalign all that follow.
+        if torn := file.tell() % _record_type(schema).itemsize:
+            file.truncate(file.tell() - torn)
+        file.write(records)
+        file.flush()
+        os.fsync(file.fileno())

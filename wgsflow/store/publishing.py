@@ -1,15 +1,17 @@
 """Write rows to Zarr (format 2, which xarray opens without a warning)."""
 
-from collections.abc import Collection, Mapping
+import json
+from collections.abc import Callable, Collection, Mapping
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import zarr
+from numcodecs import Zstd
 from zarr.storage import MemoryStore
 
 from wgsflow._arrays import Reals
-from wgsflow.store.files import METADATA, replace_file, sync_folder
+from wgsflow.store.files import METADATA, sync_folder
 from wgsflow.store.schema import STATE, Column, Rows, Schema
 
 _CHUNK_ROWS = 4096
@@ -23,6 +25,7 @@ def publish(
     rows: Rows,
     states: list[Reals],
     changed: Collection[int],
+    replace: Callable[[str, bytes], None],
 ) -> None:
     """Replace the chunks that hold changed rows, and then the metadata, which readers go by.
 
@@ -30,7 +33,11 @@ def publish(
     """
     files: dict[str, Any] = {}
     order = [column.name for column in schema.columns]
-    own = {"coordinates": " ".join(schema.parameters), "_columns": order}
+    own = {
+        "coordinates": " ".join(schema.parameters),
+        "_columns": order,
+        "_labels": json.dumps(schema.labels),
+    }
     group = zarr.create_group(MemoryStore(files), zarr_format=2, attributes={**attributes, **own})
     for dim, labels in {"point": np.arange(len(rows)), **schema.labels}.items():
         values = np.array(labels)
@@ -48,11 +55,11 @@ def publish(
     for name, buffer in files.items():
         target, content = store / name, buffer.to_bytes()
         if not (target.exists() and target.read_bytes() == content):
-            replace_file(store, name, content)
+            replace(name, content)
             folders.add(target.parent)
     for folder in folders:
         sync_folder(folder)
-    replace_file(store, METADATA, metadata)
+    replace(METADATA, metadata)
     sync_folder(store)
 
 
@@ -90,6 +97,7 @@ def _array(
         dtype=dtype,
         chunks=(chunk_rows, *shape[1:]),
         fill_value=None,
+        compressors=Zstd(level=1, checksum=True),
         attributes=attributes,
         config={"write_empty_chunks": True},
     )

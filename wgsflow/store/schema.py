@@ -31,12 +31,18 @@ _ENERGIES = (
 )
 _HISTORY = (
     Column(
-        "status", "status", "converged, unconverged, adopted (not yet relaxed) or failed", "<U11"
+        "status",
+        "status",
+        "converged, unconverged or failed; or, with work to do, adopted, paused or widened",
+        "<U11",
     ),
     Column("gradient_norm", "gradient norm", "|dE/dx|"),
     Column("evaluations", "evaluations spent", "energy-and-gradient calls at this point", "<i8"),
     Column(
-        "origin", "origin of the state", "search, neighbour, reseed, adopted or imported", "<U9"
+        "origin",
+        "origin of the state",
+        "search, neighbour, reseed, adopted, imported, merged or repaired",
+        "<U9",
     ),
     Column("donor", "donor of the state", "the point whose state it began with, or -1", "<i8"),
     Column("first_energy", "energy before sweeping", "energy per site of the point's first job"),
@@ -88,11 +94,12 @@ class Schema:
         )
 
     def blank(self) -> Any:
-        """A row with NaN for every real number."""
+        """A row with NaN for every real number, and no donor."""
         row = np.zeros(1, self.dtype)
         for column in self.columns:
             if column.dtype == "<f8":
                 row[column.name] = np.nan
+        row["donor"] = row["_tried_donor"] = -1
         return row[0]
 
 

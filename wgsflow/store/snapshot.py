@@ -1,8 +1,9 @@
 """Read a store, also while it is being written."""
 
 import json
+import shlex
 import time
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -12,7 +13,7 @@ import zarr
 from wgsflow._arrays import Reals
 from wgsflow.errors import InputError, StoreError
 from wgsflow.store import journal
-from wgsflow.store.files import METADATA
+from wgsflow.store.files import JOURNAL, METADATA, REWRITE, read_if_there
 from wgsflow.store.schema import (
     FORMAT_VERSION,
     STATE,
@@ -23,11 +24,23 @@ from wgsflow.store.schema import (
     state_checksum,
 )
 
-_READS = 5
+_READS = 6
 
 
-class _TornError(Exception):
-    """What was read does not fit its checksum: a writer got in between, or a file is damaged."""
+@dataclass
+class Damage:
+    """What failed its checksum: a writer got in between, or files are damaged."""
+
+    points: set[int] = field(default_factory=set)
+    chunks: dict[str, range] = field(default_factory=dict)  # unreadable files, with their points
+
+    def __str__(self) -> str:
+        if self.chunks:
+            return f"{', '.join(list(self.chunks)[:5])} cannot be read"
+        return f"{len(self.points)} point(s) fail their checksum"
+
+    def unreadable_columns(self, point: int) -> set[str]:
+        return {name.split("/")[0] for name, span in self.chunks.items() if point in span}
 
 
 @dataclass(frozen=True)
@@ -37,24 +50,27 @@ class Snapshot:
     rows: Rows
     states: dict[int, Reals]  # those that were asked for
     unpublished: set[int]
+    damage: Damage
 
 
 def is_store(path: Path) -> bool:
     return (path / METADATA).is_file()
 
 
-def check_format(path: Path) -> None:
+def read_attributes(path: Path) -> dict[str, Any]:
+    """Also checks that this is a store, and of a format that can be read."""
     if not is_store(path):
         problem = "this is not a wgsflow store" if path.exists() else "there is no such store"
         raise InputError(f"{path}: {problem}; name the .zarr folder that `wgsflow run` wrote")
     try:
-        version = json.loads((path / METADATA).read_bytes())["metadata"][".zattrs"].get(
-            "format_version"
-        )
+        metadata = json.loads((path / METADATA).read_bytes())["metadata"]
+        rewrite = read_if_there(path / REWRITE)
     except (OSError, ValueError, KeyError) as error:
         raise StoreError(
             f"{path}: cannot read {METADATA} ({error}); restore it from a backup"
         ) from error
+    attributes = metadata.get(".zattrs", {})
+    version = attributes.get("format_version")
     if version is None:
         raise InputError(f"{path}: this Zarr store was not written by wgsflow; name another path")
     if version != FORMAT_VERSION:
@@ -62,67 +78,92 @@ def check_format(path: Path) -> None:
             f"{path}: the store has format version {version}, and this wgsflow reads version "
             f"{FORMAT_VERSION}; upgrade wgsflow"
         )
+    for name, array in metadata.items():
+        # Zarr would run any codec that the store names, and one of them is pickle.
+        if name.endswith(".zarray") and not _is_plain(array):
+            raise StoreError(
+                f"{path}: {name} names a codec that wgsflow never writes; not opening it"
+            )
+    return json.loads(rewrite.partition(b"\n")[0])["attributes"] if rewrite else attributes
+
+
+def _is_plain(array: dict[str, Any]) -> bool:
+    codec = (array.get("compressor") or {}).get("id")
+    return codec == "zstd" and not array.get("filters") and "O" not in str(array.get("dtype"))
 
 
 def read(path: Path, states: slice = slice(0)) -> Snapshot:
     """All rows, each whole and at least as new as any seen before, and the states in a range."""
-    check_format(path)
     for attempt in range(_READS):
         time.sleep(0.05 * attempt)
-        try:
-            return _read_once(path, states)
-        except _TornError as error:
-            damage = error
-    raise StoreError(f"{path}: the store is damaged ({damage}); restore it from a backup")
+        found = read_once(path, states)
+        if not found.damage.points:
+            return found
+    raise StoreError(
+        f"{path}: the store is damaged ({found.damage}); "
+        f"`wgsflow resume {shlex.quote(str(path))}` repairs or recomputes those points"
+    )
 
 
-def _read_once(path: Path, wanted: slice) -> Snapshot:
-    # The journal comes first: what leaves it after this is in Zarr by then.
-    pending = journal.read(path)
+def read_once(path: Path, wanted: slice) -> Snapshot:
+    read_attributes(path)
+    # These come first: what leaves them after this is in Zarr by then.
+    pending, rewrite = read_if_there(path / JOURNAL), read_if_there(path / REWRITE)
     group = zarr.open_consolidated(path, mode="r", zarr_format=2)
     attributes: dict[str, Any] = dict(group.attrs)
     arrays = dict(group.arrays())
-    schema = _schema(arrays, attributes.pop("_columns"), attributes.pop("coordinates"))
-    records = journal.parse(pending, schema)
+    schema, published = _schema(arrays, attributes), arrays["point"].shape[0]
+    if rewrite:
+        line, _, pending = rewrite.partition(b"\n")
+        header, published = json.loads(line), 0
+        attributes = header["attributes"]
+        schema = replace(schema, sizes={**schema.sizes, "_x": header["state_size"]})
+    records, damage = journal.decode(schema, pending), Damage()
 
-    published = arrays["point"].shape[0]
     rows = np.zeros(max(published, records["point"].max(initial=-1) + 1), schema.dtype)
     for column in schema.columns:
-        rows[column.name][:published] = _load(arrays, column.name, slice(None))
+        rows[column.name][:published] = _load(path, arrays[column.name], range(published), damage)
     whole = row_checksums(rows) == rows["_checksum"]
-    points = range(len(rows))[wanted]
-    states = dict(zip(points, _load(arrays, STATE.name, wanted), strict=False))
+    points, in_zarr = range(len(rows))[wanted], range(published)[wanted]
+    states = dict(zip(in_zarr, _load(path, arrays[STATE.name], in_zarr, damage), strict=True))
     for point, row, state, _ in records:
         if not whole[point] or row["_revision"] >= rows["_revision"][point]:
             rows[point], whole[point] = row, True
             if point in points:
                 states[int(point)] = state.copy()
 
-    for point in points:
-        whole[point] &= (
-            point in states and state_checksum(states[point]) == rows["_state_checksum"][point]
-        )
-    if not whole.all():
-        raise _TornError(f"{(~whole).sum()} point(s) fail their checksum")
-    return Snapshot(schema, attributes, rows, states, set(records["point"].tolist()))
+    expected = rows["_state_checksum"]
+    damage.points = {
+        p for p in points if p not in states or state_checksum(states[p]) != expected[p]
+    }
+    damage.points |= set(np.flatnonzero(~whole).tolist())
+    return Snapshot(schema, attributes, rows, states, set(records["point"].tolist()), damage)
 
 
-def _schema(arrays: dict[str, Any], order: list[str], coordinates: str) -> Schema:
+def _schema(arrays: dict[str, Any], attributes: dict[str, Any]) -> Schema:
+    """Takes the entries that describe the layout out of `attributes`."""
     columns: list[Column] = []
     sizes: dict[str, int] = {}
-    for name in [*order, STATE.name]:
-        array = arrays[name]
-        dims = tuple(array.attrs["_ARRAY_DIMENSIONS"][1:])
+    for name in [*attributes.pop("_columns"), STATE.name]:
+        array, described = arrays[name], arrays[name].attrs
+        dims = tuple(described["_ARRAY_DIMENSIONS"][1:])
         sizes |= dict(zip(dims, array.shape[1:], strict=True))
         columns.append(
-            Column(name, array.attrs["long_name"], array.attrs["formula"], array.dtype.str, dims)
+            Column(name, described["long_name"], described["formula"], array.dtype.str, dims)
         )
-    labels = {dim: _load(arrays, dim, slice(None)).tolist() for dim in sizes if dim in arrays}
-    return Schema(tuple(columns[:-1]), tuple(coordinates.split()), labels, sizes)
+    parameters = tuple(attributes.pop("coordinates").split())
+    return Schema(tuple(columns[:-1]), parameters, json.loads(attributes.pop("_labels")), sizes)
 
 
-def _load(arrays: dict[str, Any], name: str, rows: slice) -> Any:
-    try:
-        return arrays[name][rows]
-    except (RuntimeError, ValueError) as error:
-        raise _TornError(f"a chunk of {name} cannot be decoded") from error
+def _load(path: Path, array: Any, points: range, damage: Damage) -> Any:
+    """Zeros, and a note in `damage`, for a chunk that is missing or cannot be decoded."""
+    values, length = np.zeros((len(points), *array.shape[1:]), array.dtype), array.chunks[0]
+    for chunk in range(points.start // length, -(-points.stop // length)) if points else ():
+        first, end = max(chunk * length, points.start), min((chunk + 1) * length, points.stop)
+        name = f"{array.basename}/{chunk}{'.0' * (array.ndim - 1)}"
+        try:
+            (path / name).stat()  # Zarr would read a missing chunk as zeros
+            values[first - points.start : end - points.start] = array[first:end]
+        except (FileNotFoundError, RuntimeError, ValueError):
+            damage.chunks[name] = range(first, end)
+    return values

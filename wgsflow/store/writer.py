@@ -1,20 +1,22 @@
 """The one writer of a store."""
 
 import contextlib
+import json
 import os
 import shutil
 from collections.abc import Iterator, Mapping
+from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-from filelock import FileLock, Timeout
 
 from wgsflow._arrays import Reals
 from wgsflow.errors import InputError
-from wgsflow.store import journal, snapshot
-from wgsflow.store.activity import activity_of
-from wgsflow.store.files import LOCK, WRITER, sync_folder, writing_to
+from wgsflow.store import checkpoints, journal, snapshot
+from wgsflow.store.files import JOURNAL, REWRITE, WRITER, replace_file, sync_folder, writing_to
+from wgsflow.store.lease import Lease, lease_on
 from wgsflow.store.publishing import publish
 from wgsflow.store.schema import FORMAT_VERSION, Rows, Schema, row_checksums, state_checksum
 
@@ -29,8 +31,17 @@ def create(path: Path, schema: Schema, attributes: Mapping[str, Any]) -> None:
         (draft / WRITER).mkdir(parents=True, exist_ok=True)
         # As a Zarr group, the writer's files draw no warning from a reader that lists the store.
         (draft / WRITER / ".zgroup").write_text('{"zarr_format": 2}')
+        (draft / JOURNAL).touch()
         versioned = {"format_version": FORMAT_VERSION, **attributes}
-        publish(draft, schema, versioned, np.zeros(0, schema.dtype), [], ())
+        publish(
+            draft,
+            schema,
+            versioned,
+            np.zeros(0, schema.dtype),
+            [],
+            (),
+            partial(replace_file, draft),
+        )
         draft.rename(target)
         sync_folder(target.parent)
     except OSError as error:
@@ -43,34 +54,26 @@ def create(path: Path, schema: Schema, attributes: Mapping[str, Any]) -> None:
 
 @contextlib.contextmanager
 def open_writer(path: Path) -> Iterator["Writer"]:
-    """Lock an existing store. The system releases the lock when its holder dies."""
-    lock = FileLock(path / LOCK, blocking=False)
-    try:
-        with writing_to(path), contextlib.suppress(Timeout):
-            lock.acquire()
-        if not lock.is_locked:
-            holder = activity_of(path)
-            raise InputError(
-                f"{path}: process {holder.pid} on {holder.host} is writing to this store; "
-                "wait for it, stop it, or choose another --store"
-            )
-        yield Writer(path)
-    finally:
-        lock.release()
+    snapshot.read_attributes(path)
+    with lease_on(path) as lease:
+        yield Writer(path, lease)
 
 
 class Writer:
-    """Rows and states in memory. `commit` makes changes safe; `publish` shows them to xarray."""
+    """Rows and states in memory. `commit` makes changes safe; `publish` shows them to xarray.
 
-    def __init__(self, path: Path) -> None:
-        found = snapshot.read(path, states=slice(None))
-        self.path, self.schema, self.attributes = path, found.schema, found.attributes
-        self.states = [found.states[point] for point in range(len(found.rows))]
-        self._rows = found.rows
+    If `damage` names points, `rewrite` must replace them before anything else is written.
+    """
+
+    def __init__(self, path: Path, lease: Lease) -> None:
+        found = snapshot.read_once(path, slice(None))
+        self.path, self.lease, self.damage = path, lease, found.damage
+        self.schema, self.attributes, self._rows = found.schema, found.attributes, found.rows
+        missing = np.full(self.schema.sizes["_x"], np.nan)
+        self.states = [found.states.get(point, missing) for point in range(len(found.rows))]
         self._uncommitted: set[int] = set()
         self._unpublished = found.unpublished
-        if journal.read(path):
-            # This also drops a torn record, which would misalign those that follow.
+        if not self.damage.points and (self._unpublished or (path / REWRITE).exists()):
             self.publish()
 
     @property
@@ -106,16 +109,51 @@ class Writer:
     def commit(self) -> None:
         if points := sorted(self._uncommitted):
             states = [self.states[point] for point in points]
-            with writing_to(self.path):
-                journal.append(self.path, self.schema, points, self._rows[points], states)
+            records = journal.encode(self.schema, points, self._rows[points], states)
+            with self._writing():
+                journal.append(self.path, self.schema, records)
             self._unpublished |= self._uncommitted
             self._uncommitted = set()
 
     def publish(self) -> None:
         self.commit()
-        with writing_to(self.path):
-            publish(
-                self.path, self.schema, self.attributes, self.rows, self.states, self._unpublished
-            )
-            journal.clear(self.path)
+        content = (self.schema, self.attributes, self.rows, self.states, self._unpublished)
+        with self._writing():
+            publish(self.path, *content, self._replace)
+            self._replace(JOURNAL, b"")
+            sync_folder(self.path / WRITER)
+            (self.path / REWRITE).unlink(missing_ok=True)
+            sync_folder(self.path / WRITER)
         self._unpublished = set()
+
+    def rewrite(
+        self, rows: Rows, states: list[Reals], state_size: int, attributes: Mapping[str, Any]
+    ) -> None:
+        """Replace everything at once. As soon as one file is in place, that is the store."""
+        schema = replace(self.schema, sizes={**self.schema.sizes, "_x": state_size})
+        rows["_revision"] += 1
+        rows["_state_checksum"] = [state_checksum(state) for state in states]
+        rows["_checksum"] = row_checksums(rows)
+        attributes = {**self.attributes, **attributes}
+        header = json.dumps({"attributes": attributes, "state_size": state_size}).encode()
+        records = journal.encode(schema, range(len(rows)), rows, states)
+        with self._writing():
+            checkpoints.discard(self.path)
+            self._replace(REWRITE, header + b"\n" + records)
+            sync_folder(self.path / WRITER)
+        self.schema, self.attributes, self._rows, self.states = schema, attributes, rows, states
+        self.damage, self._uncommitted = snapshot.Damage(), set()
+        self._unpublished = set(range(len(rows)))
+        self.lease.last_words = ("stopped", "the store was widened or repaired")
+        self.publish()
+
+    def _replace(self, name: str, content: bytes) -> None:
+        # For each file: a suspended process may have been taken over since the last.
+        self.lease.check()
+        replace_file(self.path, name, content)
+
+    @contextlib.contextmanager
+    def _writing(self) -> Iterator[None]:
+        self.lease.check()
+        with writing_to(self.path):
+            yield

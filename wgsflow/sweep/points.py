@@ -3,6 +3,7 @@
 import math
 from dataclasses import dataclass, field
 from enum import StrEnum
+from functools import cached_property
 from typing import NamedTuple
 
 from wgsflow._arrays import Reals
@@ -39,7 +40,7 @@ class Point:
     def solved(self) -> bool:
         return self.energy < math.inf
 
-    @property
+    @cached_property
     def scale(self) -> float:
         return float(abs(self.coefficients).max()) or 1.0
 

@@ -4,6 +4,7 @@ import math
 from collections import Counter, OrderedDict, deque
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
+from itertools import islice
 
 import numpy as np
 
@@ -44,7 +45,8 @@ class Sweep:
         self.points = list(points)
         self.by_place = {point.place: point for point in self.points}
         self._lines = Lines(space)
-        self._running: set[Place] = set()
+        self._running: dict[Place, float] = {}  # with the energy of the state that the job has
+        self._paused: deque[Job] = deque()
         self._failures: Counter[Place] = Counter()
         self._last_lineage = max((point.lineage for point in self.points), default=0)
 
@@ -55,41 +57,54 @@ class Sweep:
         self._frontier: deque[Place] = deque()
         self._to_relax: OrderedDict[int, None] = OrderedDict()
         self._to_examine: OrderedDict[int, None] = OrderedDict()
-        self._new_states: dict[int, Point] = {}
+        self._changed = True
         self.grid_size = self.unsolved = len(space.places)
         self.inserted = sum(point.inserted for point in self.points)
         for point in self.points:
             if point.solved:
                 self._join(point)
                 self._to_examine[point.index] = None
-                self._new_states[point.index] = point
                 if not point.relaxed:
                     self._to_relax[point.index] = None
+            else:
+                self._searches.append(point.place)
 
     def next_job(self, workers: int = 1) -> Job | None:
         """None if nothing can start before a running job ends; with none running, it is over."""
+        if self._paused:
+            return self._paused.popleft()
         job = self._ready_job() or self._spare_search(workers)
         if job is None and not self._running:
             self._adopt_everywhere()
             job = self._ready_job() or self._refine()
         if job is not None:
-            self._running.add(job.place)
+            point = self.by_place.get(job.place)
+            self._running[job.place] = point.energy if point else math.inf
         return job
 
-    def record(self, job: Job, energy: float, terms: Reals) -> tuple[Point, bool]:
+    def resume(self, job: Job, own_energy: float) -> None:
+        """Hand out next a job that has paused, and whose own best state has this energy."""
+        self._running[job.place] = own_energy
+        self._paused.append(job)
+
+    def record(
+        self, job: Job, energy: float, terms: Reals, finished: bool = True
+    ) -> tuple[Point, bool]:
         """Take a job's result; say whether it underbid the point. Then call `spread`."""
-        point = self._close(job)
+        point = self._close(job) if finished else self._point_at(job.place)
         gain = point.energy - energy
         if gain > 0:
             first, worthwhile = not point.solved, gain > self._settings.worthwhile * point.scale
             if worthwhile:
                 point.lineage = self._lineage_after(job, point)
-            point.energy, point.terms, point.relaxed = energy, terms, True
-            self._new_states[point.index] = point
+            point.energy, point.terms, point.relaxed = energy, terms, finished
+            self._changed = True
             if first:
                 self._join(point)
             if worthwhile:
                 self._examine_around(point)
+        if not finished:
+            self.resume(job, energy if gain > 0 else self._running[job.place])
         return point, gain > 0
 
     def spread(self, point: Point) -> None:
@@ -106,11 +121,20 @@ class Sweep:
                     donors.append(neighbour)
 
     def record_failure(self, job: Job) -> Point:
+        self._running[job.place] = math.nan  # it has relaxed nothing
         point = self._close(job)
-        if not point.solved:
+        if not (point.solved and point.relaxed):
             self._failures[job.place] += 1
+        if not point.solved:
             self._searches.append(job.place)
         return point
+
+    def failed(self) -> int:
+        """The grid's points that ran out of attempts."""
+        spent = (
+            self.by_place[place] for place, count in self._failures.items() if count >= ATTEMPTS
+        )
+        return sum(p.place in self._space.numbers and not (p.solved and p.relaxed) for p in spent)
 
     def backlog(self) -> dict[Kind, int]:
         """Roughly how many jobs are still to come."""
@@ -134,7 +158,10 @@ class Sweep:
 
     def _ready_job(self) -> Job | None:
         while self._searches:
-            if self._is_open(place := self._searches.popleft()):
+            place = self._searches.popleft()
+            # A solved point without a job holds a state from a narrower ansatz.
+            embedded = place in self.by_place and not self.by_place[place].jobs
+            if self._is_open(place) or (embedded and place not in self._running):
                 return Job(Kind.SEARCH, place)
         for _ in range(len(self._imports)):
             if (place := self._imports.popleft()) not in self._running:
@@ -145,7 +172,11 @@ class Sweep:
                 return self._extension(place)
         while self._to_relax:
             point = self.points[self._to_relax.popitem(last=False)[0]]
-            if not point.relaxed and self._may_run(point):
+            if (
+                not point.relaxed
+                and self._may_run(point)
+                and self._failures[point.place] < ATTEMPTS
+            ):
                 return Job(Kind.RELAX, point.place, lineage=point.lineage)
         while self._to_examine:
             point = self.points[self._to_examine.popitem(last=False)[0]]
@@ -192,14 +223,16 @@ class Sweep:
             # A few at a time, so that later ones profit from what these find.
             batch = min(left, math.ceil(self._settings.refine / 4))
             ranked = midpoints(self._space, self._lines, self._settings.worthwhile)
-            self._frontier.extend([place for place in ranked if self._is_open(place)][:batch])
+            self._frontier.extend(islice(filter(self._is_open, ranked), batch))
         return self._ready_job()
 
     def _adopt_everywhere(self) -> None:
-        donors, self._new_states = list(self._new_states.values()), {}
         solved = [point for point in self.points if point.solved]
-        for point, donor in underbids.all_underbids(solved, donors):
-            self._adopt(point, donor)
+        while self._changed:
+            self._changed = False
+            for point, donor in underbids.all_underbids(solved):
+                self._adopt(point, donor)
+                self._changed = True
 
     def _adopt(self, point: Point, donor: Point) -> None:
         energy = point.energy_of(donor)
@@ -210,20 +243,23 @@ class Sweep:
         self._to_relax[point.index] = None
         self._on_adopt(point, donor)
 
-    def _close(self, job: Job) -> Point:
-        self._running.remove(job.place)
-        point = self.by_place.get(job.place)
-        if point is None:
-            coefficients = self._space.coefficients(np.array([job.place]))[0]
-            point = Point(len(self.points), job.place, coefficients, coefficients * np.nan)
-            point.inserted = job.place not in self._space.numbers
+    def _point_at(self, place: Place) -> Point:
+        if place not in self.by_place:
+            coefficients = self._space.coefficients(np.array([place]))[0]
+            point = Point(len(self.points), place, coefficients, coefficients * np.nan)
+            point.inserted = place not in self._space.numbers
             self.inserted += point.inserted
             self.points.append(point)
-            self.by_place[job.place] = point
+            self.by_place[place] = point
+        return self.by_place[place]
+
+    def _close(self, job: Job) -> Point:
+        point, energy_before = self._point_at(job.place), self._running.pop(job.place)
         point.jobs += 1
         if job.side and job.donor:
             point.tried[job.side] = job.donor
-        if job.kind == Kind.RELAX:
+        # Unless it has adopted yet another state meanwhile.
+        if job.kind == Kind.RELAX and point.energy == energy_before:
             point.relaxed = True
         if not point.relaxed:
             self._to_relax[point.index] = None

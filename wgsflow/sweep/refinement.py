@@ -1,6 +1,7 @@
 """Where to insert points: at stuck reseeds, and where the stored <H_i> bend most."""
 
 from collections import defaultdict
+from collections.abc import Iterator
 from decimal import Decimal
 
 import numpy as np
@@ -15,7 +16,7 @@ _FINEST = 1 / 16
 _VISIBLE_BEND = 1e-3
 
 
-def midpoints(space: Space, lines: Lines, worthwhile: float) -> list[Place]:
+def midpoints(space: Space, lines: Lines, worthwhile: float) -> Iterator[Place]:
     """All midpoints worth inserting, the most useful first. Call it when no reseed is left."""
     slopes = [(axis, line, _slopes(line, axis)) for axis, line in lines if len(line) > 2]
     all_slopes: dict[int, list[float]] = defaultdict(list)
@@ -43,7 +44,8 @@ def midpoints(space: Space, lines: Lines, worthwhile: float) -> list[Place]:
                 middle = float(sum(Decimal(repr(v)) for v in values[k : k + 2].tolist()) / 2)
                 ranked.append((scores[k] * (2 if k in stuck else 1), line[k].place, axis, middle))
     ranked.sort(reverse=True)
-    return [space.moved(place, axis, middle) for _, place, axis, middle in ranked]
+    places = (space.moved(place, axis, middle) for _, place, axis, middle in ranked)
+    return (place for place in places if np.isfinite(place).all())  # a tie may have no value
 
 
 def _slopes(line: list[Point], axis: int) -> Reals:

@@ -1,0 +1,109 @@
+"""The coordinator and the store with a trivial solver, on two real workers."""
+
+import resource
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+import numpy as np
+from distributed import Future
+
+from benchmarks.common import print_table, scan_of
+from wgsflow.ansatz.layout import layout_of
+from wgsflow.runtime.coordinator import Coordinator
+from wgsflow.runtime.ledger import Ledger
+from wgsflow.runtime.opening import store_for
+from wgsflow.runtime.pools import Pool, local_pool
+from wgsflow.runtime.progress import Display
+from wgsflow.runtime.stopping import Stop
+from wgsflow.runtime.tasks import Measurement, Outcome, Parcel
+from wgsflow.scan.scan import plan_of
+
+GRIDS = {1_000: (25, 40), 10_000: (100, 100), 100_000: (250, 400)}
+OPENING = """
+import sys, time
+from wgsflow import open_results
+began = time.perf_counter()
+assert open_results(sys.argv[1]).grid.energy.notnull().all()
+print(time.perf_counter() - began)
+"""
+
+
+def solve_trivially(parcel: Parcel) -> list[Outcome]:
+    """The energy is -(J^2 + mu^2), and the state is noise of the real size."""
+    size, outcomes = layout_of(parcel.context.ansatz).size, []
+    for order in parcel.orders:
+        hopping, _, mu = -order.coefficients
+        terms = np.array([2 * hopping, hopping**2 + mu**2, 2 * mu])
+        x = np.random.default_rng(order.seed).normal(size=size)
+        observables = {each.name: x[0] for each in parcel.context.model.observables}
+        found = Measurement(x, float(order.coefficients @ terms), terms, observables)
+        outcomes.append(Outcome(1, 0, found if found.energy < order.to_beat else None, True, 0, 0))
+    return outcomes
+
+
+class TrivialPool(Pool):
+    def submit(self, parcel: Parcel) -> Future:
+        return self.client.submit(solve_trivially, parcel, pure=False)
+
+
+def measure(points: int) -> list[object]:
+    axes = {
+        name: {"start": 0, "stop": 1, "num": n}
+        for name, n in zip(("J", "mu"), GRIDS[points], strict=True)
+    }
+    plan = plan_of(scan_of([4, 4], axes, cell="uniform"))
+    with tempfile.TemporaryDirectory() as folder, local_pool(2) as pool:
+        pool.client.wait_for_workers(2)
+        store, before = Path(folder, "s.zarr"), peak_megabytes()
+        began, cpu = time.perf_counter(), time.process_time()
+        with store_for(plan, store, print) as (writer, ansatz):
+            ledger = Ledger(plan, ansatz, writer, None)
+            first = ledger.sweep.next_job()
+            Coordinator(ledger, TrivialPool(pool.client), Stop(np.inf), Display()).run(first)
+            writer.publish()
+        seconds, cpu = time.perf_counter() - began, time.process_time() - cpu
+        results, memory = int(writer.rows["evaluations"].sum()), peak_megabytes() - before
+        files = sum(path.is_file() for path in store.rglob("*"))
+        opening = float(subprocess.check_output([sys.executable, "-c", OPENING, store]))
+    return [
+        f"{points:,}",
+        f"{results:,}",
+        f"{seconds:.1f}",
+        f"{results / cpu:.0f}",
+        f"{memory:.0f}",
+        files,
+        f"{opening:.2f}",
+    ]
+
+
+def peak_megabytes() -> float:
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
+
+
+def main() -> None:
+    header = [
+        "points",
+        "results",
+        "seconds",
+        "results per CPU second",
+        "added MB",
+        "files",
+        "opening, s",
+    ]
+    commands = ([sys.executable, "-m", "benchmarks.coordinator", str(points)] for points in GRIDS)
+    print_table(
+        header, (subprocess.check_output(command, text=True).split() for command in commands)
+    )
+
+
+if __name__ == "__main__":
+    if sys.argv[1:]:
+        # Through the module's own name, so that the workers import the solver.
+        from benchmarks import coordinator
+
+        print(*coordinator.measure(int(sys.argv[1])))
+    else:
+        main()

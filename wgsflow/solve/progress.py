@@ -1,0 +1,44 @@
+"""How a long minimisation is cut into slices.
+
+A minimisation is a fixed sequence of steps. When a slice's allowance is spent it pauses, and hands
+back the steps' results. The next slice runs the same code, and takes those from the list. Work is
+estimated rather than timed, so that the cuts fall in the same places in every run.
+"""
+
+import math
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
+
+from wgsflow._arrays import Reals
+from wgsflow.ansatz.layout import Layout
+
+SLICE = 5.0  # in the seconds of `Layout.cost`
+
+
+class Minimum(NamedTuple):
+    energy: float
+    x: Reals
+    gradient: Reals
+    converged: bool = False
+
+
+class PausedError(Exception):
+    pass
+
+
+class Progress:
+    def __init__(self, earlier: Sequence[Minimum] = (), allowance: float = math.inf) -> None:
+        self.evaluations, self.work = 0, 0.0
+        self.steps: list[tuple[Layout, Minimum]] = []
+        self._earlier, self._allowance = earlier, allowance
+
+    def step(self, layout: Layout, compute: Callable[[], Minimum]) -> Minimum:
+        done = len(self.steps)
+        if done < len(self._earlier) and len(self._earlier[done].x) == layout.size:
+            result = self._earlier[done]
+        elif self.work > self._allowance:
+            raise PausedError
+        else:
+            self._earlier, result = (), compute()
+        self.steps.append((layout, result))
+        return result
