@@ -81,7 +81,7 @@ def test_a_scan_survives_ctrl_c_a_killed_coordinator_and_a_killed_worker(tmp_pat
 
     with running(tmp_path, "resume", store, until=first.energy.count()) as process:
         workers, second = psutil.Process(process.pid).children(), wgsflow.open_results(store).grid
-    assert status_of(store)["reason"] == "the run was killed"
+    assert status_of(store)["reason"].startswith("the run was killed")
     psutil.wait_procs(workers, timeout=5)
     assert not any(w.is_running() and w.status() != psutil.STATUS_ZOMBIE for w in workers)
 

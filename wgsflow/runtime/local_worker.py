@@ -2,6 +2,7 @@
 
 import asyncio
 import os
+import shutil
 import sys
 import threading
 
@@ -23,9 +24,10 @@ DASK_SETTINGS: dict[str, object] = {
 }
 
 
-def _exit_with_parent() -> None:
+def _exit_with_parent(folder: str) -> None:
     """The coordinator holds this pipe open, so it closes even if that is killed."""
     os.read(sys.stdin.fileno(), 1)
+    shutil.rmtree(folder, ignore_errors=True)
     os._exit(0)
 
 
@@ -44,6 +46,6 @@ async def _serve(address: str, folder: str) -> None:
 
 
 if __name__ == "__main__":
-    threading.Thread(target=_exit_with_parent, daemon=True).start()
+    threading.Thread(target=_exit_with_parent, args=sys.argv[2:], daemon=True).start()
     dask.config.set(DASK_SETTINGS)
     asyncio.run(_serve(*sys.argv[1:]))

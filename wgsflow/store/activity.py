@@ -61,5 +61,5 @@ def recorded(store: Path) -> Activity:
 def activity_of(store: Path) -> Activity:
     activity = recorded(store)
     if activity.stage == "running" and not activity.is_alive:
-        return activity._replace(stage="stopped", reason="the run was killed")
+        return activity._replace(stage="stopped", reason="the run was killed, or could not write")
     return activity
