@@ -94,9 +94,8 @@ class Coordinator:
         except TimeoutError:  # its worker has died with the result, and Dask runs it again
             return False
         except KilledWorker:
-            outcomes = [Outcome(error="its workers kept dying; is memory short?")] * len(
-                self._tasks[future]
-            )
+            failure = Outcome(error="its workers kept dying; is memory short?")
+            outcomes = [failure] * len(self._tasks[future])
         except (Exception, CancelledError) as error:
             raise WgsflowError(
                 f"Dask could not run a job ({type(error).__name__}: {error}). The results so far "

@@ -72,17 +72,13 @@ class Ledger:
         if outcome.mean_field_energy is not None:
             row["mean_field_energy"] = outcome.mean_field_energy
         if outcome.error and not (point.solved and point.relaxed):
-            row["status"], row["failure"] = (
-                row["status"] if point.solved else "failed",
-                outcome.error,
-            )
+            row["failure"] = outcome.error
+            if not point.solved:
+                row["status"] = "failed"
         elif improved or (job.kind == Kind.RELAX and point.relaxed):
-            row["failure"] = ""
             ended = "converged" if outcome.converged else "unconverged"
-            row["status"], row["gradient_norm"] = (
-                ended if point.relaxed else "paused",
-                outcome.gradient_norm,
-            )
+            row["status"] = ended if point.relaxed else "paused"
+            row["gradient_norm"], row["failure"] = outcome.gradient_norm, ""
         if job.kind == Kind.IMPORT and order.start is not None and not outcome.steps:
             row["_tried_import"] = state_checksum(order.start)
 
@@ -91,23 +87,23 @@ class Ledger:
             if order.to_beat == math.inf:
                 row["first_energy"] = found.energy
             if job.kind != Kind.RELAX:
-                row["origin"], row["donor"] = (
-                    _ORIGINS[job.kind],
-                    job.donor.donor if job.donor else -1,
-                )
+                row["origin"] = _ORIGINS[job.kind]
+                row["donor"] = job.donor.donor if job.donor else -1
             self.writer.put(point.index, row, found.x)
             self.sweep.spread(point)
         else:
             self.writer.put(point.index, row)
+        self.reseeds += job.kind in (Kind.RESEED, Kind.RELAX) and not outcome.steps
+        if order.steps or outcome.steps:
+            self._keep_progress(point, job, order._replace(steps=outcome.steps))
 
-        if outcome.steps:
-            self._orders[job.place] = order = order._replace(steps=outcome.steps)
-            self.writer.commit()
-            checkpoints.save(self.writer.path, point.index, paused.to_arrays(job, order))
-            return
-        self.reseeds += job.kind in (Kind.RESEED, Kind.RELAX)
+    def _keep_progress(self, point: Point, job: Job, order: Order) -> None:
+        """Of a job in slices. Its row goes to disk first, as a checkpoint needs one."""
+        self.writer.commit()
         if order.steps:
-            self.writer.commit()
+            self._orders[job.place] = order
+            checkpoints.save(self.writer.path, point.index, paused.to_arrays(job, order))
+        else:
             checkpoints.discard(self.writer.path, point.index)
 
     def _new_order(self, job: Job) -> Order:

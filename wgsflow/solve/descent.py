@@ -16,7 +16,7 @@ from wgsflow._arrays import Reals
 from wgsflow.solve.problem import Problem
 from wgsflow.solve.progress import SLICE, Minimum
 
-CORRECTIONS = 25
+_CORRECTIONS = 25
 _LARGEST_HESSIAN = 2000
 _PROBE = 1e-7
 _NOISE = 1e-6  # of a curvature measured with that probe
@@ -137,7 +137,7 @@ def _lbfgsb(
 
     round_off = 1e-15 * problem.scale
     if np.isfinite(start.energy) and unit > round_off:
-        options = {"maxcor": CORRECTIONS, "ftol": round_off / unit, "gtol": 0}
+        options = {"maxcor": _CORRECTIONS, "ftol": round_off / unit, "gtol": 0}
         with contextlib.suppress(_SpentError):
             origin = np.zeros_like(start.x)
             minimize(value_and_gradient, origin, jac=True, method="L-BFGS-B", options=options)
