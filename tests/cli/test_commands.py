@@ -43,7 +43,7 @@ def exit_status(*arguments):
 
 @contextlib.contextmanager
 def running(folder, *arguments, until):
-    """A run that has stored more than `until` points."""
+    """A run that has stored more than `until` evaluations."""
     pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
     environment = os.environ | {"OMP_NUM_THREADS": "8", "OPENBLAS_NUM_THREADS": "8"}
     command, store = [*WGSFLOW, *arguments, "--workers", "2"], folder / "my scan.zarr"
@@ -52,7 +52,7 @@ def running(folder, *arguments, until):
     ) as process:
         try:
             deadline = time.monotonic() + 240
-            while not (is_store(store) and status_of(store)["done"] > until):
+            while not (is_store(store) and status_of(store)["evaluations"] > until):
                 assert process.poll() is None and time.monotonic() < deadline
                 time.sleep(0.05)
             yield process
@@ -79,13 +79,13 @@ def test_a_scan_survives_ctrl_c_a_killed_coordinator_and_a_killed_worker(tmp_pat
     first = wgsflow.open_results(store).grid
     assert 0 < first.energy.count() < first.energy.size
 
-    with running(tmp_path, "resume", store, until=first.energy.count()) as process:
+    with running(tmp_path, "resume", store, until=status_of(store)["evaluations"]) as process:
         workers, second = psutil.Process(process.pid).children(), wgsflow.open_results(store).grid
     assert status_of(store)["reason"].startswith("the run was killed")
     psutil.wait_procs(workers, timeout=5)
     assert not any(w.is_running() and w.status() != psutil.STATUS_ZOMBIE for w in workers)
 
-    with running(tmp_path, "run", "my scan.toml", until=status_of(store)["done"]) as process:
+    with running(tmp_path, "run", "my scan.toml", until=status_of(store)["evaluations"]) as process:
         psutil.Process(process.pid).children()[0].kill()
         summary, progress = process.communicate(timeout=240)
     assert process.returncode == 0
@@ -108,16 +108,16 @@ def test_a_scan_survives_ctrl_c_a_killed_coordinator_and_a_killed_worker(tmp_pat
 
 def test_kills_at_random_moments_lose_nothing(tmp_path):
     (tmp_path / "my scan.toml").write_text(SCAN)
-    store, done = tmp_path / "my scan.zarr", 0
+    store, spent = tmp_path / "my scan.zarr", 0
     for number, delay in zip(
         (signal.SIGKILL, signal.SIGTERM, signal.SIGKILL), (0.13, 0.7, 0.41), strict=True
     ):
-        with running(tmp_path, "run", "my scan.toml", until=done) as process:
+        with running(tmp_path, "run", "my scan.toml", until=spent) as process:
             time.sleep(delay)
             before = wgsflow.open_results(store)
             process.send_signal(number)
             assert process.wait(timeout=60) == (3 if number == signal.SIGTERM else -number)
-        after, done = wgsflow.open_results(store), status_of(store)["done"]
+        after, spent = wgsflow.open_results(store), status_of(store)["evaluations"]
         assert status_of(store)["state"] == "stopped"
         assert_nothing_lost(before, after)
         assert_energies_belong_to_states(after, most=3)

@@ -1,5 +1,6 @@
 """Whole scans on real Dask workers."""
 
+import logging
 import subprocess
 import sys
 
@@ -16,6 +17,11 @@ from wgsflow.runtime import tasks
 from wgsflow.store.writer import open_writer
 
 QUICK = {"effort": "quick", "refine": 0}
+
+
+def test_dask_s_log_is_silent_on_a_local_cluster(client):
+    for name in ("distributed.client", "distributed.scheduler", "distributed.core"):
+        assert not logging.getLogger(name).isEnabledFor(logging.ERROR)
 
 
 def test_one_point(run):
