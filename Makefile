@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: install demo test lint lobe-edge bench
+.PHONY: install demo test lint lobe-edge paper bench
 
 install: .venv/installed
 
@@ -10,7 +10,10 @@ install: .venv/installed
 	$(BIN)/pip install --quiet --editable ".[dev]"
 	touch $@
 
-.venv/installed-bench: .venv/installed
+.venv/installed-paper: install
+	$(BIN)/python -m workflows.paper out/paper $(ONLY)
+
+bench: .venv/installed
 	$(BIN)/pip install --quiet --editable ".[bench]"
 	touch $@
 
@@ -29,6 +32,9 @@ lint: install
 
 lobe-edge: install
 	$(BIN)/python workflows/lobe_edge.py out/lobe_edge
+
+paper: install
+	$(BIN)/python -m workflows.paper out/paper $(ONLY)
 
 bench: .venv/installed-bench
 	$(BIN)/python -m benchmarks $(ONLY)
