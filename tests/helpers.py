@@ -2,11 +2,9 @@
 
 import csv
 import json
-import math
 from pathlib import Path
 
 import numpy as np
-from hypothesis import strategies as st
 
 from tests import brute_force
 from wgsflow import Scan
@@ -23,7 +21,9 @@ def reference(name):
 
 def tables(size, parameters, *, levels=None, boundary="periodic", kind=None, search=None, **ansatz):
     """A scan's tables; the parameters' names choose the model."""
-    model = {"name": "xy" if "B" in parameters else "bose_hubbard"}
+    model = {
+        "name": "xxz" if "delta" in parameters else "xy" if "B" in parameters else "bose_hubbard"
+    }
     return {
         "model": model | ({"levels": levels} if levels else {}),
         "lattice": {"kind": kind or KINDS[len(size)], "size": size, "boundary": boundary},
@@ -75,48 +75,5 @@ def random_x(objective, seed=0, size=0.7):
     return size * np.random.default_rng(seed).normal(size=objective.size)
 
 
-_SHAPES = [
-    [2],
-    [3],
-    [4],
-    [5],
-    [6],
-    [8],
-    [9],
-    [1, 4],
-    [2, 2],
-    [2, 3],
-    [3, 2],
-    [3, 3],
-    [2, 4],
-    [3, 4],
-]
-_SHAPES += [[2, 2, 2], [2, 1, 3], [2, 3, 2]]
-
-
-@st.composite
-def small_scans(draw):
-    """One-point scans of any model, lattice and ansatz that a state vector can check."""
-    shape = draw(st.sampled_from(_SHAPES))
-    boundary = draw(st.sampled_from(["periodic", "periodic", "open"]))
-    number = st.floats(-2, 2).map(lambda value: round(value, 2))
-    levels = draw(
-        st.sampled_from([None] + [n for n in (2, 3, 4, 5) if n ** math.prod(shape) < 20000])
-    )
-    parameters = {name: draw(number) for name in (["J", "mu", "U"] if levels else ["B", "gamma"])}
-    fits = [
-        [p for p in range(1, side + 1) if boundary == "open" or side % p == 0] for side in shape
-    ]
-    cells = ["uniform", "auto", "full", [draw(st.sampled_from(sides)) for sides in fits]]
-    if boundary == "open" or all(side == 1 or side % 2 == 0 for side in shape):
-        cells.append("sublattice")
-    return tables(
-        shape,
-        parameters,
-        levels=levels,
-        boundary=boundary,
-        superpositions=draw(st.integers(1, 3)),
-        cell=draw(st.sampled_from(cells)),
-        phases=draw(st.sampled_from(["symmetry", "symmetry", "distance", "pair"])),
-        cutoff=draw(st.sampled_from([None, 1, 2])),
-    )
+def finite_differences(f, x, directions, step=1e-5):
+    return [(f(x + step * v)[0] - f(x - step * v)[0]) / (2 * step) for v in directions]

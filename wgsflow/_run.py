@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 
 from wgsflow.errors import InputError
 from wgsflow.results.results import Results
+from wgsflow.results.status import status_of
 from wgsflow.runtime.batch.cluster_file import load_cluster
 from wgsflow.runtime.options import Options, default_store, time_limit_in_seconds
 from wgsflow.runtime.session import execute
@@ -40,7 +41,8 @@ def run(
         seed_from: Another store, whose states the points start from.
         progress: Whether to report on standard error.
 
-    Ctrl-C saves, and then raises KeyboardInterrupt.
+    Ctrl-C saves, and then raises KeyboardInterrupt. The warnings of `wgsflow status` come as
+    UserWarning.
     """
     if not isinstance(scan, Scan):
         store = default_store(Path(scan)) if store is None else store
@@ -61,4 +63,6 @@ def run(
     if ending.errors:
         message = f"{len(ending.errors)} job(s) and {ending.failed} point(s) failed"
         warnings.warn(f"{message}, first with {ending.errors[0]}", stacklevel=2)
+    for text in (*ending.warnings, *status_of(Path(store))["warnings"]):
+        warnings.warn(text, stacklevel=2)
     return Results(store)

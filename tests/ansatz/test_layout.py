@@ -1,8 +1,7 @@
 import numpy as np
 import pytest
-from hypothesis import given, settings
 
-from tests.helpers import problem_of, random_x, small_scans, tables
+from tests.helpers import problem_of, random_x, tables
 from wgsflow import State
 from wgsflow.ansatz.transfer import transfer
 
@@ -43,16 +42,6 @@ def test_the_full_cell_keeps_the_classes_of_the_automatic_one():
 )
 def test_one_bond_is_evaluated_per_orbit(cell, orbits):
     assert len(layout([6, 6], cell=cell).bond_tables.bonds) == orbits
-
-
-@settings(max_examples=60)
-@given(small_scans())
-def test_widening_keeps_the_state(scan):
-    wider = {"superpositions": 4, "cell": "full", "phases": "pair"}
-    narrow, wide = problem_of(scan).layout, problem_of(scan | {"ansatz": wider}).layout
-    x = random_x(narrow)
-    before, after = State(narrow, x), State(wide, transfer(x, narrow, wide))
-    assert abs(np.vdot(before.to_vector(), after.to_vector())) == pytest.approx(1, abs=1e-11)
 
 
 def test_more_levels_keep_the_energy():

@@ -1,34 +1,11 @@
 import numpy as np
 import pytest
-from hypothesis import given, settings
 
 from tests import brute_force
-from tests.helpers import problem_of, random_x, small_scans, tables
+from tests.helpers import finite_differences, problem_of, random_x, tables
 from wgsflow import InputError, Scan
 from wgsflow.ansatz.layout import Parameters
 from wgsflow.ansatz.transfer import transfer
-
-
-def finite_differences(f, x, directions, step=1e-5):
-    return [(f(x + step * v)[0] - f(x - step * v)[0]) / (2 * step) for v in directions]
-
-
-@settings(max_examples=150)
-@given(small_scans())
-def test_energy_is_that_of_the_state_vector(scan):
-    f = Scan(**scan).objective()
-    x = random_x(f)
-    assert f(x)[0] == pytest.approx(brute_force.energy(scan, f.state(x)), abs=1e-11)
-
-
-@settings(max_examples=100)
-@given(small_scans())
-def test_gradient_matches_finite_differences(scan):
-    f = Scan(**scan).objective()
-    x, directions = random_x(f), np.random.default_rng(1).normal(size=(4, f.size)) / f.size**0.5
-    np.testing.assert_allclose(
-        directions @ f(x)[1], finite_differences(f, x, directions), atol=1e-7
-    )
 
 
 @pytest.mark.parametrize("cell", ["uniform", "full"])

@@ -4,7 +4,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from tests import brute_force
-from tests.helpers import problem_of, random_x, small_scans, tables
+from tests.helpers import problem_of, random_x, tables
+from tests.small_scans import small_scans
 from wgsflow import InputError, Scan, State
 from wgsflow.ansatz.transfer import transfer
 

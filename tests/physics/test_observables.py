@@ -4,7 +4,8 @@ from hypothesis import given, settings
 
 from tests import brute_force
 from tests.brute_force import X, Y, Z
-from tests.helpers import problem_of, random_x, small_scans
+from tests.helpers import problem_of, random_x
+from tests.small_scans import small_scans
 from wgsflow import State
 from wgsflow.runtime.tasks import measure
 
@@ -24,29 +25,32 @@ def test_every_stored_number_matches_its_formula(scan):
         return np.array([mean(operator, a) for a in range(psi.ndim)])
 
     def along_offsets(of_pair):
-        pairs = (brute_force.pairs_at(lattice.shape, lattice.periodic, o) for o in lattice.offsets)
+        pairs = (brute_force.pairs_at(scan["lattice"], o) for o in lattice.offsets)
         return [np.mean([of_pair(a, b) for a, b in at_offset]) for at_offset in pairs]
 
     def largest_singular_value(a, b):
         matrix = [
-            [mean(np.kron(s, t), a, b) - mean(s, a) * mean(t, b) for t in (X, Y, Z)]
-            for s in (X, Y, Z)
+            [mean(np.kron(s, t), a, b) - mean(s, a) * mean(t, b) for t in spins] for s in spins
         ]
         return np.linalg.norm(matrix, 2)
 
-    if scan["model"]["name"] == "xy":
+    model = scan["model"]
+    if "levels" not in model:
+        pauli = len(psi) == 2 and model["name"] != "spin_xxz"
+        sx, sy, sz = spins = (X, Y, Z) if pauli else brute_force.spin_matrices(model["spin"])
         expected = {
-            "order_parameter": np.hypot(each(X).real, each(Y).real).mean(),
-            "diagonal_order": each(Z).std(),
-            "magnetization_z": each(Z).mean(),
+            "order_parameter": np.hypot(each(sx).real, each(sy).real).mean(),
+            "diagonal_order": each(sz).std(),
+            "magnetization_z": each(sz).mean(),
             "correlation": along_offsets(largest_singular_value),
-            "xx_correlation": along_offsets(lambda a, b: mean(np.kron(X, X), a, b)),
+            "xx_correlation": along_offsets(lambda a, b: mean(np.kron(sx, sx), a, b)),
         }
     else:
         n = np.diag(np.arange(len(psi)))
         expected = {
             "order_parameter": np.abs(each(np.diag(np.sqrt(n.diagonal()[1:]), 1))).mean(),
             "diagonal_order": each(n).std(),
+            "top_level": each(np.diag(n.diagonal() == len(psi) - 1)).real.max(),
             "density": each(n).mean(),
             "number_std": np.sqrt(each(n @ n) - each(n) ** 2).mean(),
             "density_correlation": along_offsets(

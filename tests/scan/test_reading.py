@@ -74,7 +74,7 @@ def test_other_spellings_mean_the_same(load, old, new, encoding):
         ("[lattice]", "[latice]", "latice: unknown key; did you mean lattice"),
         ("superpositions = 1", "seed = 1", r"ansatz.seed: .* belongs in the table \[search\]"),
         ('kind = "square"', "", 'lattice.kind: missing; add "chain"'),
-        ('"bose_hubbard"', '"hubbard"', 'model.name: "hubbard" will not do; write "xy" or'),
+        ('"bose_hubbard"', '"hubbard"', 'model.name: "hubbard" will not do; write "xy", '),
         ("[4, 4]", "[4]", r"lattice.size: .* takes 2 length.*\[4, 4\]"),
         ("[4, 4]", "[4, 0]", "lattice.size: .* will not do"),
         ("[4, 4]", "[4000, 4000]", "lattice.size: .* 16000000 site"),

@@ -77,7 +77,7 @@ def test_plain_xarray_reads_it_without_a_warning(path):
     assert dataset.energy.values.tolist() == [0.0]
     assert dataset.evaluations.dtype == np.int64
     assert {"B", "gamma"} <= set(dataset.coords)
-    assert dataset.attrs["format_version"] == 1
+    assert dataset.attrs["format_version"] == 2
 
 
 def test_a_torn_journal_record_is_dropped_and_the_rest_kept(path):
@@ -120,7 +120,9 @@ def change_rows(writer):
 def rewrite_rows(writer):
     rows = np.array([writer.row(0), writer.row(1)])
     rows["energy"] = [4, 7]
-    writer.rewrite(rows, [np.full(9, 4.0), np.full(9, 7.0)], 9, {"rewritten": True})
+    schema = Schema.describe(xy(), ["1", "2"], 9, exact=True)
+    states = [np.full(9, 4.0), np.full(9, 7.0)]
+    writer.rewrite(schema.converted(rows), states, schema, {"rewritten": True})
 
 
 @pytest.mark.parametrize("write", [change_rows, rewrite_rows])
@@ -227,7 +229,7 @@ def test_a_writer_that_was_taken_over_writes_nothing_more(path):
 
 def test_a_newer_format_is_refused_by_name(path):
     metadata = json.loads((path / ".zmetadata").read_text())
-    metadata["metadata"][".zattrs"]["format_version"] = 2
+    metadata["metadata"][".zattrs"]["format_version"] = 3
     (path / ".zmetadata").write_text(json.dumps(metadata))
     with pytest.raises(InputError, match=r"format version 2.*upgrade"):
         snapshot.read(path)

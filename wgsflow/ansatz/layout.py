@@ -9,7 +9,13 @@ import numpy as np
 from wgsflow._arrays import Complexes, Indices, Reals
 from wgsflow.ansatz.ansatz import Ansatz
 from wgsflow.ansatz.phase_classes import PhaseClasses
+from wgsflow.errors import InputError
+from wgsflow.physics.models import Model
+from wgsflow.physics.pair_terms import PairTerms
 from wgsflow.physics.symmetry import Orbits, Symmetry
+from wgsflow.physics.tilings import Offset
+
+_LARGEST_TORUS = 200_000
 
 
 class Parameters(NamedTuple):
@@ -38,6 +44,8 @@ class Layout:
         n, m, cells = self.n, self.m, self.cells
         self._ends = np.cumsum([self.classes.size, cells * n * n, 2 * m * cells * n, 2 * m])
         self.size = int(self._ends[-1])
+        self._offset_tables: dict[Offset, PairTables] = {}
+        self._term_tables: dict[Model, tuple[PairTerms, PairTables]] = {}
 
     def unpack(self, x: Reals) -> Parameters:
         n, m = self.n, self.m
@@ -67,18 +75,50 @@ class Layout:
         generators = (hermitian.real + hermitian.imag).ravel()
         return np.concatenate([phases[:-1], generators, complex_parts.view(float)])
 
+    def reaching(self, span: int) -> "Layout":
+        """The same parameters on a lattice that is exact for sites this many unit cells apart."""
+        lattice = self.lattice.fitted(self.ansatz.cell, self.ansatz.cutoff, span)
+        if lattice.sites <= self.lattice.sites:
+            return self
+        if lattice.sites > _LARGEST_TORUS:
+            raise InputError(
+                f"sites {span} steps apart are too far; beyond twice the cutoff they are "
+                "independent, so take their density matrices one by one"
+            )
+        return layout_of(self.ansatz, span)
+
     @cached_property
-    def _symmetry(self) -> Symmetry:
+    def symmetry(self) -> Symmetry:
         """What the state keeps, whatever x is."""
         return Symmetry(self.lattice, "full" if self.ansatz.phases == "pair" else self.ansatz.cell)
 
     @cached_property
     def bond_tables(self) -> PairTables:
-        return self._tables(self.lattice.bonds)
+        return self.tables(self.symmetry.orbits(self.lattice.links))
 
     @cached_property
-    def offset_tables(self) -> list[PairTables]:
-        return [self._tables(self.lattice.pairs_at(offset)) for offset in self.lattice.offsets]
+    def link_ends(self) -> Indices:
+        """For each site, a link's end that it is: 2 * the link's orbit, plus 1 for the second."""
+        members, ends = self.bond_tables.orbits.members, np.empty(self.lattice.sites, np.int64)
+        ends[self.lattice.links[:, 1]] = members ^ 1
+        ends[self.lattice.links[:, 0]] = members
+        return ends
+
+    def offset_tables(self, offset: Offset) -> PairTables:
+        if offset not in self._offset_tables:
+            orbits = self.symmetry.orbits(self.lattice.pairs_at(offset))
+            self._offset_tables[offset] = self.tables(orbits)
+        return self._offset_tables[offset]
+
+    def term_tables(self, model: Model) -> tuple[PairTerms, PairTables]:
+        if model not in self._term_tables:
+            terms = PairTerms(model, self.symmetry)
+            same = np.array_equal(terms.orbits.pairs, self.bond_tables.orbits.pairs)
+            # Only the latest: a program may try thousands of disorder samples on one lattice.
+            self._term_tables = {
+                model: (terms, self.bond_tables if same else self.tables(terms.orbits))
+            }
+        return self._term_tables[model]
 
     @cached_property
     def cost(self) -> float:
@@ -87,8 +127,7 @@ class Layout:
         entries = (self.n**2 * self.m) ** 2
         return 5e-5 + 1e-7 * self.size + entries * (6e-9 * len(bonds) + 1.5e-9 * len(others))
 
-    def _tables(self, pairs: Indices) -> PairTables:
-        orbits = self._symmetry.orbits(pairs)
+    def tables(self, orbits: Orbits) -> PairTables:
         radices = (len(self.classes.slots), len(self.classes.slots), self.cells)
         bonds, others, end = [], [], 0
         for a, b in orbits.pairs:
@@ -104,8 +143,8 @@ class Layout:
 
 
 @functools.lru_cache(maxsize=32)
-def layout_of(ansatz: Ansatz) -> Layout:
-    return Layout(ansatz)
+def layout_of(ansatz: Ansatz, span: int = 0) -> Layout:
+    return Layout(ansatz, span)
 
 
 def _turned_from_minus_one(unitaries: Complexes) -> Complexes:

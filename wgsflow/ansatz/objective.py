@@ -22,8 +22,8 @@ class Objective:
     def __init__(self, layout: Layout, model: Model, coefficients: Reals) -> None:
         self.size = layout.size
         self._layout = layout
-        orbits, bonds, others = layout.bond_tables
-        matrices = model.bond_matrices(coefficients, layout.lattice, orbits)
+        terms, (_, bonds, others) = layout.term_tables(model)
+        matrices = terms.matrices(coefficients)
         penalty = float(np.abs(matrices).max())
         shape = (layout.classes.slots, layout.m, layout.cells)
         self._arguments = (*shape, bonds, others, *_as_products(matrices, layout.n), penalty)

@@ -24,7 +24,7 @@ class PhaseClasses:
         }
         self._symmetry = symmetry = Symmetry(lattice, cell[ansatz.phases])
         self._everyone = np.arange(lattice.sites)
-        reach = lattice.sites if ansatz.cutoff is None else ansatz.cutoff
+        reach = np.inf if ansatz.cutoff is None else ansatz.cutoff
         in_reach = [
             np.flatnonzero(
                 (lattice.steps(home, self._everyone) <= reach) & (self._everyone != home)

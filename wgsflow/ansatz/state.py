@@ -11,11 +11,11 @@ from numpy.typing import ArrayLike
 from wgsflow._arrays import Complexes, Indices, Reals
 from wgsflow.ansatz.layout import Layout
 from wgsflow.errors import InputError
+from wgsflow.physics.operators import is_hermitian
 
 Sites = Sequence[int] | Sequence[Sequence[int]]
 
 _LARGEST_ARRAY = 2**26
-_LARGEST_TORUS = 200_000
 
 
 class State:
@@ -24,8 +24,9 @@ class State:
         (x)_a U_a  sum_j weights[j]  sum_s  prod_{a<b} exp(i phases[a, b, s_a, s_b])
                                             prod_a deformations[j, a, s_a]  |s>
 
-    Name sites by their row-major numbers or by their coordinates. An infinite lattice has no
-    arrays over all sites, and beyond one dimension its sites need coordinates.
+    Name sites by their row-major numbers or by their coordinates, which on honeycomb and kagome
+    end with the site in the unit cell. An infinite lattice has no arrays over all sites, and
+    beyond one dimension its sites need coordinates.
     """
 
     def __init__(self, layout: Layout, x: Reals) -> None:
@@ -34,8 +35,7 @@ class State:
 
     def __repr__(self) -> str:
         layout = self._layout
-        size = "infinite" if layout.lattice.infinite else "x".join(map(str, layout.lattice.shape))
-        return f"<wgsflow.State: lattice {size}, {layout.n} levels, m = {layout.m}>"
+        return f"<wgsflow.State: lattice {layout.lattice.sides}, {layout.n} levels, m = {layout.m}>"
 
     @property
     def unitaries(self) -> Complexes:
@@ -61,7 +61,7 @@ class State:
 
     def density_matrix(self, sites: Sites) -> Complexes:
         """The reduced density matrix; the first site is the most significant digit."""
-        layout, kept = self._locate(sites)
+        layout, kept = located(self._layout, sites)
         self._check_size(layout.n ** (2 * len(kept)), f"a density matrix of {len(kept)} sites")
         phases, unitaries, deformations, _ = self._parameters
         levels = np.indices((layout.n,) * len(kept)).reshape(len(kept), -1)
@@ -89,8 +89,7 @@ class State:
                 f"an operator on {len(sites)} site(s) has the shape {rho.shape}, not {matrix.shape}"
             )
         value = complex((matrix * rho.T).sum())
-        hermitian = np.abs(matrix - matrix.conj().T).max() <= 1e-14 * np.abs(matrix).max()
-        return value.real if hermitian else value
+        return value.real if is_hermitian(matrix) else value
 
     def to_vector(self) -> Complexes:
         """The normalised state vector; site 0 is the most significant digit."""
@@ -113,32 +112,6 @@ class State:
             amplitudes = (amplitudes[:, :, None] * local).reshape(layout.m, -1)
         return amplitudes
 
-    def _locate(self, sites: Sites) -> tuple[Layout, Indices]:
-        layout, lattice = self._layout, self._layout.lattice
-        dimension, given = len(lattice.shape), np.asarray(sites)
-        numbered = given.ndim == 1 and not (lattice.infinite and dimension > 1)
-        if given.dtype.kind not in "iu" or not (numbered or given.shape[1:] == (dimension,)):
-            example = [(0,) * dimension, (0,) * (dimension - 1) + (1,)]
-            numbers = "" if lattice.infinite else "numbers such as [0, 1] or "
-            raise InputError(f"give the sites as {numbers}coordinates such as {example}")
-        if lattice.infinite:
-            given = given.reshape(len(given), dimension)
-            span = int(np.ptp(given, axis=0).max())
-            torus = lattice.fitted(layout.ansatz.cell, layout.ansatz.cutoff, span)
-            if torus.sites > _LARGEST_TORUS:
-                raise InputError(
-                    f"sites {span} steps apart are too far; beyond twice the cutoff they are "
-                    "independent, so take their density matrices one by one"
-                )
-            if torus != lattice:
-                layout = Layout(layout.ansatz, span)
-        elif (given < 0).any() or (given >= (lattice.sites if numbered else lattice.shape)).any():
-            raise InputError(f"sites {given.tolist()} are not all in a lattice of {lattice.shape}")
-        found = given if given.ndim == 1 else layout.lattice.site_at(given)
-        if len(set(found)) < len(found):
-            raise InputError(f"sites {given.tolist()} name a site twice")
-        return layout, found
-
     def _finite_labels(self) -> Indices:
         if self._layout.lattice.infinite:
             raise InputError(
@@ -153,3 +126,29 @@ class State:
                 f"{what} has about 2^{math.log2(entries):.0f} entries, and the limit is 2^26; "
                 "ask for the density matrix of a few sites"
             )
+
+
+def located(layout: Layout, sites: Sites) -> tuple[Layout, Indices]:
+    """A layout whose lattice holds these sites, and their numbers there."""
+    lattice = layout.lattice
+    try:
+        given = np.asarray(sites)
+    except ValueError:  # rows of different lengths
+        given = np.empty(0)
+    dimension = len(lattice.box)
+    numbered = given.ndim == 1 and not (lattice.infinite and dimension > 1)
+    if given.dtype.kind not in "iu" or not (numbered or given.shape[1:] == (dimension,)):
+        example = [(0,) * dimension, (0,) * (dimension - 1) + (1,)]
+        numbers = "" if lattice.infinite else "numbers such as [0, 1] or "
+        raise InputError(f"give the sites as {numbers}coordinates such as {example}")
+    endless = np.flatnonzero(lattice.endless)
+    if lattice.infinite:
+        given = given.reshape(len(given), dimension)
+        layout = layout.reaching(int(np.ptp(given[:, endless], axis=0).max()))
+    outside = (given < 0) | (given >= (lattice.sites if given.ndim == 1 else lattice.box))
+    if np.delete(outside, endless, axis=-1).any():
+        raise InputError(f"sites {given.tolist()} are not all in a lattice of {lattice.sides}")
+    found = given if given.ndim == 1 else layout.lattice.site_at(given)
+    if len(set(found)) < len(found):
+        raise InputError(f"sites {given.tolist()} name a site twice")
+    return layout, found

@@ -25,6 +25,7 @@ def report_run(store: Path, ending: "Ending") -> int:
     this_run = [("this run", f"{duration(ending.seconds)}, {counts}")]
     if ending.errors:
         this_run.append(("errors", f"{len(ending.errors)} job(s), first with {ending.errors[0]}"))
+    this_run += [("warning", text) for text in ending.warnings]
     print(describe_status(store, status_of(store), this_run))
     if not ending.finished:
         return STOPPED
@@ -48,8 +49,14 @@ def describe_status(
         ("state", ": ".join(filter(None, [status["state"], status["reason"]]))),
         ("points", points),
         *(("failure", failure) for failure in status["failures"][:3]),
+        *(
+            [("error", f"at most {error:.2g} per site above the exact energy")]
+            if (error := status["largest_error"]) is not None
+            else []
+        ),
         ("effort", f"{status['evaluations']:,} evaluations"),
         *this_run,
+        *(("warning", text) for text in status["warnings"]),
         ("next", f"wgsflow {command} {shlex.quote(str(store))}"),
     ]
     return "\n".join(f"{label:<9} {text}" for label, text in lines)

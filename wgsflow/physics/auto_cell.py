@@ -2,64 +2,164 @@
 
 import itertools
 import math
+from functools import cached_property
 
 import numpy as np
 
-from wgsflow._arrays import Complexes, Reals
+from wgsflow._arrays import Reals
 from wgsflow.physics.lattice import Cell, Lattice
-from wgsflow.physics.mean_field import best_bond, mean_field, typical_bond
+from wgsflow.physics.mean_field import lowest_product, mean_field, product_energy, random_starts
 from wgsflow.physics.models import Model
+from wgsflow.physics.product_energy import ProductEnergy
+from wgsflow.physics.terms import Placed
 
 _SAME_ENERGY = 1e-8
-_LONGEST_PERIOD = 4
-_SCREENED = 5000
-_SUSPECTS = 8
-_SWEEPS = 12
+_PERIODS = (1, 2, 3, 4, 6)
+_LARGEST_REPEAT = 64  # sites
+_SCREENED = 2000  # points, divided by the sites of the largest cell where that has more than two
+_SUSPECTS = 4
+_FEW_SITES = 400
+_BEST_BOND = None
 
 
-def smallest_cell(model: Model, coefficients: Reals, lattice: Lattice) -> Cell:
-    """`coefficients` has a row for each point."""
-    if not lattice.periodic:
-        return "full"
-    rows = _telling_rows(model, coefficients, lattice)
-    slack = _SAME_ENERGY * np.abs(rows).max(axis=1)
+class CellScreen:
+    """Compares cells at a sample of a scan's points: roughly at all, and precisely at suspects."""
 
-    def energies(cell: Cell) -> Reals:
-        return np.array([mean_field(model, row, lattice, cell).energy for row in rows])
+    def __init__(self, model: Model, coefficients: Reals, lattice: Lattice) -> None:
+        self._model, self._lattice = model, lattice
+        self._rows = _extremes_first(coefficients)[:_SCREENED]
+        self._scales = np.abs(self._rows).max(axis=1).clip(1e-300)
+        self._telling: list[int] = []  # the points at which some cell has lost
+        self._rough: dict[tuple[Cell | None, int], Reals] = {}
+        self._precise: dict[tuple[Cell | None, int], float] = {}
 
-    if (
-        energies("uniform") <= [best_bond(model, row, lattice).energy for row in rows] + slack
-    ).all():
-        return "uniform"
-    if lattice.bipartite:
-        return "sublattice"
-    lowest = energies("full") + slack
-    return next((box for box in _small_boxes(lattice) if (energies(box) <= lowest).all()), "full")
+    def smallest(self) -> Cell:
+        if not self._repeats:
+            return "full"
+        for cell in self._candidates():
+            if not self.loss(cell):
+                return cell
+        if not self._lattice.infinite:
+            return "full"
+        # The order is incommensurate, and no cell holds it at every point.
+        return min(self._references, key=lambda cell: self._screened(cell, self._sample).sum())
+
+    def loss(self, cell: Cell) -> float:
+        """The energy per site that the cell loses at one point; 0 if no such point is found."""
+        lattice = self._lattice
+        if self._model.plain and all(lattice.periodic):
+            # No product state beats the one in which every bond is at its best.
+            two_colours = lattice.holds_sublattices and lattice.labels("sublattice").max() == 1
+            if two_colours:
+                return (
+                    0.0 if cell == "sublattice" else self._loss_to(cell, ["sublattice"], _SCREENED)
+                )
+            if cell == "uniform" and not self._loss_to(cell, [_BEST_BOND], _SCREENED):
+                return 0.0
+        loss = self._loss_to(cell, [*self._references], self._sample)
+        if loss or lattice.infinite:
+            return loss
+        points = list(dict.fromkeys([*self._telling, *range(len(self._rows))]))
+        few = points[: 4 if lattice.sites <= _FEW_SITES else 1]
+        return next(filter(None, (self._loss_at(point, cell, "full") for point in few)), 0.0)
+
+    def _loss_to(self, cell: Cell, references: list[Cell | None], count: int) -> float:
+        theirs = np.array([self._screened(reference, count) for reference in references])
+
+        def first_loss(points: list[int]) -> float:
+            losses = (self._loss_at(p, cell, references[theirs[:, p].argmin()]) for p in points)
+            return next(filter(None, losses), 0.0)
+
+        if loss := first_loss([point for point in self._telling if point < count]):
+            return loss
+        excess = (self._screened(cell, count) - theirs.min(axis=0)) / self._scales[:count]
+        return first_loss(np.argsort(-excess)[:_SUSPECTS].tolist())
+
+    def _loss_at(self, point: int, cell: Cell, reference: Cell | None) -> float:
+        loss = self._energy(cell, point) - self._energy(reference, point)
+        if loss <= _SAME_ENERGY * self._scales[point]:
+            return 0.0
+        self._telling = [point, *(other for other in self._telling if other != point)]
+        return loss
+
+    def _screened(self, cell: Cell | None, count: int) -> Reals:
+        if (cell, count) not in self._rough:
+            energy, rows = self._product_energy(cell), self._rows[:count]
+            starts, steps = (2, 30) if count == _SCREENED else (4, 100)
+            trials = random_starts(np.random.default_rng(0), energy, starts * len(rows))
+            found = energy.descend(np.tile(rows, (starts, 1)), trials, steps)[0]
+            self._rough[cell, count] = found.reshape(starts, -1).min(axis=0)
+        return self._rough[cell, count]
+
+    def _energy(self, cell: Cell | None, point: int) -> float:
+        if (cell, point) not in self._precise:
+            row = self._rows[point]
+            if cell is _BEST_BOND:
+                found = lowest_product(self._product_energy(cell), row, [])
+            else:
+                found = mean_field(self._model, row, self._lattice, cell)
+            self._precise[cell, point] = found.energy
+        return self._precise[cell, point]
+
+    def _product_energy(self, cell: Cell | None) -> ProductEnergy:
+        if cell is not _BEST_BOND:
+            return product_energy(self._model, self._lattice, cell)[0]
+        fitted = self._lattice.fitted("uniform", None)
+        sites = Placed(np.array([[0], [1]]), np.array([0.5, 0.5]))
+        bond = Placed(np.array([[0, 1]]), np.array([len(fitted.bonds) / fitted.sites]))
+        placed = [sites if term.over == "sites" else bond for term in self._model.terms]
+        return ProductEnergy(self._model, placed, 2)
+
+    @cached_property
+    def _repeats(self) -> bool:
+        return (
+            self._lattice.infinite or self._lattice.translations("uniform") != self._lattice.shape
+        )
+
+    @cached_property
+    def _references(self) -> list[Cell]:
+        """Large cells that between them hold the usual orders."""
+        if not self._repeats:
+            return ["sublattice"]
+        choices = (
+            [(1, 2, 4), (1, 3), _PERIODS] if len(self._lattice.shape) == 1 else [(1, 2, 4), (1, 3)]
+        )
+        return list(dict.fromkeys(self._boxes(periods)[-1] for periods in choices))
+
+    @cached_property
+    def _sample(self) -> int:
+        return max(_SUSPECTS, _SCREENED // max(2, *map(self._sites_in, self._references)))
+
+    def _candidates(self) -> list[Cell]:
+        lattice = self._lattice
+        named: list[Cell] = ["uniform", "sublattice"] if lattice.holds_sublattices else ["uniform"]
+        boxes = [
+            box
+            for box in self._boxes(_PERIODS)
+            if (lattice.infinite or box != lattice.shape) and self._sites_in(box) > 1
+        ]
+        return sorted([*named, *boxes], key=self._sites_in)
+
+    def _boxes(self, periods: tuple[int, ...]) -> list[Cell]:
+        """Multiples of the Hamiltonian's own box that tile the lattice, smallest first."""
+        lattice, own = self._lattice, self._lattice.translations("uniform")
+        sides = [
+            sorted({math.lcm(least, p) for p in periods if endless or side % p == 0})
+            for least, side, endless in zip(own, lattice.shape, lattice.endless, strict=True)
+        ]
+        most = _LARGEST_REPEAT * math.prod(own) // len(lattice.tiling.basis)
+        boxes = [box for box in itertools.product(*sides) if math.prod(box) <= most]
+        return [*sorted(boxes, key=math.prod)]
+
+    def _sites_in(self, cell: Cell) -> int:
+        if isinstance(cell, str):
+            return int(self._lattice.labels(cell).max()) + 1
+        return math.prod(self._lattice.with_basis(cell))
 
 
-def _telling_rows(model: Model, coefficients: Reals, lattice: Lattice) -> Reals:
-    """The points that most favour two sublattices by a rough, cheap test, and a few others."""
-    rng, n = np.random.default_rng(0), model.levels
-    rows = rng.permutation(coefficients)[:_SCREENED]
-    per_term = [typical_bond(model, unit, lattice)[0] for unit in np.eye(rows.shape[1])]
-    terms = np.reshape(per_term, (-1, n, n, n, n)).transpose(0, 2, 4, 1, 3).reshape(-1, n * n)
-
-    def field_of(v: Complexes) -> Complexes:
-        """What one end of the bond feels when the other is in v."""
-        weights = rows[:, :, None, None] * (v.conj()[:, :, None] * v[:, None, :])[:, None]
-        return (weights.reshape(len(rows), -1) @ terms).reshape(-1, n, n)
-
-    a = b = np.tile(rng.normal(size=(n, 2)) @ [1, 1j] / np.sqrt(2 * n), (len(rows), 1))
-    for _ in range(2 * _SWEEPS):
-        values, vectors = np.linalg.eigh(field_of(b))
-        a, b = b, vectors[:, :, 0]
-    uniform = [np.einsum("pr,prs,ps->p", v.conj(), field_of(v), v).real for v in (a, b)]
-    loss = (np.minimum(*uniform) - values[:, 0]) / np.abs(rows).max(axis=1).clip(1e-300)
-    return rows[np.union1d(np.argsort(-loss)[:_SUSPECTS], np.arange(len(rows))[:_SUSPECTS])]
-
-
-def _small_boxes(lattice: Lattice) -> list[Cell]:
-    """The cells with short sides that tile a torus, smallest first."""
-    sides = [[p for p in range(1, _LONGEST_PERIOD + 1) if side % p == 0] for side in lattice.shape]
-    boxes = sorted(itertools.product(*sides), key=math.prod)
-    return ["uniform", *(box for box in boxes[1:] if box != lattice.shape)]
+def _extremes_first(coefficients: Reals) -> Reals:
+    """Order often begins at the edge of a scan. The other points follow in a random order."""
+    rows = np.random.default_rng(0).permutation(coefficients)
+    directions = rows / np.abs(rows).max(axis=1, keepdims=True).clip(1e-300)
+    first = np.union1d(directions.argmin(axis=0), directions.argmax(axis=0))
+    return np.concatenate([rows[first], np.delete(rows, first, axis=0)])

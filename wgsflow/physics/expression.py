@@ -3,6 +3,8 @@
 import ast
 import functools
 import math
+import re
+import warnings
 from collections.abc import Callable, Mapping
 from typing import Any
 
@@ -21,6 +23,7 @@ _OPERATORS: dict[type, Callable[..., Any]] = {
 }
 _FUNCTIONS = {name: getattr(np, name) for name in ("sqrt", "exp", "log", "sin", "cos", "abs")}
 _LONGEST = 300
+_LAMBDA = "_lambda"
 
 
 def names_in(text: str) -> set[str]:
@@ -52,18 +55,34 @@ def evaluate(text: str, values: Mapping[str, Any]) -> Any:
         return walk(_parse(text))
 
 
-@functools.lru_cache(maxsize=256)
-def _parse(text: str) -> ast.expr:
+def canonical(text: str) -> str:
+    """The same for texts that differ only in spaces and needless brackets."""
+    return ast.unparse(_parse(text))
+
+
+def parse(text: str, otherwise: InputError) -> ast.expr:
     if len(text) > _LONGEST:
         raise InputError(f"the expression is longer than {_LONGEST} characters; shorten it")
+    # Physicists call parameters lambda, which Python's grammar reserves.
+    source = re.sub(r"\blambda\b", _LAMBDA, " ".join(text.split()))
     try:
-        return ast.parse(text.strip(), mode="eval").body
+        with warnings.catch_warnings(action="ignore"):
+            tree = ast.parse(source, mode="eval").body
     except (SyntaxError, ValueError):
-        raise _not_arithmetic(text) from None
+        raise otherwise from None
+    for node in ast.walk(tree):
+        if isinstance(node, ast.Name) and node.id == _LAMBDA:
+            node.id = "lambda"
+    return tree
+
+
+@functools.lru_cache(maxsize=256)
+def _parse(text: str) -> ast.expr:
+    return parse(text, _not_arithmetic(text))
 
 
 def _not_arithmetic(text: str) -> InputError:
     return InputError(
-        f"{text!r} is not arithmetic; use numbers, other parameters, + - * / **, pi and "
+        f"{text!r} is not arithmetic; use real numbers, names, + - * / **, pi and "
         + ", ".join(_FUNCTIONS)
     )

@@ -4,12 +4,18 @@ import functools
 from typing import NamedTuple
 
 import numpy as np
-from scipy.optimize import minimize
+from numpy.random import Generator
 
 from wgsflow._arrays import Complexes, Indices, Reals
 from wgsflow.physics.lattice import Cell, Lattice
 from wgsflow.physics.models import Model
-from wgsflow.physics.symmetry import Orbits, Symmetry
+from wgsflow.physics.product_energy import ProductEnergy
+from wgsflow.physics.terms import Placed
+
+_STARTS = 16
+_MANY_SITES = 64
+_VERY_MANY_SITES = 1000
+_SAME_BASIN = 1e-5
 
 
 class ProductState(NamedTuple):
@@ -19,69 +25,62 @@ class ProductState(NamedTuple):
 
 def mean_field(model: Model, coefficients: Reals, lattice: Lattice, cell: Cell) -> ProductState:
     """The lowest product state that repeats with the cell. It does not depend on a user's seed."""
-    labels, bonds = _bond_orbits(lattice, cell)
-    matrices = model.bond_matrices(coefficients, lattice, bonds)
-    shape = (labels.max() + 1, model.levels)
-    rng = np.random.default_rng(0)
-    if shape[0] <= 2:
-        # Frustration aside, a real and a complex start find the minimum of one or two sites.
-        starts = [rng.normal(size=shape) + 1j * size * rng.normal(size=shape) for size in (0.01, 1)]
-    else:
-        # Random starts freeze into domains, so try the ordered pattern too, slightly disturbed.
-        pattern = best_bond(model, coefficients, lattice).vectors
-        first_sites = np.unique(labels, return_index=True)[1]
-        ordered = pattern[lattice.labels("sublattice")[first_sites]]
-        starts = [
-            ordered + size * (rng.normal(size=shape) + 1j * rng.normal(size=shape))
-            for size in (1e-3, 0.3, 3)
+    energy, first_sites = product_energy(model, lattice, cell)
+    rng, starts = np.random.default_rng(0), []
+    if energy.cells > 4:
+        # Random starts freeze into domains, so try simple orders too, slightly disturbed.
+        fitted = lattice.fitted(cell, None)
+        for simple in _simple_cells(model, fitted, energy.cells):
+            pattern = mean_field(model, coefficients, lattice, simple).vectors
+            ordered = pattern[fitted.labels(simple)[first_sites]]
+            starts += [ordered + size * _noise(rng, *ordered.shape) for size in (1e-3, 0.3)]
+    return lowest_product(energy, coefficients, starts)
+
+
+def lowest_product(energy: ProductEnergy, row: Reals, starts: list[Complexes]) -> ProductState:
+    """From these starts and random ones."""
+    rng, cells = np.random.default_rng(1), energy.cells
+    if cells > _VERY_MANY_SITES:
+        found = [energy.relax(row, start, steps=300) for start in starts[::2]]
+    elif cells > _MANY_SITES:
+        found = [
+            energy.relax(row, start) for start in (*starts, random_starts(rng, energy, 1)[:, 0])
         ]
-    return _lowest([_relax(start, labels[bonds.pairs], matrices) for start in starts])
+    else:
+        trials = np.concatenate(
+            [random_starts(rng, energy, _STARTS), *(s[:, None] for s in starts)], 1
+        )
+        rows = np.tile(row, (trials.shape[1], 1))
+        rough, vectors = energy.descend(rows, trials, steps=20 if cells <= 2 else 100)
+        order = np.argsort(rough)
+        rivals = order[rough[order] > rough[order[0]] + _SAME_BASIN * np.abs(row).max()]
+        found = [energy.relax(row, vectors[:, k]) for k in (order[0], *rivals[:1])]
+    return ProductState(*min(found, key=lambda state: state[0]))
 
 
-@functools.lru_cache(maxsize=16)
-def _bond_orbits(lattice: Lattice, cell: Cell) -> tuple[Indices, Orbits]:
-    return lattice.labels(cell), Symmetry(lattice, cell).orbits(lattice.bonds)
+def random_starts(rng: Generator, energy: ProductEnergy, count: int) -> Complexes:
+    """Each leans to some level on each site, as a solid does."""
+    noise = _noise(rng, energy.cells, count, energy.levels)
+    return noise * np.abs(noise) ** 2
 
 
-def typical_bond(model: Model, coefficients: Reals, lattice: Lattice) -> Complexes:
-    """h (1, n^2, n^2) that gives the energy per site if all bonds are like the best-linked one."""
-    pair = lattice.bonds[[lattice.degrees[lattice.bonds].sum(axis=1).argmax()]]
-    return model.bond_matrices(coefficients, lattice, Orbits(pair, np.array([len(lattice.bonds)])))
+@functools.lru_cache(maxsize=32)
+def product_energy(model: Model, lattice: Lattice, cell: Cell) -> tuple[ProductEnergy, Indices]:
+    """With the first lattice site of each of the cell's."""
+    fitted = lattice.fitted(cell, None)
+    labels = fitted.labels(cell)
+    placed = [term.placed(fitted) for term in model.terms]
+    on_cell = [Placed(labels[sites], weights / fitted.sites) for sites, weights in placed]
+    first_sites = np.unique(labels, return_index=True)[1]
+    return ProductEnergy(model, on_cell, len(first_sites)), first_sites
 
 
-def best_bond(model: Model, coefficients: Reals, lattice: Lattice) -> ProductState:
-    """The best two sublattices, as if every bond joined them. On a torus no product is lower."""
-    matrices = typical_bond(model, coefficients, lattice)
-    starts = np.random.default_rng(0).normal(size=(2, 2, model.levels, 2)) @ [1, 1j]
-    return _lowest([_relax(start, np.array([[0, 1]]), matrices) for start in starts])
+def _simple_cells(model: Model, lattice: Lattice, fewer_than: int) -> list[Cell]:
+    """They need not tile the lattice: a pattern with a seam is still a good start."""
+    stripes = tuple(min(side, 2) for side in lattice.shape)
+    cells: list[Cell] = ["sublattice"] if model.plain else ["sublattice", stripes]
+    return [cell for cell in cells if lattice.labels(cell).max() + 1 < fewer_than]
 
 
-def _lowest(states: list[ProductState]) -> ProductState:
-    return min(states, key=lambda state: state.energy)
-
-
-def _relax(start: Complexes, ends: Indices, matrices: Complexes) -> ProductState:
-    """Minimise the sum over bonds of <v_a v_b| h |v_a v_b>, with (a, b) in `ends`."""
-    cells, n = start.shape
-    a, b = ends.T
-    scale = np.abs(matrices).max(axis=(1, 2)).sum() / cells or 1.0
-    scaled = matrices / scale
-
-    def energy_and_gradient(x: Reals) -> tuple[float, Reals]:
-        vectors = x.view(complex).reshape(cells, n)
-        lengths = np.sqrt((x * x).reshape(cells, -1).sum(axis=1))[:, None]
-        unit = vectors / lengths
-        left, right = unit[a][:, :, None], unit[b][:, None, :]
-        pair = (left * right).reshape(-1, n * n, 1)
-        applied = (scaled @ pair).reshape(-1, n, n)
-        force = np.zeros((cells, n), complex)
-        np.add.at(force, a, (applied * right.conj()).sum(axis=2))
-        np.add.at(force, b, (applied * left.conj()).sum(axis=1))
-        radial = (unit.conj() * force).sum(axis=1, keepdims=True).real
-        return radial.sum() / 2, (2 * (force - radial * unit) / lengths).ravel().view(float)
-
-    x = (start / np.linalg.norm(start, axis=1, keepdims=True)).ravel().view(float)
-    options = {"ftol": 1e-15, "gtol": 1e-9, "maxiter": 2000, "maxcor": 25}
-    found = minimize(energy_and_gradient, x, jac=True, method="L-BFGS-B", options=options)
-    vectors = found.x.view(complex).reshape(cells, n)
-    return ProductState(found.fun * scale, vectors / np.linalg.norm(vectors, axis=1, keepdims=True))
+def _noise(rng: Generator, *shape: int) -> Complexes:
+    return rng.normal(size=shape) + 1j * rng.normal(size=shape)

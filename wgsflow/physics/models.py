@@ -1,56 +1,72 @@
 """A model is data: H(p) = sum_i c_i(p) H_i, each H_i one operator summed over sites or bonds."""
 
-import functools
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass
-from typing import Any, Literal, NamedTuple
+import hashlib
+from collections.abc import Callable, Collection, Mapping
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Any
 
 import numpy as np
 
 from wgsflow._arrays import Complexes, Reals
 from wgsflow.physics import expression
+from wgsflow.physics.algebra import operator_from
 from wgsflow.physics.lattice import Lattice
-from wgsflow.physics.observables import BOSONS, SPINS, Densities, Observable
-from wgsflow.physics.operators import X, Y, Z, annihilator, number
-from wgsflow.physics.symmetry import Orbits
-
-
-class Term(NamedTuple):
-    name: str
-    coefficient: str
-    over: Literal["sites", "bonds"]
-    operator: Any  # (n, n) over sites; (n^2, n^2) over bonds, unchanged by swapping the two
+from wgsflow.physics.observables import Observable, of_bosons, of_spins
+from wgsflow.physics.operators import boson_operators, spin_operators
+from wgsflow.physics.terms import Term
 
 
 @dataclass(frozen=True, eq=False)
 class Model:
-    levels: int
+    """Models are equal if their terms are, so that a worker's tables outlive a task."""
+
+    operators: Mapping[str, Complexes]  # by name
     parameters: Mapping[str, float | None]  # each with its default, if it has one
     terms: tuple[Term, ...]
     observables: tuple[Observable, ...]
+    # Parameters that are 0 unless a scan names them. Until then their terms cost nothing.
+    dormant: Mapping[str, tuple[Term, ...]] = field(default_factory=dict)
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Model) and self._digest == other._digest
+
+    def __hash__(self) -> int:
+        return hash(self._digest)
+
+    @cached_property
+    def _digest(self) -> bytes:
+        parts = [{**vars(term), "operator": term.operator.tolist()} for term in self.terms]
+        return hashlib.sha256(repr(parts).encode()).digest()
+
+    @property
+    def levels(self) -> int:
+        return len(self.operators["I"])
+
+    @property
+    def plain(self) -> bool:
+        """Whether all sites and all nearest-neighbour bonds are alike, and there is no more."""
+        return all(term.isotropic and term.over != "next_nearest" for term in self.terms)
 
     def coefficients(self, values: Mapping[str, Any]) -> Reals:
         """c_i(p) along the last axis, for numbers or arrays of them."""
         columns = [expression.evaluate(term.coefficient, values) for term in self.terms]
         return np.stack(np.broadcast_arrays(*columns), axis=-1).astype(float)
 
-    def bond_matrices(self, coefficients: Reals, lattice: Lattice, bonds: Orbits) -> Complexes:
-        """h (orbits, n^2, n^2) such that the energy per site is the sum of tr(h rho).
+    def awake(self, named: Collection[str]) -> "Model":
+        woken = [name for name in self.dormant if name in named]
+        return replace(
+            self,
+            parameters={**self.parameters, **dict.fromkeys(woken, 0.0)},
+            terms=(*self.terms, *(term for name in woken for term in self.dormant[name])),
+            dormant={name: terms for name, terms in self.dormant.items() if name not in woken},
+        )
 
-        A site's terms are shared equally among its bonds.
-        """
-        one = np.eye(self.levels)
-        sums = {"sites": 0j * one, "bonds": 0j * np.kron(one, one)}
-        for coefficient, term in zip(coefficients, self.terms, strict=True):
-            sums[term.over] += coefficient * term.operator
-        left, right = 1 / lattice.degrees[bonds.pairs.T, None, None]
-        matrices = left * np.kron(sums["sites"], one) + right * np.kron(one, sums["sites"])
-        return (matrices + sums["bonds"]) * (bonds.counts / lattice.sites)[:, None, None]
 
-    def term_values(self, densities: Densities) -> Reals:
-        """<H_i> per site."""
-        ensembles = {"sites": densities.sites, "bonds": densities.bonds}
-        return np.array([ensembles[term.over].mean(term.operator) for term in self.terms])
+def _terms(
+    operators: Mapping[str, Complexes], *rows: tuple[str, str, Any, str]
+) -> tuple[Term, ...]:
+    return tuple(Term(*row[:3], operator_from(row[3], operators)) for row in rows)
 
 
 def xy() -> Model:
@@ -58,31 +74,77 @@ def xy() -> Model:
 
     The exchange is antiferromagnetic, and each bond counts once.
     """
-    terms = (
-        Term("xx", "(1 + gamma) / 2", "bonds", np.kron(X, X)),
-        Term("yy", "(1 - gamma) / 2", "bonds", np.kron(Y, Y)),
-        Term("field", "B", "sites", Z),
+    operators = spin_operators(2)
+    terms = _terms(
+        operators,
+        ("xx", "(1 + gamma) / 2", "nearest", "X[i] * X[j]"),
+        ("yy", "(1 - gamma) / 2", "nearest", "Y[i] * Y[j]"),
+        ("field", "B", "sites", "Z"),
     )
-    return Model(2, {"B": None, "gamma": None}, terms, SPINS)
+    return Model(operators, {"B": None, "gamma": None}, terms, of_spins(operators, "XYZ"))
+
+
+def xxz() -> Model:
+    """sum_<ab> (XX + YY + delta ZZ) + B sum_a Z, with Pauli matrices and each bond once.
+
+    J2 multiplies the same exchange between next-nearest neighbours.
+    """
+    return _xxz(spin_operators(2), "X", "Y", "Z")
+
+
+def spin_xxz(levels: int = 3) -> Model:
+    """`xxz` with the spin operators Sx, Sy and Sz of spin (levels - 1) / 2."""
+    return _xxz(spin_operators(levels), "Sx", "Sy", "Sz")
+
+
+def _xxz(operators: Mapping[str, Complexes], x: str, y: str, z: str) -> Model:
+    flip, zz = f"{x}[i] * {x}[j] + {y}[i] * {y}[j]", f"{z}[i] * {z}[j]"
+    terms = _terms(
+        operators,
+        ("flip", "1", "nearest", flip),
+        ("zz", "delta", "nearest", zz),
+        ("field", "B", "sites", z),
+    )
+    further = _terms(
+        operators,
+        ("next_flip", "J2", "next_nearest", flip),
+        ("next_zz", "J2 * delta", "next_nearest", zz),
+    )
+    observables = of_spins(operators, (x, y, z))
+    return Model(operators, {"delta": None, "B": 0.0}, terms, observables, {"J2": further})
 
 
 def bose_hubbard(levels: int = 5) -> Model:
-    """-J sum_<ab> (b+ b + h.c.) + U/2 sum_a n(n - 1) - mu sum_a n, with n < levels.
+    """-J sum_<ab> (b+ b + h.c.) + U/2 sum_a n(n - 1) - mu sum_a n + V sum_<ab> n n.
 
-    Each bond counts once.
+    Each bond counts once, and n < levels: two levels give hard-core bosons.
     """
-    b, n = annihilator(levels), number(levels)
-    terms = (
-        Term("hopping", "-J", "bonds", np.kron(b.T, b) + np.kron(b, b.T)),
-        Term("interaction", "U", "sites", (n @ n - n) / 2),
-        Term("number", "-mu", "sites", n),
+    operators = boson_operators(levels)
+    terms = _terms(
+        operators,
+        ("hopping", "-J", "nearest", "bdag[i] * b[j] + h.c."),
+        ("interaction", "U", "sites", "n * (n - 1) / 2"),
+        ("number", "-mu", "sites", "n"),
     )
-    return Model(levels, {"J": None, "mu": None, "U": 1.0}, terms, BOSONS)
+    repulsion = _terms(operators, ("repulsion", "V", "nearest", "n[i] * n[j]"))
+    parameters = {"J": None, "mu": None, "U": 1.0}
+    return Model(operators, parameters, terms, of_bosons(operators), {"V": repulsion})
 
 
-MODELS: dict[str, Callable[..., Model]] = {"xy": xy, "bose_hubbard": bose_hubbard}
+def custom(levels: int, spins: bool) -> Model:
+    """No terms but the user's."""
+    if not spins:
+        return Model(boson_operators(levels), {}, (), of_bosons(boson_operators(levels)))
+    operators = spin_operators(levels)
+    return Model(
+        operators, {}, (), of_spins(operators, "XYZ" if levels == 2 else ("Sx", "Sy", "Sz"))
+    )
 
 
-@functools.cache
-def build_model(name: str, levels: int | None = None) -> Model:
-    return MODELS[name]() if levels is None else MODELS[name](levels=levels)
+def is_xy_chain(model: Model, lattice: Lattice) -> bool:
+    return lattice.kind == "chain" and model == xy()
+
+
+MODELS: dict[str, Callable[..., Model]] = {
+    model.__name__: model for model in (xy, bose_hubbard, xxz, spin_xxz, custom)
+}

@@ -1,16 +1,16 @@
 """What is measured at every point, each declared once with its meaning."""
 
-from collections.abc import Callable
-from typing import NamedTuple
+from collections.abc import Callable, Mapping, Sequence
+from functools import partial
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
 from wgsflow._arrays import Complexes, Reals
-from wgsflow.physics.operators import X, Y, Z, annihilator, number
 
 
 class Ensemble(NamedTuple):
-    """Density matrices of sites or pairs, with the number per lattice site that each stands for."""
+    """Density matrices of sites or directed pairs, with weights that add up to 1."""
 
     matrices: Complexes
     weights: Reals
@@ -22,140 +22,135 @@ class Ensemble(NamedTuple):
         return float(self.weights @ self.each(operator).real)
 
 
-class Densities(NamedTuple):
-    sites: Ensemble
-    bonds: Ensemble
-    offsets: list[Ensemble]  # the weights of each add up to 1
+class Densities(Protocol):
+    @property
+    def sites(self) -> Ensemble: ...
 
     @property
-    def levels(self) -> int:
-        return self.sites.matrices.shape[-1]
+    def offsets(self) -> list[Ensemble]: ...
 
 
 class Observable(NamedTuple):
     name: str
     long_name: str
     formula: str
-    measure: Callable[[Densities], float | list[float]]
+    measure: Callable[[Any], Any]  # of `Densities`; no lambda, as it travels to the workers
     along_offset: bool = False
 
 
-# Named functions rather than lambdas: they travel to the workers with every task.
+def site_mean(operator: Complexes, densities: Densities) -> float:
+    return densities.sites.mean(operator)
 
 
-def _spread(sites: Ensemble, operator: Complexes) -> float:
-    deviations = sites.each(operator).real - sites.mean(operator)
-    return float(np.sqrt(sites.weights @ deviations**2))
+def pair_means(operator: Complexes, densities: Densities) -> list[float]:
+    return [pairs.mean(operator) for pairs in densities.offsets]
 
 
-def _superfluid_order(densities: Densities) -> float:
-    return float(
-        densities.sites.weights @ np.abs(densities.sites.each(annihilator(densities.levels)))
-    )
+def _mean_modulus(operator: Complexes, densities: Densities) -> float:
+    return float(densities.sites.weights @ np.abs(densities.sites.each(operator)))
 
 
-def _density(densities: Densities) -> float:
-    return densities.sites.mean(number(densities.levels))
+def _spread(operator: Complexes, densities: Densities) -> float:
+    deviations = densities.sites.each(operator).real - densities.sites.mean(operator)
+    return float(np.sqrt(densities.sites.weights @ deviations**2))
 
 
-def _density_modulation(densities: Densities) -> float:
-    return _spread(densities.sites, number(densities.levels))
-
-
-def _number_std(densities: Densities) -> float:
-    sites, n = densities.sites, number(densities.levels)
-    variances = sites.each(n @ n).real - sites.each(n).real ** 2
+def _fluctuation(operator: Complexes, densities: Densities) -> float:
+    sites = densities.sites
+    variances = sites.each(operator @ operator).real - sites.each(operator).real ** 2
     return float(sites.weights @ np.sqrt(np.maximum(variances, 0)))
 
 
-def _density_correlation(densities: Densities) -> list[float]:
-    n = number(densities.levels)
-    both, density = np.kron(n, n), densities.sites.mean(n)
-    return [pairs.mean(both) - density**2 for pairs in densities.offsets]
+def _density_correlation(n: Complexes, densities: Densities) -> list[float]:
+    return [both - site_mean(n, densities) ** 2 for both in pair_means(np.kron(n, n), densities)]
 
 
-_PAULI = (np.eye(2), X, Y, Z)
-_PAULI_PAIRS = np.array([np.kron(a, b).T.ravel() for a in _PAULI for b in _PAULI]).T
+def _top_level(densities: Densities) -> float:
+    return float(densities.sites.matrices[:, -1, -1].real.max())
 
 
-def _largest_correlation(pairs: Ensemble) -> float:
-    moments = (pairs.matrices.reshape(-1, 16) @ _PAULI_PAIRS).real.reshape(-1, 4, 4)
-    connected = moments[:, 1:, 1:] - moments[:, 1:, :1] * moments[:, :1, 1:]
-    return float(pairs.weights @ np.linalg.svd(connected, compute_uv=False)[:, 0])
+def _largest_correlation(basis: Complexes, densities: Densities) -> list[float]:
+    """`basis` is the identity and the three spin components."""
+    both = np.einsum("ars,btu->surtab", basis, basis).reshape(-1, 16)
+    found = []
+    for matrices, weights in densities.offsets:
+        moments = (matrices.reshape(len(weights), -1) @ both).real.reshape(-1, 4, 4)
+        connected = moments[:, 1:, 1:] - moments[:, 1:, :1] * moments[:, :1, 1:]
+        found.append(float(weights @ np.linalg.svd(connected, compute_uv=False)[:, 0]))
+    return found
 
 
-def _correlation(densities: Densities) -> list[float]:
-    return [_largest_correlation(pairs) for pairs in densities.offsets]
+def of_spins(operators: Mapping[str, Complexes], names: Sequence[str]) -> tuple[Observable, ...]:
+    """`names` are those of the three components."""
+    x, y, z = names
+    basis = np.array([operators[name] for name in ("I", x, y, z)])
+    return (
+        Observable(
+            "order_parameter",
+            "transverse order",
+            f"site mean of the length of (<{x}>, <{y}>)",
+            partial(_mean_modulus, basis[1] + 1j * basis[2]),
+        ),
+        Observable(
+            "diagonal_order",
+            "order along z",
+            f"standard deviation over sites of <{z}>",
+            partial(_spread, basis[3]),
+        ),
+        Observable(
+            "magnetization_z",
+            "magnetization along z",
+            f"site mean of <{z}>",
+            partial(site_mean, basis[3]),
+        ),
+        Observable(
+            "correlation",
+            "largest connected correlation",
+            "site mean of the largest singular value of <S_a S'_b> - <S_a><S'_b>, "
+            f"S and S' in {x}, {y}, {z}",
+            partial(_largest_correlation, basis),
+            along_offset=True,
+        ),
+        Observable(
+            "xx_correlation",
+            "XX correlation",
+            f"site mean of <{x}_a {x}_b>",
+            partial(pair_means, np.kron(basis[1], basis[1])),
+            along_offset=True,
+        ),
+    )
 
 
-def _xx_correlation(densities: Densities) -> list[float]:
-    return [pairs.mean(np.kron(X, X)) for pairs in densities.offsets]
-
-
-def _transverse_order(densities: Densities) -> float:
-    return float(densities.sites.weights @ np.abs(densities.sites.each(X + 1j * Y)))
-
-
-def _magnetization(densities: Densities) -> float:
-    return densities.sites.mean(Z)
-
-
-def _order_along_z(densities: Densities) -> float:
-    return _spread(densities.sites, Z)
-
-
-SPINS = (
-    Observable(
-        "order_parameter",
-        "transverse order",
-        "site mean of the length of (<X>, <Y>)",
-        _transverse_order,
-    ),
-    Observable(
-        "diagonal_order",
-        "order along z",
-        "standard deviation over sites of <Z>",
-        _order_along_z,
-    ),
-    Observable("magnetization_z", "magnetization along z", "site mean of <Z>", _magnetization),
-    Observable(
-        "correlation",
-        "largest connected correlation",
-        "site mean of the largest singular value of <S_a S'_b> - <S_a><S'_b>, S and S' in X, Y, Z",
-        _correlation,
-        along_offset=True,
-    ),
-    Observable(
-        "xx_correlation",
-        "XX correlation",
-        "site mean of <X_a X_b>",
-        _xx_correlation,
-        along_offset=True,
-    ),
-)
-
-BOSONS = (
-    Observable(
-        "order_parameter",
-        "superfluid order",
-        "site mean of |<b>|",
-        _superfluid_order,
-    ),
-    Observable(
-        "diagonal_order",
-        "density modulation",
-        "standard deviation over sites of <n>",
-        _density_modulation,
-    ),
-    Observable("density", "density", "site mean of <n>", _density),
-    Observable(
-        "number_std", "on-site number fluctuation", "site mean of sqrt(<n^2> - <n>^2)", _number_std
-    ),
-    Observable(
-        "density_correlation",
-        "density correlation",
-        "site mean of <n_a n_b>, minus density^2",
-        _density_correlation,
-        along_offset=True,
-    ),
-)
+def of_bosons(operators: Mapping[str, Complexes]) -> tuple[Observable, ...]:
+    b, n = operators["b"], operators["n"]
+    return (
+        Observable(
+            "order_parameter", "superfluid order", "site mean of |<b>|", partial(_mean_modulus, b)
+        ),
+        Observable(
+            "diagonal_order",
+            "density modulation",
+            "standard deviation over sites of <n>",
+            partial(_spread, n),
+        ),
+        Observable("density", "density", "site mean of <n>", partial(site_mean, n)),
+        Observable(
+            "number_std",
+            "on-site number fluctuation",
+            "site mean of sqrt(<n^2> - <n>^2)",
+            partial(_fluctuation, n),
+        ),
+        Observable(
+            "density_correlation",
+            "density correlation",
+            "site mean of <n_a n_b>, minus density^2",
+            partial(_density_correlation, n),
+            along_offset=True,
+        ),
+        Observable(
+            "top_level",
+            "occupation of the top level",
+            "largest probability over sites of n = levels - 1",
+            _top_level,
+        ),
+    )

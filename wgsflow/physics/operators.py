@@ -1,17 +1,47 @@
-"""One-site operators."""
+"""The named one-site operators, and ways to rearrange two-site ones."""
+
+import math
 
 import numpy as np
 
 from wgsflow._arrays import Complexes
 
-X = np.array([[0, 1], [1, 0]], complex)
-Y = np.array([[0, -1j], [1j, 0]])
-Z = np.array([[1, 0], [0, -1]], complex)
+
+def spin_operators(levels: int) -> dict[str, Complexes]:
+    """Level 0 has the highest Sz. Spin 1/2 has the Pauli matrices too."""
+    spin = (levels - 1) / 2
+    m = spin - np.arange(levels)
+    up = np.diag(np.sqrt(spin * (spin + 1) - m[1:] * (m[1:] + 1)), 1).astype(complex)
+    x, y, z = (up + up.T) / 2, (up - up.T) / 2j, np.diag(m).astype(complex)
+    pauli = {"X": 2 * x, "Y": 2 * y, "Z": 2 * z} if levels == 2 else {}
+    return pauli | {"Sx": x, "Sy": y, "Sz": z, "Sp": up, "Sm": up.T, "I": np.eye(levels) + 0j}
 
 
-def annihilator(levels: int) -> Complexes:
-    return np.diag(np.sqrt(np.arange(1, levels)), 1).astype(complex)
+def boson_operators(levels: int) -> dict[str, Complexes]:
+    b, n = np.diag(np.sqrt(np.arange(1, levels)), 1) + 0j, np.diag(np.arange(levels)) + 0j
+    return {"b": b, "bdag": b.T, "n": n, "I": np.eye(levels) + 0j}
 
 
-def number(levels: int) -> Complexes:
-    return np.diag(np.arange(levels)).astype(complex)
+def swapped(matrices: Complexes) -> Complexes:
+    """Two-site matrices (..., n^2, n^2) with their sites exchanged."""
+    return _by_site(matrices).swapaxes(-4, -3).swapaxes(-2, -1).reshape(matrices.shape)
+
+
+def traced(matrices: Complexes) -> tuple[Complexes, Complexes]:
+    """The partial traces (count, n, n) that leave the first site, and the second."""
+    by_site = _by_site(matrices)
+    return np.einsum("brtst->brs", by_site), np.einsum("brtru->btu", by_site)
+
+
+def products(left: Complexes, right: Complexes) -> Complexes:
+    """The Kronecker product of each (count, n, n) with each other."""
+    both = left[:, :, None, :, None] * right[:, None, :, None, :]
+    return both.reshape(len(left), left.shape[1] ** 2, -1)
+
+
+def is_hermitian(matrix: Complexes) -> bool:
+    return bool(np.abs(matrix - matrix.conj().T).max() <= 1e-14 * np.abs(matrix).max())
+
+
+def _by_site(matrices: Complexes) -> Complexes:
+    return matrices.reshape(*matrices.shape[:-2], *(math.isqrt(matrices.shape[-1]),) * 4)

@@ -1,55 +1,52 @@
-"""The symmetries of a lattice that keep a cell, and the orbits of pairs under them."""
+"""The symmetries that a Hamiltonian and a cell both keep, and the orbits of pairs under them."""
 
-import itertools
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 
 from wgsflow._arrays import Indices, Reals
+from wgsflow.physics.graph import Graph
 from wgsflow.physics.lattice import Cell, Lattice
 
 
 class Orbits(NamedTuple):
     pairs: Indices  # (orbits, 2): one pair of each orbit
-    counts: Reals  # how many pairs it stands for
+    members: Indices  # for each pair that was grouped: 2 * its orbit, plus 1 if it is reversed
+
+    def gather(self, weights: Reals | None = None, first: int = 0) -> Reals:
+        """(orbits, 2): the weights of the members from `first` on, summed by direction."""
+        members = self.members[first : None if weights is None else first + len(weights)]
+        return np.bincount(members, weights, 2 * len(self.pairs)).reshape(-1, 2).astype(float)
 
 
 class Symmetry:
-    """Every rotation, reflection and translation that maps each site to one with the same label.
+    """The maps of the lattice that take each site to one with the same label.
 
     The group is kept as the translations by whole cells, which take any site *home*, times a
-    short list of permutations. The built-in models have the same terms on all sites and bonds,
-    so they keep all of it.
+    short list of permutations. A graph has no translations, and its orbits are tabulated.
     """
 
     def __init__(self, lattice: Lattice, cell: Cell) -> None:
         self.lattice = lattice
-        self._periods = lattice.periods(cell) if lattice.periodic else lattice.shape
-        self.home_sites = np.flatnonzero((lattice.coordinates < self._periods).all(axis=1))
-        self._permutations = self._find_permutations(lattice.labels(cell))
+        periods, labels = lattice.translations(cell), lattice.labels(cell)
+        self.periods = lattice.with_basis(periods)
+        self.home_sites = np.flatnonzero((lattice.coordinates < self.periods).all(axis=1))
+        self._permutations, self._first_of_orbit = [np.arange(lattice.sites)], None
+        if labels.max() + 1 == lattice.sites:
+            return
+        if isinstance(lattice, Graph):
+            from wgsflow.physics.automorphisms import pair_orbits  # igraph loads slowly
 
-    def _find_permutations(self, labels: Indices) -> list[Indices]:
-        lattice = self.lattice
-        shape, axes = np.array(lattice.shape), range(len(lattice.shape))
-        shifts = lattice.coordinates[self.home_sites if lattice.periodic else [0]]
-        found = []
-        for order in map(list, itertools.permutations(axes)):
-            if (shape[order] != shape).any():
-                continue
-            swapped = lattice.coordinates[:, order]
-            for flipped in itertools.product([False, True], repeat=len(axes)):
-                turned = np.where(flipped, shape - 1 - swapped, swapped)
-                for shift in shifts[labels[lattice.site_at(turned[0] + shifts)] == labels[0]]:
-                    image = lattice.site_at(turned + shift)
-                    if (labels[image] == labels).all():
-                        found.append(image)
-        return found
+            self._first_of_orbit = pair_orbits(lattice, labels)
+        else:
+            self._permutations = [image for _, image in isometries(lattice, periods, labels)]
 
     def take_home(self, a: Indices | int, b: Indices | int) -> tuple[Indices, Indices]:
         """Translate pairs so that a is home: its place in `home_sites`, and the site that b is."""
         coordinates = self.lattice.coordinates
-        home = coordinates[a] % self._periods
-        place = np.ravel_multi_index(tuple(np.moveaxis(home, -1, 0)), self._periods)
+        home = coordinates[a] % self.periods
+        place = np.ravel_multi_index(tuple(np.moveaxis(home, -1, 0)), self.periods)
         return place, self.lattice.site_at(coordinates[b] - coordinates[a] + home)
 
     def keys(self, a: Indices, b: Indices) -> Indices:
@@ -57,18 +54,65 @@ class Symmetry:
 
         They rise with distance, and their order does not depend on the size of a large torus.
         """
-        shape = np.array(self.lattice.shape)
-        radices = (shape.sum(), len(self.home_sites), *(2 * shape))
+        if self._first_of_orbit is not None:
+            a, b = np.divmod(self._first_of_orbit[a, b], self.lattice.sites)
+        box = np.array(self.lattice.box)
+        radices = (4 * box.sum(), len(self.home_sites), *(2 * box))
         steps, lowest = self.lattice.steps(a, b), np.full(len(a), np.iinfo(np.int64).max)
         for image in self._permutations:
             place, _ = self.take_home(image[a], image[b])
-            vector = shape - self.lattice.displacement(image[a], image[b])
+            vector = box - self.lattice.displacement(image[a], image[b])
             lowest = np.minimum(lowest, np.ravel_multi_index((steps, place, *vector.T), radices))
         return lowest
 
     def orbits(self, pairs: Indices) -> Orbits:
-        """Group undirected pairs."""
-        a, b = pairs.T
-        keys = np.minimum(self.keys(a, b), self.keys(b, a))
-        _, first, counts = np.unique(keys, return_index=True, return_counts=True)
-        return Orbits(pairs[first], counts.astype(float))
+        """Group pairs, whichever way they point."""
+        codes, repeats = np.unique(np.sort(pairs) @ [self.lattice.sites, 1], return_inverse=True)
+        a, b = np.divmod(codes, self.lattice.sites)
+        forward = self.keys(a, b)
+        either_way = np.minimum(forward, self.keys(b, a))
+        _, first, orbit = np.unique(either_way, return_index=True, return_inverse=True)
+        members = 2 * orbit + (forward != forward[first][orbit])
+        return Orbits(
+            np.column_stack([a, b])[first], members[repeats] ^ (pairs[:, 0] > pairs[:, 1])
+        )
+
+
+def isometries(
+    lattice: Lattice, periods: tuple[int, ...], colours: Indices
+) -> Iterator[tuple[tuple[int, ...], Indices]]:
+    """Each *move* that keeps the sites' colours, and its permutation, up to shifts by `periods`.
+
+    A move is a turn about site 0, the site of the unit cell that this becomes, and a shift.
+    """
+    rings, kept = np.array(lattice.periodic), lattice.kept
+    shifts = np.indices(np.where(rings, periods, 1).tolist()).reshape(len(rings), -1).T
+    padded = np.pad(shifts, [(0, 0), (0, len(lattice.box) - len(rings))])
+    rarest = np.bincount(colours)[colours].argmin()
+    for turn, turned in _turned_lattices(lattice):
+        promising = colours[lattice.site_at(turned[rarest] + padded)] == colours[rarest]
+        for shift, whole in zip(shifts[promising], padded[promising], strict=True):
+            if kept and (*turn, *(shift % kept.periods).tolist()) not in kept.moves:
+                continue
+            image = lattice.site_at(turned + whole)
+            if (colours[image] == colours).all():
+                yield (*turn, *shift.tolist()), image
+
+
+def _turned_lattices(lattice: Lattice) -> Iterator[tuple[tuple[int, int], Indices]]:
+    """The coordinates of all sites after each turn that fits the boundaries."""
+    tiling, shape = lattice.tiling, np.array(lattice.shape)
+    rings, endless = np.array(lattice.periodic), np.array(lattice.endless)
+    edges, positions = np.flatnonzero(~rings), tiling.positions(lattice.coordinates)
+    for number, turn in enumerate(tiling.turns):
+        loops = tiling.coordinates(shape[:, None] * tiling.cell @ turn)[0][:, : len(shape)]
+        # A way round must stay one, and a real ring cannot become one that stands for infinity.
+        if np.where(rings, loops % shape, loops)[rings].any():
+            continue
+        if loops[rings & ~endless][:, endless].any():
+            continue
+        for site, origin in enumerate(tiling.basis):
+            turned, exists = tiling.coordinates(positions @ turn + origin)
+            turned[:, edges] -= turned[:, edges].min(axis=0)
+            if exists.all() and (turned[:, edges] < shape[edges]).all():
+                yield (number, site), turned

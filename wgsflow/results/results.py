@@ -7,17 +7,23 @@ from typing import Any
 
 import numpy as np
 import xarray as xr
+from numpy.typing import ArrayLike
+from threadpoolctl import threadpool_limits
 
-from wgsflow._arrays import Reals
-from wgsflow.ansatz.layout import layout_of
-from wgsflow.ansatz.state import State
-from wgsflow.errors import InputError
+from wgsflow._arrays import Indices, Reals
+from wgsflow.ansatz.layout import Layout, layout_of
+from wgsflow.ansatz.state import Sites, State
+from wgsflow.errors import InputError, StoreError
+from wgsflow.results import measuring
+from wgsflow.results.compressibility import compressibility
 from wgsflow.scan.plan import Plan
 from wgsflow.scan.recorded import from_attributes
 from wgsflow.store import snapshot
+from wgsflow.store.schema import PARAMETER
 
 _COMPRESSIBILITY = {"long_name": "compressibility", "formula": "d density / d mu, along the scan"}
-_MISSING = {"f": np.nan, "i": 0, "b": False, "U": ""}
+_ERROR = {"long_name": "energy error per site", "formula": "energy - exact_energy"}
+_MISSING = {"f": np.nan, "c": np.nan, "O": None, "u": 0, "i": 0, "b": False, "U": ""}
 _MISSING_BY_NAME = {"status": "pending", "donor": -1}
 
 
@@ -38,33 +44,22 @@ class Results:
     @cached_property
     def points(self) -> xr.Dataset:
         """Every point computed so far, inserted ones too, in the order of the parameters."""
-        order = np.lexsort(self._places.T[::-1])
-        return self._stored.isel(point=order)
+        return self._stored.isel(point=np.lexsort(self._places.T[::-1]))
 
     @cached_property
     def grid(self) -> xr.Dataset:
         """The latest scan's axes, with NaN where nothing is computed yet."""
-        grid = self._plan.grid
-        axes, shape = tuple(grid.axes), tuple(map(len, grid.axes.values()))
-        rows = np.array([self._row_at.get(tuple(place), -1) for place in grid.points.tolist()])
-        variables = {}
-        for name, variable in self._stored.data_vars.items():
-            missing = _MISSING_BY_NAME.get(str(name), _MISSING[variable.dtype.kind])
-            padded = np.concatenate([variable.values, np.full((1, *variable.shape[1:]), missing)])
-            values = padded[rows].reshape(shape + variable.shape[1:])
-            variables[name] = (axes + variable.dims[1:], values, variable.attrs)
-        coordinates: dict[str, Any] = dict(self._snapshot.schema.labels)
-        coordinates |= {name: ((name,), values) for name, values in grid.axes.items()}
-        coordinates |= {name: ((), value) for name, value in grid.fixed.items()}
-        for name in grid.ties:
-            coordinates[name] = (axes, grid.points[:, grid.names.index(name)].reshape(shape))
-        dataset = xr.Dataset(variables, coordinates, self._stored.attrs)
-        for name in grid.names:
-            dataset[name].attrs = self._stored[name].attrs
-        return dataset
+        variables = {name: self._gridded(array) for name, array in self._stored.data_vars.items()}
+        return xr.Dataset(
+            variables,
+            self._grid_coordinates | dict(self._snapshot.schema.labels),
+            self._stored.attrs,
+        )
 
     def state(self, **point: float) -> State:
         """The best state at the point that the scanned parameters name."""
+        dormant = self._plan.model.dormant
+        point = {name: value for name, value in point.items() if name not in dormant or value != 0}
         values = self._plan.grid.locate(point)
         distances = np.abs(self._places - list(values.values())).max(axis=1)
         distances[np.isnan(self._snapshot.rows["energy"])] = np.inf
@@ -75,12 +70,116 @@ class Results:
             nearest = dict(zip(values, self._places[row].tolist(), strict=True))
             asked, offered = (", ".join(f"{k}={at[k]}" for k in point) for at in (values, nearest))
             raise InputError(f"no state is stored at {asked}; the nearest is at {offered}")
-        x = snapshot.read(self._path, states=slice(row, row + 1)).states[row]
-        return State(layout_of(self._ansatz), x)
+        return State(layout_of(self._ansatz), self._states(slice(row, row + 1))[row])
+
+    def measure(
+        self, operator: str | ArrayLike, *, offsets: Any = None, connected: bool = False
+    ) -> xr.DataArray:
+        """The site mean of an operator along `point`; of a two-site one, along `offset` too.
+
+        Args:
+            operator: As in a scan file, such as "n * n" or "X[i] * X[j]", or a matrix.
+            offsets: From site i to j, such as ["5,0", "3,3"]; by default the results' own.
+            connected: Subtract the value that the two sites would have if they were independent.
+        """
+        return self._measured(measuring.mean(*self._system, operator, offsets, connected))
+
+    def site_values(self, operator: str | ArrayLike) -> xr.DataArray:
+        """A one-site operator along `point` and `site`; on an infinite lattice, in one cell."""
+        return self._measured(measuring.site_values(*self._system, operator))
+
+    def structure_factor(
+        self,
+        operator: str | ArrayLike,
+        q: ArrayLike,
+        *,
+        connected: bool = False,
+        per_site: bool = False,
+    ) -> xr.DataArray:
+        """1/N sum_ab exp(i q (r_a - r_b)) <O+_a O_b> along `point`; a bond has length 1.
+
+        Args:
+            operator: The one-site O.
+            q: A Cartesian wave vector, or a list of them, which adds the dimension `q`.
+            connected: Subtract <O+_a><O_b>.
+            per_site: Divide by N again, which gives the squared order parameter of a large lattice.
+        """
+        return self._measured(
+            measuring.structure_factor(*self._system, operator, q, connected, per_site)
+        )
+
+    def entropy(self, sites: Sites) -> xr.DataArray:
+        """The von Neumann entropy of a few sites along `point`, with the natural logarithm."""
+        return self._measured(measuring.entropy(self._system[0], sites))
+
+    def on_grid(self, values: xr.DataArray) -> xr.DataArray:
+        """An array along `point`, such as a measurement, on the axes of `grid`."""
+        if "point" not in values.dims:
+            raise InputError("on_grid takes an array along `point`, such as results.measure(...)")
+        whole = values.reindex(point=self._stored.point).transpose("point", ...)
+        others = {name: each for name, each in whole.coords.items() if "point" not in each.dims}
+        return xr.DataArray(self._gridded(whole), others | self._grid_coordinates, name=values.name)
+
+    @property
+    def _system(self) -> tuple[Layout, measuring.Operators]:
+        return layout_of(self._ansatz), self._plan.model.operators
+
+    def _measured(self, what: measuring.Measurement) -> xr.DataArray:
+        from wgsflow.ansatz.densities import Densities  # imports numba
+
+        dims = (what.dim,) if what.dim else ()
+        coordinates = {name: (dims, values) for name, values in what.coordinates.items()}
+        shape = np.shape(next(iter(what.coordinates.values()))) if dims else ()
+        values = np.full((len(self._places), *shape), np.nan, complex)
+        with threadpool_limits(1):
+            for row, x in self._states(slice(None)).items():
+                values[row] = what.of(Densities(self._system[0], x))
+        return xr.DataArray(
+            values.real if what.real else values,
+            coordinates | dict(self._stored.energy.coords),
+            ("point", *dims),
+            attrs={"long_name": what.long_name, "formula": what.formula},
+        ).sel(point=self.points.point.values)
+
+    def _states(self, rows: slice) -> dict[int, Reals]:
+        """Of those rows that had a state. They are read on demand, as they may be large."""
+        now, then = snapshot.read(self._path, states=rows), self._snapshot.rows
+        solved = [row for row in range(len(then))[rows] if np.isfinite(then["energy"][row])]
+        names = list(self._plan.grid.names)
+        moved = len(now.rows) < len(then) or (now.rows[names][: len(then)] != then[names]).any()
+        same = now.attributes == self._snapshot.attributes
+        if moved or not (same or from_attributes(now.attributes)[1] == self._ansatz):
+            raise StoreError(f"{self._path} was widened or repaired meanwhile; open it again")
+        return {row: now.states[row] for row in solved}
+
+    def _gridded(self, values: xr.DataArray) -> xr.Variable:
+        axes = self._plan.grid.axes
+        missing = _MISSING_BY_NAME.get(str(values.name), _MISSING[values.dtype.kind])
+        padded = np.concatenate([values.values, np.full((1, *values.shape[1:]), missing)])
+        shape = (*map(len, axes.values()), *values.shape[1:])
+        return xr.Variable(
+            (*axes, *values.dims[1:]), padded[self._grid_rows].reshape(shape), values.attrs
+        )
 
     @cached_property
-    def _row_at(self) -> dict[tuple[float, ...], int]:
-        return {tuple(place): row for row, place in enumerate(self._places.tolist())}
+    def _grid_rows(self) -> Indices:
+        """-1 for a point that is not stored."""
+        row_at = {tuple(place): row for row, place in enumerate(self._places.tolist())}
+        return np.array([row_at.get(tuple(place), -1) for place in self._plan.grid.points.tolist()])
+
+    @cached_property
+    def _grid_coordinates(self) -> dict[Any, Any]:
+        grid = self._plan.grid
+        shape = tuple(map(len, grid.axes.values()))
+        found: dict[str, Any] = {name: ((name,), values) for name, values in grid.axes.items()}
+        found |= {name: ((), value) for name, value in grid.fixed.items()}
+        found |= {name: ((), 0.0) for name in self._plan.model.dormant}
+        for name in grid.ties:
+            found[name] = (tuple(grid.axes), grid.points[:, grid.names.index(name)].reshape(shape))
+        return {
+            name: (*parts, {"long_name": name, "formula": PARAMETER})
+            for name, parts in found.items()
+        }
 
     @cached_property
     def _stored(self) -> xr.Dataset:
@@ -94,31 +193,14 @@ class Results:
             for column in schema.columns
             if not column.name.startswith("_")
         }
-        if "density" in variables:
-            variables["compressibility"] = (("point",), self._compressibility(), _COMPRESSIBILITY)
+        if "exact_energy" in variables:
+            variables["energy_error"] = (("point",), rows["energy"] - rows["exact_energy"], _ERROR)
+        if "density" in variables and "mu" in schema.parameters:
+            slopes = compressibility(self._plan.grid, rows, self._places)
+            variables["compressibility"] = (("point",), slopes, _COMPRESSIBILITY)
         coordinates = {"point": np.arange(len(rows)), **schema.labels}
         dataset = xr.Dataset(variables, coordinates, self._snapshot.attributes)
         return dataset.set_coords(schema.parameters)
-
-    def _compressibility(self) -> Reals:
-        """Along the grid's lines in mu, or along the only axis if mu is tied to it; else NaN."""
-        grid, rows = self._plan.grid, self._snapshot.rows
-        slopes = np.full(len(rows), np.nan)
-        if "mu" not in grid.axes and len(grid.axes) != 1:
-            return slopes
-        along = "mu" if "mu" in grid.axes else next(iter(grid.axes))
-        others = [name for name in grid.axes if name != along]
-        usable = np.isfinite(rows["density"]) & grid.holds(self._places)
-        for name in others:
-            usable &= np.isin(rows[name], grid.axes[name])
-        order = np.lexsort([rows[name] for name in (along, *others)])
-        order = order[usable[order]]
-        jumps = np.any([np.diff(rows[name][order]) != 0 for name in others], axis=0)
-        for line in np.split(order, np.flatnonzero(jumps) + 1):
-            steps = np.diff(rows["mu"][line])
-            if len(steps) and ((steps > 0).all() or (steps < 0).all()):
-                slopes[line] = np.gradient(rows["density"][line], rows["mu"][line])
-        return slopes
 
 
 def open_results(store: str | os.PathLike[str]) -> Results:

@@ -1,13 +1,20 @@
 """How far a scan has come, from its store alone."""
 
+import re
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from wgsflow._arrays import Reals
+from wgsflow.scan.plan import Plan
 from wgsflow.scan.recorded import from_attributes
 from wgsflow.store import snapshot
 from wgsflow.store.activity import activity_of
+from wgsflow.store.schema import Rows
+
+_NOTICEABLE = 0.01
 
 
 def status_of(store: Path) -> dict[str, Any]:
@@ -15,7 +22,7 @@ def status_of(store: Path) -> dict[str, Any]:
     activity, rows = activity_of(store), found.rows
     plan, ansatz = from_attributes(found.attributes)
     solved = rows[np.isfinite(rows["energy"])]
-    places = set(zip(*(solved[name].tolist() for name in plan.grid.names), strict=True))
+    places = set(map(tuple, _places(plan, solved).tolist()))
     failed = rows[rows["failure"] != ""]
     wanted = set(map(tuple, plan.grid.points.tolist()))
     failures = [
@@ -23,7 +30,7 @@ def status_of(store: Path) -> dict[str, Any]:
         for row in failed
         if tuple(row[name] for name in plan.grid.names) in wanted
     ]
-    return {
+    status = {
         "state": activity.stage,
         "reason": activity.reason,
         "scan": plan.title,
@@ -35,4 +42,50 @@ def status_of(store: Path) -> dict[str, Any]:
         "failed": len(failures),
         "failures": sorted(set(failures)),
         "evaluations": int(rows["evaluations"].sum()),
+        "top_level_occupied": int((solved["top_level"] > _NOTICEABLE).sum())
+        if _truncated(plan, rows)
+        else 0,
+        "largest_error": _largest_error(solved),
     }
+    lacking = (
+        np.isnan(solved["exact_energy"]) & plan.grid.holds(_places(plan, solved))
+        if plan.exact
+        else []
+    )
+    return status | {"warnings": list(_warnings(status, plan, int(np.sum(lacking))))}
+
+
+def _places(plan: Plan, rows: Rows) -> Reals:
+    return np.column_stack([rows[name] for name in plan.grid.names])
+
+
+def _truncated(plan: Plan, rows: Rows) -> bool:
+    """Two levels are hard-core bosons, and without b a custom model's levels are not bosons."""
+    table = plan.file.model
+    bosons = table.name != "custom" or re.search(
+        r"\bb(dag)?\b", str([table.terms, table.operators])
+    )
+    return bool(bosons) and plan.model.levels > 2 and "top_level" in (rows.dtype.names or ())
+
+
+def _largest_error(solved: Rows) -> float | None:
+    if "exact_energy" not in (solved.dtype.names or ()):
+        return None
+    errors = solved["energy"] - solved["exact_energy"]
+    return float(np.nanmax(errors)) if np.isfinite(errors).any() else None
+
+
+def _warnings(status: Mapping[str, Any], plan: Plan, lacking_exact: int) -> Iterator[str]:
+    if count := status["top_level_occupied"]:
+        yield (
+            f"at {count} point(s) the top level, n = {plan.model.levels - 1}, is occupied with "
+            f"more than {_NOTICEABLE:.0%}; raise model.levels"
+        )
+    if count := status["failed"]:
+        yield f"{count} point(s) failed; resume to try them again"
+    if status["state"] != "finished":
+        return
+    if count := status["unconverged"]:
+        yield f"{count} point(s) ended unconverged, and may lie too high; see their `gradient_norm`"
+    if lacking_exact:
+        yield f"{lacking_exact} point(s) have no exact energy; is memory short? Resume to try again"

@@ -33,9 +33,8 @@ class Coordinator:
         self._ledger, self._sweep, self._pool = ledger, ledger.sweep, pool
         self._stop, self._display = stop, display
         layout = layout_of(ledger.context.ansatz)
-        self._batch = (
-            _BATCH if layout.size <= _SHORT_JOB_SIZE and layout.cost <= _SHORT_JOB_COST else 1
-        )
+        short = layout.size <= _SHORT_JOB_SIZE and layout.cost <= _SHORT_JOB_COST
+        self._batch = _BATCH if short and not ledger.plan.exact else 1
         self._tasks: dict[Future, list[Job]] = {}
         self._finished = threading.Event()
         self._seconds: dict[Kind, deque[float]] = defaultdict(lambda: deque(maxlen=100))

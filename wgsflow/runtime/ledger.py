@@ -30,7 +30,8 @@ _ORIGINS = {
 
 class Ledger:
     def __init__(self, plan: Plan, ansatz: Ansatz, writer: Writer, seeds: Seeds | None) -> None:
-        self.writer, self._plan, self._seeds = writer, plan, seeds
+        self.writer, self.plan, self._seeds = writer, plan, seeds
+        self._imports = seeds.starts(plan) if seeds else {}
         grid, search = plan.grid, plan.file.search
         effort = EFFORTS[search.effort]
         self.context = Context(plan.model, ansatz, effort, search.start)
@@ -49,7 +50,7 @@ class Ledger:
         for arrays in checkpoints.load_all(writer.path):
             job = paused.job_from(arrays)
             if job.place in self.sweep.by_place and (
-                job.kind != Kind.IMPORT or (seeds and job.place in seeds.starts)
+                job.kind != Kind.IMPORT or job.place in self._imports
             ):
                 self._orders[job.place] = paused.order_from(arrays, self._new_order(job))
                 self.sweep.resume(job, self._orders[job.place].to_beat)
@@ -71,6 +72,8 @@ class Ledger:
         row["evaluations"] += outcome.evaluations
         if outcome.mean_field_energy is not None:
             row["mean_field_energy"] = outcome.mean_field_energy
+        if outcome.exact_energy is not None:
+            row["exact_energy"] = outcome.exact_energy
         if outcome.error and not (point.solved and point.relaxed):
             row["failure"] = outcome.error
             if not point.solved:
@@ -110,10 +113,11 @@ class Ledger:
         point = self.sweep.by_place.get(job.place)
         place_bits = np.array(job.place).view(np.uint64).tolist()
         order = Order(
-            point.coefficients if point else self._plan.coefficients(np.array([job.place]))[0],
-            seed=[self._plan.file.search.seed, *place_bits, point.jobs if point else 0],
+            point.coefficients if point else self.plan.coefficients(np.array([job.place]))[0],
+            seed=[self.plan.file.search.seed, *place_bits, point.jobs if point else 0],
             to_beat=point.energy if point else math.inf,
             first=not point or bool(np.isnan(self.writer.rows["mean_field_energy"][point.index])),
+            exact=self._lacks_exact(self.writer.rows[point.index]) if point else self.plan.exact,
         )
         if job.donor:
             return order._replace(start=self.writer.states[job.donor.donor], whole_run=False)
@@ -123,13 +127,16 @@ class Ledger:
                 start=self.writer.states[point.index], first=order.first or widened
             )
         if job.kind == Kind.IMPORT and self._seeds:
-            start = self._seeds.starts[job.place]
+            start = self._imports[job.place]
             return order._replace(start=start, start_ansatz=self._seeds.ansatz)
         return order
 
+    def _lacks_exact(self, row: Any) -> bool:
+        return self.plan.exact and bool(np.isnan(row["exact_energy"]))
+
     def _adopt(self, point: Point, donor: Point) -> None:
         row, theirs = self._row_of(point), self.writer.rows[donor.index]
-        observables = {each.name: theirs[each.name] for each in self._plan.model.observables}
+        observables = {each.name: theirs[each.name] for each in self.plan.model.observables}
         x = self.writer.states[donor.index]
         self._take(row, point, Measurement(x, point.energy, point.terms, observables))
         row["status"], row["origin"], row["donor"] = "adopted", "adopted", donor.index
@@ -146,7 +153,7 @@ class Ledger:
         """The stored row, with what the sweep remembers brought up to date."""
         row = self.writer.row(point.index)
         if not row["_revision"]:
-            for name, value in zip(self._plan.grid.names, point.place, strict=True):
+            for name, value in zip(self.plan.grid.names, point.place, strict=True):
                 row[name] = value
             row["inserted"] = point.inserted
         row["_jobs"], row["_lineage"] = point.jobs, point.lineage
@@ -157,8 +164,8 @@ class Ledger:
 
     def _stored_points(self) -> list[Point]:
         rows = self.writer.rows
-        places = np.column_stack([rows[name] for name in self._plan.grid.names])
-        coefficients = self._plan.coefficients(places)
+        places = np.column_stack([rows[name] for name in self.plan.grid.names])
+        coefficients = self.plan.coefficients(places)
         return [
             Point(
                 index,
@@ -167,7 +174,9 @@ class Ledger:
                 row["term_value"].copy(),
                 math.inf if row["status"] == "failed" else float(row["energy"]),
                 inserted=bool(row["inserted"]),
-                relaxed=row["status"] in ("converged", "unconverged", "failed"),
+                # A point that lacks its exact energy gets one more job, which brings it.
+                relaxed=row["status"] == "failed"
+                or (row["status"] in ("converged", "unconverged") and not self._lacks_exact(row)),
                 jobs=int(row["_jobs"]),
                 lineage=int(row["_lineage"]),
                 tried={
@@ -182,6 +191,7 @@ class Ledger:
         ]
 
     def _untried_imports(self, points: list[Point]) -> list[Place]:
-        starts = self._seeds.starts if self._seeds else {}
         tried = {point.place: self.writer.rows["_tried_import"][point.index] for point in points}
-        return [place for place, x in starts.items() if tried.get(place) != state_checksum(x)]
+        return [
+            place for place, x in self._imports.items() if tried.get(place) != state_checksum(x)
+        ]

@@ -6,11 +6,14 @@ from pathlib import Path
 
 import numpy as np
 
+from wgsflow._arrays import Reals
 from wgsflow.errors import InputError, WgsflowError
 from wgsflow.scan.plan import Plan
 from wgsflow.scan.recorded import from_attributes
+from wgsflow.scan.widening import unfit_to_seed
 from wgsflow.store import snapshot
 from wgsflow.store.writer import Writer
+from wgsflow.sweep.points import Place
 from wgsflow.sweep.underbids import lowest_states
 
 
@@ -19,25 +22,22 @@ class Seeds:
         self.path = path
         found = snapshot.read(path, states=slice(None))
         source, self.ansatz = from_attributes(found.attributes)
-        same_kind = (source.file.model.name, source.file.lattice.kind)
-        if same_kind != (plan.file.model.name, plan.file.lattice.kind):
-            raise InputError(
-                f"{path} holds a scan of {source.title}; "
-                "seed from one of this model and kind of lattice"
-            )
-        if source.model.levels > plan.model.levels:
-            raise InputError(
-                f"{path} has {source.model.levels} levels; raise model.levels to at least that"
-            )
+        if reason := unfit_to_seed(source, plan):
+            raise InputError(f"{path} {reason}")
         solved = np.flatnonzero(np.isfinite(found.rows["energy"]))
         if not len(solved):
             raise InputError(f"{path} holds no state yet; run its scan first")
         # For each point, the state that would be lowest there on its own lattice.
-        best = lowest_states(plan.coefficients(plan.grid.points), found.rows["term_value"][solved])
-        places = map(tuple, plan.grid.points.tolist())
-        self.starts = {
-            p: found.states[k] for p, k in zip(places, solved[best].tolist(), strict=True)
-        }
+        theirs = dict(
+            zip(found.schema.labels["term"], found.rows["term_value"][solved].T, strict=True)
+        )
+        values = [theirs.get(term.name, np.zeros(len(solved))) for term in plan.model.terms]
+        best = lowest_states(plan.coefficients(plan.grid.points), np.column_stack(values))
+        self._best = [found.states[k] for k in solved[best].tolist()]
+
+    def starts(self, plan: Plan) -> dict[Place, Reals]:
+        """By place in this scan, which may have gained a parameter from its store."""
+        return dict(zip(map(tuple, plan.grid.points.tolist()), self._best, strict=True))
 
 
 def remembered(

@@ -32,14 +32,17 @@ class Ending(NamedTuple):
     reseeds: int
     improvements: int
     seconds: float
+    warnings: list[str]  # about the scan; those about its results come with `status`
 
 
 def execute(plan: Plan, store: Path, options: Options) -> Ending:
     began, stop = time.monotonic(), Stop(options.time_limit)
     with threadpool_limits(1), display(options.progress) as shown:
         given = Seeds(options.seed_from, plan) if options.seed_from else None
-        with store_for(plan, store, shown.say) as (writer, ansatz), stop.on_signals():
+        with store_for(plan, store, shown.say) as (writer, plan, ansatz), stop.on_signals():
             shown.say(_introduction(plan, ansatz))
+            for text in plan.warnings:
+                shown.say(f"Warning: {text}")
             try:
                 ledger = Ledger(plan, ansatz, writer, remembered(given, plan, writer, shown.say))
                 finished = _sweep(ledger, options, stop, shown)
@@ -63,6 +66,7 @@ def execute(plan: Plan, store: Path, options: Options) -> Ending:
         reseeds=ledger.reseeds,
         improvements=ledger.improvements,
         seconds=time.monotonic() - began,
+        warnings=plan.warnings,
     )
 
 

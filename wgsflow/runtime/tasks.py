@@ -11,7 +11,8 @@ from threadpoolctl import ThreadpoolController
 import wgsflow
 from wgsflow._arrays import Reals
 from wgsflow.ansatz.ansatz import Ansatz
-from wgsflow.ansatz.densities import densities
+from wgsflow.ansatz.densities import Densities
+from wgsflow.physics.exact import exact_energy
 from wgsflow.physics.models import Model
 from wgsflow.solve.effort import Effort
 from wgsflow.solve.problem import Problem
@@ -37,6 +38,7 @@ class Order(NamedTuple):
     whole_run: bool = True  # else give up once `to_beat` is out of reach
     first: bool = True  # the point's first minimisation in this ansatz
     steps: Sequence[Minimum] = ()  # of earlier slices
+    exact: bool = False  # whether to find the exact energy too
 
 
 class Measurement(NamedTuple):
@@ -55,6 +57,7 @@ class Outcome(NamedTuple):
     mean_field_energy: float | None = None  # for a first order
     steps: Sequence[Minimum] = ()  # if it paused
     error: str = ""
+    exact_energy: float | None = None
 
 
 class Parcel:
@@ -73,8 +76,8 @@ def work(parcel: Parcel) -> list[Outcome]:
 
 
 def measure(problem: Problem, x: Reals) -> Measurement:
-    matrices = densities(problem.layout, x)
-    terms = problem.model.term_values(matrices)
+    matrices = Densities(problem.layout, x)
+    terms = matrices.term_values(problem.model)
     observables = {each.name: each.measure(matrices) for each in problem.model.observables}
     return Measurement(x, float(problem.coefficients @ terms), terms, observables)
 
@@ -93,6 +96,12 @@ def _carry_out(context: Context, order: Order) -> Outcome:
         outcome = _slice(problem, context, order)
     except Exception as error:  # one point must not end the scan
         outcome = Outcome(error=f"{type(error).__name__}: {error}")
+    if order.exact and not (outcome.error or outcome.steps):
+        try:
+            exact = exact_energy(context.model, order.coefficients, context.ansatz.lattice)
+        except (MemoryError, RuntimeError):  # keep the state; `status` counts what is missing
+            exact = np.nan
+        outcome = outcome._replace(exact_energy=exact)
     seconds = time.perf_counter() - began
     return outcome._replace(evaluations=problem.progress.evaluations, seconds=seconds)
 

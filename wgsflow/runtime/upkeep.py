@@ -8,12 +8,12 @@ from wgsflow._arrays import Reals
 from wgsflow.ansatz.ansatz import Ansatz
 from wgsflow.ansatz.layout import layout_of
 from wgsflow.ansatz.transfer import transfer
+from wgsflow.physics.lattice import offset_label
 from wgsflow.runtime.tasks import Measurement, measure
 from wgsflow.scan.plan import Plan
 from wgsflow.scan.recorded import from_attributes, to_attributes
 from wgsflow.solve.problem import Problem
-from wgsflow.store import checkpoints
-from wgsflow.store.schema import STATE, row_checksums, state_checksum
+from wgsflow.store.schema import EXACT, STATE, Rows, Schema, row_checksums, state_checksum
 from wgsflow.store.writer import Writer
 
 _ROUND_OFF = 1e-10
@@ -21,8 +21,9 @@ _ROUND_OFF = 1e-10
 
 def fill(row: Any, found: Measurement) -> None:
     row["energy"], row["term_value"] = found.energy, found.terms
-    for name, value in found.observables.items():
-        row[name] = value
+    # A store of an earlier version is repaired before it gains the variables that it lacks.
+    for name in found.observables.keys() & row.dtype.names:
+        row[name] = found.observables[name]
 
 
 def verify(row: Any, x: Reals, plan: Plan, ansatz: Ansatz) -> None:
@@ -43,26 +44,38 @@ def mark_widened(row: Any) -> None:
     row["mean_field_energy"] = row["gradient_norm"] = np.nan
 
 
-def reevaluate(writer: Writer) -> None:
-    plan, ansatz = from_attributes(writer.attributes)
-    checkpoints.discard(writer.path)
-    for point in np.flatnonzero(np.isfinite(writer.rows["energy"])).tolist():
-        row = writer.row(point)
-        verify(row, writer.states[point], plan, ansatz)
-        writer.put(point, row, correction=True)
+def schema_for(plan: Plan, ansatz: Ansatz, exact: bool = False) -> Schema:
+    layout = layout_of(ansatz)
+    offsets = [offset_label(offset) for offset in layout.lattice.offsets]
+    return Schema.describe(plan.model, offsets, layout.size, exact or plan.exact)
 
 
-def widen(writer: Writer, plan: Plan, ansatz: Ansatz) -> None:
-    """Embed every state in the wider ansatz, which changes no energy."""
-    source, target = layout_of(from_attributes(writer.attributes)[1]), layout_of(ansatz)
-    rows, states = writer.rows.copy(), []
+def converted(rows: Rows, schema: Schema, other_levels: bool) -> Rows:
+    new = schema.converted(rows)
+    for name in {*schema.parameters} - {*(rows.dtype.names or ())}:
+        new[name] = 0  # it was dormant
+    if other_levels and EXACT in schema.columns:
+        new[EXACT.name] = np.nan
+    return new
+
+
+def bring_up_to(writer: Writer, plan: Plan, ansatz: Ansatz, exact: bool = False) -> None:
+    """Give the store this scan's variables and ansatz, and measure every state again.
+
+    Embedding a state in a wider ansatz changes no energy.
+    """
+    stored = from_attributes(writer.attributes)[1]
+    schema = schema_for(plan, ansatz, exact or EXACT in writer.schema.columns)
+    rows, states = converted(writer.rows, schema, stored.levels != ansatz.levels), []
     for row, x in zip(rows, writer.states, strict=True):
-        if np.isfinite(row["energy"]):
-            states.append(transfer(x, source, target))
+        if not np.isfinite(row["energy"]):
+            states.append(np.full(schema.sizes["_x"], np.nan))
+            continue
+        states.append(x if ansatz == stored else transfer(x, layout_of(stored), layout_of(ansatz)))
+        verify(row, states[-1], plan, ansatz)
+        if ansatz != stored:
             mark_widened(row)
-        else:
-            states.append(np.full(target.size, np.nan))
-    writer.rewrite(rows, states, target.size, to_attributes(plan, ansatz))
+    writer.rewrite(rows, states, schema, to_attributes(plan, ansatz))
 
 
 def repair(writer: Writer) -> str:
@@ -90,7 +103,7 @@ def repair(writer: Writer) -> str:
     for name in ("donor", "_tried_donor"):
         rows[name][kept] = renumbered[rows[name][kept]]
     states = [x for x, keep in zip(writer.states, kept, strict=True) if keep]
-    writer.rewrite(rows[kept], states, writer.schema.sizes["_x"], {})
+    writer.rewrite(rows[kept], states, writer.schema, {})
     return (
         f"The store was damaged ({damage}): {saved} point(s) were repaired, and "
         f"{len(damage.points) - saved} will be recomputed where their parameters are known"

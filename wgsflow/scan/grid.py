@@ -2,16 +2,17 @@
 
 import graphlib
 import math
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from wgsflow._arrays import Reals
+from wgsflow._words import suggestion
 from wgsflow.errors import InputError
 from wgsflow.physics import expression
-from wgsflow.scan.messages import shown, suggestion, validated
+from wgsflow.scan.messages import about, shown, validated
 from wgsflow.scan.schema import MOST_POINTS, Range
 
 _LARGEST_VALUE = 1e100
@@ -28,14 +29,19 @@ def tidy(value: float) -> float:
 class Grid:
     """`axes`, `fixed` and `ties` share out the model's parameters, which `names` lists."""
 
-    def __init__(self, given: Mapping[str, Any], defaults: Mapping[str, float | None]) -> None:
+    def __init__(
+        self,
+        given: Mapping[str, Any],
+        defaults: Mapping[str, float | None],
+        dormant: Iterable[str] = (),
+    ) -> None:
         self.names = tuple(defaults)
         self.axes: dict[str, Reals] = {}
         self.fixed = {name: value for name, value in defaults.items() if value is not None}
         self.ties: dict[str, str] = {}
         for name, value in given.items():
             if name not in defaults:
-                hint = suggestion(name, defaults)
+                hint = suggestion(name, [*defaults, *dormant])
                 raise InputError(f"parameters.{name}: the model has no such parameter; {hint}")
             self.fixed.pop(name, None)
             if isinstance(value, str):
@@ -44,7 +50,7 @@ class Grid:
                 self.axes[name] = _axis(name, value)
             else:
                 self.fixed[name] = _number(name, value)
-        for name in defaults.keys() - given.keys() - self.fixed.keys():
+        for name in sorted(defaults.keys() - given.keys() - self.fixed.keys()):
             raise InputError(f"parameters.{name}: missing; add a number, a list or a range")
         self.size = math.prod(map(len, self.axes.values()))
         if self.size > MOST_POINTS:
@@ -99,10 +105,8 @@ class Grid:
     def _order_of_ties(self) -> list[str]:
         needs = {}
         for name, text in self.ties.items():
-            try:
+            with about(f"parameters.{name}"):
                 needs[name] = expression.names_in(text)
-            except InputError as error:
-                raise InputError(f"parameters.{name}: {error}") from None
             for unknown in sorted(needs[name] - set(self.names)):
                 hint = suggestion(unknown, self.names)
                 raise InputError(f"parameters.{name}: {unknown} is not a parameter; {hint}")
@@ -118,10 +122,8 @@ class Grid:
 
     @staticmethod
     def _tied(name: str, text: str, values: Mapping[str, Any]) -> Reals:
-        try:
+        with about(f"parameters.{name}"):
             result = expression.evaluate(text, values)
-        except InputError as error:
-            raise InputError(f"parameters.{name}: {error}") from None
         return np.vectorize(tidy, otypes=[float])(result)
 
 

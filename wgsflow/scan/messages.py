@@ -1,12 +1,13 @@
 """Turn what is wrong with a scan into one line that names the key and the fix."""
 
-import difflib
+import contextlib
 import json
-from collections.abc import Iterable
-from typing import Any, TypeVar
+from collections.abc import Iterator
+from typing import Any, TypeVar, get_args
 
 from pydantic import BaseModel, ValidationError
 
+from wgsflow._words import suggestion
 from wgsflow.errors import InputError
 
 Validated = TypeVar("Validated", bound=BaseModel)
@@ -18,36 +19,51 @@ def validated(table: type[Validated], content: Any, prefix: tuple[str, ...] = ()
     except ValidationError as failure:
         # A misspelt key is also a missing one, and the misspelling is the better clue.
         error = min(failure.errors(), key=lambda error: error["type"] != "extra_forbidden")
-    path, owner, fields, description = list(prefix), table, table.model_fields, ""
-    for part in map(str, error["loc"]):
-        path.append(part)
-        if part not in fields:
-            raise InputError(f"{'.'.join(path)}: {_misplaced(part, table, owner)}")
-        content = content.get(part) if isinstance(content, dict) else None
-        description, inner = fields[part].description or "", fields[part].annotation
-        if not (isinstance(inner, type) and issubclass(inner, BaseModel)):
+    path, description = ".".join(prefix), ""
+    owner: type[BaseModel] = table
+    parts = list(error["loc"])
+    while parts:
+        part = str(parts.pop(0))
+        path = f"{path}.{part}" if path else part
+        if part not in owner.model_fields:
+            raise InputError(f"{path}: {_misplaced(part, table, owner)}")
+        content = content.get(part) if isinstance(content, dict) else content
+        field = owner.model_fields[part]
+        description, inner = field.description or "", _table_in(field.annotation)
+        if inner is None:
             break
-        owner, fields = inner, inner.model_fields  # type: ignore[assignment]
+        if inner is not field.annotation and parts:  # one of a list of tables, or of named ones
+            key = parts.pop(0)
+            path += f"[{key + 1}]" if isinstance(key, int) else f".{key}"
+            content = content.get(key) if isinstance(content, dict) else content[key]
+        owner = inner
     if error["type"] == "missing":
         problem = f"missing; add {description}"
     else:
         problem = str(error.get("ctx", {}).get("error", ""))
         problem = problem or f"{shown(content)} will not do; write {description}"
-    raise InputError(f"{'.'.join(path)}: {problem}")
+    raise InputError(f"{path}: {problem}")
 
 
-def suggestion(word: str, choices: Iterable[str]) -> str:
-    by_lower_case = {choice.lower(): choice for choice in choices}
-    close = difflib.get_close_matches(word.lower(), by_lower_case, n=1)
-    if close:
-        return f"did you mean {by_lower_case[close[0]]}?"
-    return "choose from " + ", ".join(by_lower_case.values())
+@contextlib.contextmanager
+def about(key: str) -> Iterator[None]:
+    """Put the key in front of any complaint."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{key}: {error}") from None
 
 
 def shown(value: Any) -> str:
     """A value much as the scan file has it."""
     text = json.dumps(value, default=str, ensure_ascii=False)
     return text if len(text) <= 60 else text[:57] + "..."
+
+
+def _table_in(annotation: Any) -> type[BaseModel] | None:
+    if isinstance(annotation, type) and issubclass(annotation, BaseModel):
+        return annotation
+    return next(filter(None, map(_table_in, get_args(annotation))), None)
 
 
 def _misplaced(key: str, root: type[BaseModel], owner: type[BaseModel]) -> str:

@@ -1,39 +1,79 @@
 """The objects that a scan's tables describe, for the layers that run it and read its results."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
+from dataclasses import replace
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from wgsflow._arrays import Reals
 from wgsflow.ansatz.ansatz import Ansatz
-from wgsflow.physics.lattice import Cell
-from wgsflow.physics.models import build_model
-from wgsflow.scan.consistency import check_consistency, check_size, lattice_of
+from wgsflow.ansatz.correlations import check_measurable
+from wgsflow.ansatz.layout import layout_of
+from wgsflow.physics.invariance import restricted
+from wgsflow.physics.lattice import Cell, cell_name
+from wgsflow.scan.consistency import check_ansatz, check_coefficients, check_names
 from wgsflow.scan.grid import Grid
-from wgsflow.scan.messages import validated
+from wgsflow.scan.lattices import lattice_of
+from wgsflow.scan.limits import check_exact, check_reach, check_size
+from wgsflow.scan.messages import about, shown, validated
+from wgsflow.scan.models import model_of
+from wgsflow.scan.observables import observable_of
 from wgsflow.scan.schema import ScanFile
 
+if TYPE_CHECKING:
+    from wgsflow.physics.auto_cell import CellScreen
+
 _INFINITE_CUTOFF = 2
+_NOTICEABLE_LOSS = 1e-6
 
 
 class Plan:
     def __init__(self, tables: Mapping[str, Any]) -> None:
         self.file = file = validated(ScanFile, tables)
-        check_consistency(file)
-        self.lattice = lattice_of(file)
-        self.model = build_model(file.model.name, file.model.levels)
-        self.grid = Grid(file.parameters, self.model.parameters)
+        self.geometry = lattice_of(file.lattice)
+        check_ansatz(file.ansatz, self.geometry)
+        model = model_of(file.model, self.geometry, file.parameters)
+        asked = file.observables or {}
+        check_names(model.parameters, (each.name for each in model.observables), asked)
+        extra = []
+        for name, table in asked.items():
+            with about(f"observables.{name}"):
+                extra.append(observable_of(name, table, model.operators, self.geometry))
+        self.model = replace(model, observables=(*model.observables, *extra))
+        self.grid = Grid(file.parameters, model.parameters, model.dormant)
+        check_coefficients(model, self.grid)
+        self.lattice = restricted(self.geometry, model.terms)
         self.cutoff = file.ansatz.cutoff or (_INFINITE_CUTOFF if self.lattice.infinite else None)
+        self.exact = bool(file.search.exact)
+        if self.exact:
+            check_exact(model, self.lattice)
+        check_reach(self.lattice, self._least_cell, self.cutoff)
 
     @property
     def tables(self) -> dict[str, Any]:
         return self.file.model_dump(exclude_none=True)
 
+    def naming(self, parameters: Iterable[str]) -> "Plan":
+        """The same scan, with those of these parameters that are dormant set to 0."""
+        woken = {name: 0 for name in parameters if name in self.model.dormant}
+        if not woken:
+            return self
+        return Plan(self.tables | {"parameters": self.tables["parameters"] | woken})
+
     @property
     def title(self) -> str:
-        kind, size, boundary = self.file.lattice.model_dump().values()
-        sides = size if isinstance(size, str) else "x".join(map(str, size))
-        return f"{self.file.model.name}, {sides} {'open ' if boundary == 'open' else ''}{kind}"
+        lattice, name = self.lattice, self.file.model.name
+        if lattice.kind == "graph":
+            return f"{name}, graph of {lattice.sites} sites"
+        words = ["periodic" if ring else "open" for ring in lattice.periodic]
+        boundary = (
+            ""
+            if all(lattice.periodic)
+            else f"{'/'.join(words)} "
+            if any(lattice.periodic)
+            else "open "
+        )
+        return f"{name}, {lattice.sides} {boundary}{lattice.kind}"
 
     @property
     def refine(self) -> int:
@@ -45,25 +85,54 @@ class Plan:
 
     @cached_property
     def ansatz(self) -> Ansatz:
-        given = self.file.ansatz.cell
-        if given == "auto":
-            return self.ansatz_with(self._smallest_cell())
-        if given == "full":
-            return self.ansatz_with("full", self._smallest_cell())
-        return self.ansatz_with(given if isinstance(given, str) else tuple(given))
+        check_size(self.ansatz_with(self._least_cell))  # at once: finding the cell takes longer
+        if self._given_cell == "auto":
+            ansatz = self.ansatz_with(self._screen.smallest())
+        elif self._given_cell == "full":
+            ansatz = self.ansatz_with("full", self._screen.smallest())
+        else:
+            ansatz = self.ansatz_with(self._given_cell)
+        check_size(ansatz)
+        for name, table in (self.file.observables or {}).items():
+            with about(f"observables.{name}"):
+                check_measurable(layout_of(ansatz), table.entropy, table.q is not None)
+        return ansatz
 
     def ansatz_with(self, cell: Cell, phase_cell: Cell | None = None) -> Ansatz:
         table = self.file.ansatz
         if phase_cell == cell:
             phase_cell = None
         levels = self.model.levels
-        ansatz = Ansatz(
+        return Ansatz(
             self.lattice, levels, table.superpositions, cell, table.phases, self.cutoff, phase_cell
         )
-        check_size(ansatz)
-        return ansatz
 
-    def _smallest_cell(self) -> Cell:
-        from wgsflow.physics.auto_cell import smallest_cell  # scipy's optimisers load slowly
+    @cached_property
+    def warnings(self) -> list[str]:
+        """What can be said before any point is computed."""
+        if self._given_cell in ("auto", "full"):
+            return []
+        loss = self._screen.loss(self._given_cell)
+        scale = abs(self.coefficients(self.grid.points)).max()
+        better = self._screen.smallest() if loss > _NOTICEABLE_LOSS * scale else self._given_cell
+        if better == self._given_cell:
+            return []
+        return [
+            f"the cell {cell_name(self._given_cell)} cannot hold the mean-field order, and loses "
+            f"{loss:.2g} per site at one point; write cell = {shown(better)}"
+        ]
 
-        return smallest_cell(self.model, self.coefficients(self.grid.points), self.lattice)
+    @property
+    def _given_cell(self) -> Any:
+        given = self.file.ansatz.cell
+        return given if isinstance(given, str) else tuple(given)
+
+    @property
+    def _least_cell(self) -> Cell:
+        return "uniform" if self._given_cell in ("auto", "full") else self._given_cell
+
+    @cached_property
+    def _screen(self) -> "CellScreen":
+        from wgsflow.physics.auto_cell import CellScreen  # scipy's optimisers load slowly
+
+        return CellScreen(self.model, self.coefficients(self.grid.points), self.lattice)

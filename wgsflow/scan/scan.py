@@ -24,9 +24,11 @@ class Scan:
         parameters: Mapping[str, Any],
         ansatz: Mapping[str, Any] | None = None,
         search: Mapping[str, Any] | None = None,
+        observables: Mapping[str, Any] | None = None,
     ) -> None:
         required = {"model": model, "lattice": lattice, "parameters": parameters}
-        self._plan = Plan(required | {"ansatz": ansatz or {}, "search": search or {}})
+        optional = {"ansatz": ansatz, "search": search, "observables": observables}
+        self._plan = Plan(required | {key: table for key, table in optional.items() if table})
 
     def __repr__(self) -> str:
         return f"<wgsflow.Scan: {self._plan.title}, {self._plan.grid.size} points>"
@@ -39,9 +41,9 @@ class Scan:
         """`f` with `energy, gradient = f(x)` at the point that the scanned parameters name."""
         from wgsflow.ansatz.objective import Objective  # imports numba
 
-        plan = self._plan
+        plan = self._plan.naming(point)
         coefficients = plan.model.coefficients(plan.grid.locate(point))
-        return Objective(layout_of(plan.ansatz), plan.model, coefficients)
+        return Objective(layout_of(self._plan.ansatz), plan.model, coefficients)
 
 
 def plan_of(scan: Scan) -> Plan:

@@ -2,27 +2,47 @@
 
 import math
 import re
+import unicodedata
+from collections.abc import Iterable
 from decimal import Decimal
 from typing import Annotated, Any, Literal, Self
 
 import numpy as np
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, field_validator, model_validator
 
-from wgsflow.physics.lattice import DIMENSIONS
 from wgsflow.physics.models import MODELS
+from wgsflow.physics.tilings import TILINGS
 
 MOST_POINTS = 1_000_000
 MOST_SITES = 20_000
 MOST_LEVELS = 16
 MOST_SUPERPOSITIONS = 16
+MOST_GRAPH_SITES = 4_000
+MOST_TERMS = 100
+MOST_OBSERVABLES = 100
 
-_GREEK = {"μ": "mu", "µ": "mu", "γ": "gamma"}  # noqa: RUF001
+KINDS = (*TILINGS, "graph")
+
+
+def in_latin(text: str) -> str:
+    """Greek letters by their names, such as mu and Delta."""
+
+    def name(letter: re.Match[str]) -> str:
+        words = unicodedata.name(unicodedata.normalize("NFKC", letter[0])[0], "").split()
+        if words[2:3] != ["LETTER"]:
+            return letter[0]
+        word = words[-1].lower().replace("lamda", "lambda")
+        return word.title() if "CAPITAL" in words else word
+
+    return re.sub("[\u00b5\u0391-\u03c9\u03d1\u03d5\u03f5\u2126]", name, text)
 
 
 def _plain(value: Any) -> Any:
-    """Scans built in Python may hold numpy's numbers and arrays, tuples and ranges."""
+    """Scans built in Python may hold numpy's numbers and arrays, tuples, ranges and matrices."""
     if isinstance(value, np.ndarray | np.generic):
-        return value.tolist()
+        value = value.tolist()
+    if isinstance(value, complex):
+        return repr(value) if value.imag else value.real
     if isinstance(value, dict):
         return {key: _plain(item) for key, item in value.items()}
     return [_plain(item) for item in value] if isinstance(value, list | tuple | range) else value
@@ -32,16 +52,60 @@ def _word(value: Any) -> Any:
     return re.sub(r"[-– ]", "_", value.strip().lower()) if isinstance(value, str) else _plain(value)  # noqa: RUF001
 
 
+def _words(value: Any) -> Any:
+    """One word for all axes, or one for each."""
+    value = _plain(value)
+    return [_word(item) for item in value] if isinstance(value, list) else _word(value)
+
+
 def _sides(value: Any) -> Any:
     value = _plain(value)
     if isinstance(value, str) and re.fullmatch(r"\s*\d+(\s*[xX×]\s*\d+)*\s*", value):  # noqa: RUF001
         return [int(side) for side in re.findall(r"\d+", value)]
-    return [value] if type(value) is int else _word(value)
+    return [value] if type(value) is int else _words(value)
+
+
+def _arithmetic(value: Any) -> Any:
+    value = _plain(value)
+    if type(value) in (int, float) and math.isfinite(value):
+        return repr(value)
+    return in_latin(value) if isinstance(value, str) else value
+
+
+def _weights(value: Any) -> Any:
+    """An array of the lattice's shape is read row by row."""
+    value = _plain(value)
+    while isinstance(value, list) and value and all(isinstance(row, list) for row in value):
+        value = [item for row in value for item in row]
+    return _arithmetic(value)
+
+
+def _spin(value: Any) -> Any:
+    halves = re.fullmatch(r"\s*(\d+)\s*/\s*2\s*", value) if isinstance(value, str) else None
+    return int(halves[1]) / 2 if halves else _plain(value)
+
+
+def _listed(value: Any) -> Any:
+    value = _plain(value)
+    return value if isinstance(value, list) else [value]
+
+
+def _choice(words: Iterable[str]) -> str:
+    *others, last = (f'"{word}"' for word in words)
+    return f"{', '.join(others)} or {last}"
 
 
 Word = BeforeValidator(_word)
 Number = Annotated[float, Field(allow_inf_nan=False)]
-Sides = list[Annotated[int, Field(ge=1)]]
+Side = Annotated[int, Field(ge=1)]
+Boundary = Literal["periodic", "open"]
+Arithmetic = Annotated[str, BeforeValidator(_arithmetic)]
+Operator = str | list[list[Number | str]]
+Edges = Annotated[
+    list[Annotated[list[int], Field(min_length=2, max_length=2)]], Field(min_length=1)
+]
+_OPERATOR = 'an operator such as "n" or "Z[i] * Z[j]", or a matrix'
+_EDGES = "pairs of site numbers, such as [[0, 1], [1, 2]]"
 
 
 class Table(BaseModel):
@@ -53,10 +117,47 @@ class Table(BaseModel):
         return _plain(value)
 
 
+class TermTable(Table):
+    name: str | None = Field(None, min_length=1, max_length=60, description="a short text")
+    coefficient: Arithmetic = Field(
+        "1", description='arithmetic in the parameters, such as "-J / 2"'
+    )
+    operator: Operator = Field(description=_OPERATOR)
+    neighbours: Annotated[Literal["nearest", "next_nearest"] | None, Word] = Field(
+        None, description='"nearest" or "next_nearest"'
+    )
+    offset: (
+        Annotated[
+            list[Annotated[int, Field(ge=-MOST_SITES, le=MOST_SITES)]], BeforeValidator(_listed)
+        ]
+        | None
+    ) = Field(None, description="whole steps along each axis, such as [1, 0]")
+    edges: Edges | None = Field(None, description=_EDGES)
+    weights: Annotated[str | list[Number] | None, BeforeValidator(_weights)] = Field(
+        None, description='one real number for each site or bond, or arithmetic such as "r**2"'
+    )
+    seed: int | None = Field(None, ge=0, description="a whole number, 0 or more")
+
+
 class ModelTable(Table):
-    name: Annotated[str, Word] = Field(description=" or ".join(f'"{name}"' for name in MODELS))
+    name: Annotated[str, Word] = Field(description=_choice(MODELS))
     levels: int | None = Field(
         None, ge=2, le=MOST_LEVELS, description=f"a whole number from 2 to {MOST_LEVELS}"
+    )
+    spin: Annotated[float | None, BeforeValidator(_spin)] = Field(
+        None,
+        ge=0.5,
+        le=(MOST_LEVELS - 1) / 2,
+        multiple_of=0.5,
+        description=f"0.5, 1, 1.5 and so on, up to {(MOST_LEVELS - 1) / 2}",
+    )
+    operators: dict[str, Operator] | None = Field(
+        None, description="a table that gives names to operators or matrices"
+    )
+    terms: list[TermTable] | None = Field(
+        None,
+        max_length=MOST_TERMS,
+        description=f"up to {MOST_TERMS} tables, each under [[model.terms]]",
     )
 
     @field_validator("name")
@@ -68,20 +169,39 @@ class ModelTable(Table):
 
 
 class LatticeTable(Table):
-    kind: Annotated[str, Word] = Field(description='"chain", "square" or "cubic"')
-    size: Annotated[Sides | Literal["infinite"], BeforeValidator(_sides)] = Field(
-        description='one length for each axis, such as 16 or [4, 4], or "infinite"'
+    kind: Annotated[str, Word] = Field(description=_choice(KINDS))
+    size: Annotated[
+        list[Side | Literal["infinite"]] | Literal["infinite"] | None, BeforeValidator(_sides)
+    ] = Field(None, description='one length for each axis, such as 16 or [4, 4], or "infinite"')
+    boundary: Annotated[Boundary | list[Boundary], BeforeValidator(_words)] = Field(
+        "periodic", description='"periodic" or "open", or a list with one for each axis'
     )
-    boundary: Annotated[Literal["periodic", "open"], Word] = Field(
-        "periodic", description='"periodic" or "open"'
-    )
+    edges: Edges | None = Field(None, description=_EDGES)
 
     @field_validator("kind")
     @classmethod
     def _known(cls, kind: str) -> str:
-        if kind not in DIMENSIONS:
+        if kind not in KINDS:
             raise ValueError
         return kind
+
+
+class ObservableTable(Table):
+    operator: Operator | None = Field(None, description=_OPERATOR)
+    structure_factor: Operator | None = Field(None, description='a one-site operator such as "Z"')
+    entropy: list[int] | list[list[int]] | None = Field(
+        None, description="sites by number or by coordinates, such as [0, 1]"
+    )
+    q: Annotated[list[Arithmetic], BeforeValidator(_listed)] | None = Field(
+        None, description='a wave vector such as ["pi", "pi"]'
+    )
+    connected: bool | None = Field(None, description="true or false")
+    per_site: bool | None = Field(None, description="true or false")
+
+    @model_validator(mode="before")
+    @classmethod
+    def _bare_operator(cls, value: Any) -> Any:
+        return value if isinstance(value, dict) else {"operator": value}
 
 
 class AnsatzTable(Table):
@@ -92,7 +212,7 @@ class AnsatzTable(Table):
         description=f"a whole number from 1 to {MOST_SUPERPOSITIONS}",
     )
     cell: Annotated[
-        Literal["auto", "uniform", "sublattice", "full"] | Sides, BeforeValidator(_sides)
+        Literal["auto", "uniform", "sublattice", "full"] | list[Side], BeforeValidator(_sides)
     ] = Field("auto", description='"auto", "uniform", "sublattice", "full" or sides such as [2, 2]')
     phases: Annotated[Literal["symmetry", "distance", "pair"], Word] = Field(
         "symmetry", description='"symmetry", "distance" or "pair"'
@@ -111,6 +231,7 @@ class SearchTable(Table):
     start: Annotated[Literal["mean_field", "random"], Word] = Field(
         "mean_field", description='"mean_field" or "random"'
     )
+    exact: bool | None = Field(None, description="true or false")
 
 
 class Range(Table):
@@ -153,15 +274,17 @@ class ScanFile(Table):
     parameters: dict[str, Any] = Field(description="a table with the model's parameters")
     ansatz: AnsatzTable = Field(AnsatzTable(), description="a table")
     search: SearchTable = Field(SearchTable(), description="a table")
+    observables: dict[str, ObservableTable] | None = Field(
+        None,
+        max_length=MOST_OBSERVABLES,
+        description=f'a table of up to {MOST_OBSERVABLES} entries such as zz = "Z[i] * Z[j]"',
+    )
 
     @field_validator("parameters")
     @classmethod
     def _spelled_out(cls, parameters: dict[str, Any]) -> dict[str, Any]:
-        latin = str.maketrans(_GREEK)
         spelled = {
-            name.translate(latin): value.translate(latin)
-            if isinstance(value, str)
-            else _plain(value)
+            in_latin(name): in_latin(value) if isinstance(value, str) else _plain(value)
             for name, value in parameters.items()
         }
         if len(spelled) < len(parameters):

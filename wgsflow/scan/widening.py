@@ -15,11 +15,53 @@ _NARROWEST_FIRST: list[PhaseRule] = ["distance", "symmetry", "pair"]
 
 
 def other_system(stored: Plan, new: Plan) -> str:
-    """The first difference in model or lattice, or nothing."""
-    pairs = {"model.name": (stored.file.model.name, new.file.model.name)}
-    for key, value in stored.file.lattice.model_dump().items():
-        pairs[f"lattice.{key}"] = (value, getattr(new.file.lattice, key))
-    return next((_contrast(key, a, b) for key, (a, b) in pairs.items() if a != b), "")
+    """The first difference in model or lattice, or nothing. The number of levels may differ."""
+    if difference := _other_model(stored, new, ("name", "spin", "operators", "terms")):
+        return difference
+    return "" if stored.geometry == new.geometry else _first_contrast("lattice", stored, new)
+
+
+def unfit_to_seed(source: Plan, plan: Plan) -> str:
+    """Why the source's states cannot start this scan, or nothing."""
+    if _other_model(source, plan, ("name", "spin")) or source.lattice.kind != plan.lattice.kind:
+        return f"holds a scan of {source.title}; seed from one of this model and kind of lattice"
+    if source.model.levels > plan.model.levels:
+        return f"has {source.model.levels} levels; raise model.levels to at least that"
+    return ""
+
+
+def with_all_of(plan: Plan, other: Plan) -> Plan:
+    """The scan, keeping the parameters and observables that the other has."""
+    tables, theirs = plan.naming(other.grid.names).tables, other.tables
+    if "observables" in theirs:
+        tables["observables"] = theirs["observables"] | tables.get("observables", {})
+    return plan if tables == plan.tables else Plan(tables)
+
+
+def has_other_variables(stored: Plan, new: Plan) -> bool:
+    return (
+        stored.grid.names != new.grid.names
+        or stored.file.observables != new.file.observables
+        or (new.exact and not stored.exact)
+    )
+
+
+def _other_model(stored: Plan, new: Plan, keys: tuple[str, ...]) -> str:
+    if stored.file.model.name == new.file.model.name == "spin_xxz":
+        keys = tuple(
+            key for key in keys if key != "spin" or stored.model.levels != new.model.levels
+        )
+    return _first_contrast("model", stored, new, keys)
+
+
+def _first_contrast(table: str, stored: Plan, new: Plan, keys: tuple[str, ...] = ()) -> str:
+    old, now = (getattr(plan.file, table).model_dump(exclude_none=True) for plan in (stored, new))
+    for key in keys or {**old, **now}:
+        if old.get(key) != now.get(key):
+            if key in ("operators", "terms", "edges"):
+                return f"other {table}.{key}"
+            return _contrast(f"{table}.{key}", old.get(key, "none"), now.get(key, "none"))
+    return ""
 
 
 def narrowing(stored: Ansatz, new: Plan) -> str:
@@ -71,7 +113,8 @@ def _contrast(key: str, stored: Any, new: Any) -> str:
 
 def _common_box(lattice: Lattice, first: Cell, second: Cell) -> tuple[int, ...]:
     sides = tuple(map(math.lcm, lattice.periods(first), lattice.periods(second)))
-    return sides if lattice.infinite else tuple(map(min, sides, lattice.shape))
+    limits = zip(sides, lattice.shape, lattice.endless, strict=True)
+    return tuple(period if endless else min(period, side) for period, side, endless in limits)
 
 
 def _holds(lattice: Lattice, wide: Cell, narrow: Cell) -> bool:

@@ -43,7 +43,7 @@ class Problem:
     def mean_field(self) -> ProductState:
         """The best product state, with one vector for each site of the cell."""
         layout, cell = self.layout, self.ansatz.symmetric_cell
-        energy, vectors = mean_field(self.model, self.coefficients, layout.lattice, cell)
+        energy, vectors = mean_field(self.model, self.coefficients, self.ansatz.lattice, cell)
         return ProductState(energy, vectors[layout.lattice.labels(cell)[layout.first_sites]])
 
     @cached_property

@@ -31,7 +31,8 @@ _NO_WEIGHT = 1e-8
 
 def search(problem: Problem, effort: Effort, rule: StartRule, rng: Generator) -> Minimum:
     """Minimise from scratch."""
-    ladder = stages(problem.ansatz) if rule == "mean_field" else growth_in_m(problem.ansatz)
+    target = problem.ansatz
+    ladder = stages(target, problem.model.plain) if rule == "mean_field" else growth_in_m(target)
     first_start = mean_field_start if rule == "mean_field" else random_start
     stage = problem.within(ladder[0])
     survivors = _contest(stage, (first_start(stage, rng) for _ in range(effort.starts)), effort)

@@ -3,15 +3,18 @@
 import zlib
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from wgsflow._arrays import Reals
-from wgsflow.physics.models import Model
 
-FORMAT_VERSION = 1
+if TYPE_CHECKING:
+    from wgsflow.physics.models import Model
+
+FORMAT_VERSION = 2
+PARAMETER = "parameter of the Hamiltonian"
 
 Rows = NDArray[np.void]
 
@@ -29,6 +32,7 @@ _ENERGIES = (
     Column("mean_field_energy", "mean-field energy per site", "lowest <H> / N of a product state"),
     Column("term_value", "term of the Hamiltonian per site", "<H_i> / N", dims=("term",)),
 )
+EXACT = Column("exact_energy", "exact energy per site", "lowest eigenvalue of H / N")
 _HISTORY = (
     Column(
         "status",
@@ -70,10 +74,10 @@ class Schema:
     sizes: Mapping[str, int]
 
     @classmethod
-    def describe(cls, model: Model, offsets: list[str], state_size: int) -> "Schema":
-        parameters = [
-            Column(name, name, "parameter of the Hamiltonian") for name in model.parameters
-        ]
+    def describe(
+        cls, model: "Model", offsets: list[str], state_size: int, exact: bool = False
+    ) -> "Schema":
+        parameters = [Column(name, name, PARAMETER) for name in model.parameters]
         observables = [
             Column(o.name, o.long_name, o.formula, dims=("offset",) if o.along_offset else ())
             for o in model.observables
@@ -81,8 +85,22 @@ class Schema:
         labels = {"term": [term.name for term in model.terms], "offset": offsets}
         sizes = {dim: len(values) for dim, values in labels.items()}
         sizes |= {"_side": 2 * len(parameters), "_x": state_size}
-        columns = (*parameters, *_ENERGIES, *observables, *_HISTORY, *_PRIVATE)
+        columns = (*parameters, *_ENERGIES, *[EXACT] * exact, *observables, *_HISTORY, *_PRIVATE)
         return cls(columns, tuple(model.parameters), labels, sizes)
+
+    @classmethod
+    def from_plain(cls, plain: Mapping[str, Any]) -> "Schema":
+        """From `dataclasses.asdict`, after a trip through JSON."""
+        columns = (Column(*entry)._replace(dims=tuple(entry[-1])) for entry in plain["columns"])
+        return cls(tuple(columns), tuple(plain["parameters"]), plain["labels"], plain["sizes"])
+
+    def converted(self, rows: Rows) -> Rows:
+        """Rows of another schema: blank in the columns that they lack, or have in another shape."""
+        new = np.repeat(self.blank(), len(rows))
+        for name in set(rows.dtype.names or ()) & {column.name for column in self.columns}:
+            if rows[name].shape == new[name].shape:
+                new[name] = rows[name]
+        return new
 
     def shape(self, column: Column) -> tuple[int, ...]:
         return tuple(self.sizes[dim] for dim in column.dims)

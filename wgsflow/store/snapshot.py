@@ -73,9 +73,9 @@ def read_attributes(path: Path) -> dict[str, Any]:
     version = attributes.get("format_version")
     if version is None:
         raise InputError(f"{path}: this Zarr store was not written by wgsflow; name another path")
-    if version != FORMAT_VERSION:
+    if version not in range(1, FORMAT_VERSION + 1):
         raise InputError(
-            f"{path}: the store has format version {version}, and this wgsflow reads version "
+            f"{path}: the store has format version {version}, and this wgsflow reads up to "
             f"{FORMAT_VERSION}; upgrade wgsflow"
         )
     for name, array in metadata.items():
@@ -117,11 +117,14 @@ def read_once(path: Path, wanted: slice) -> Snapshot:
         line, _, pending = rewrite.partition(b"\n")
         header, published = json.loads(line), 0
         attributes = header["attributes"]
-        schema = replace(schema, sizes={**schema.sizes, "_x": header["state_size"]})
+        if "schema" in header:
+            schema = Schema.from_plain(header["schema"])
+        else:  # format 1 could change only this
+            schema = replace(schema, sizes={**schema.sizes, "_x": header["state_size"]})
     records, damage = journal.decode(schema, pending), Damage()
 
     rows = np.zeros(max(published, records["point"].max(initial=-1) + 1), schema.dtype)
-    for column in schema.columns:
+    for column in schema.columns if published else ():
         rows[column.name][:published] = _load(path, arrays[column.name], range(published), damage)
     whole = row_checksums(rows) == rows["_checksum"]
     points, in_zarr = range(len(rows))[wanted], range(published)[wanted]

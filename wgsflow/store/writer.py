@@ -5,7 +5,7 @@ import json
 import os
 import shutil
 from collections.abc import Iterator, Mapping
-from dataclasses import replace
+from dataclasses import asdict
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -15,7 +15,15 @@ import numpy as np
 from wgsflow._arrays import Reals
 from wgsflow.errors import InputError
 from wgsflow.store import checkpoints, journal, snapshot
-from wgsflow.store.files import JOURNAL, REWRITE, WRITER, replace_file, sync_folder, writing_to
+from wgsflow.store.files import (
+    JOURNAL,
+    METADATA,
+    REWRITE,
+    WRITER,
+    replace_file,
+    sync_folder,
+    writing_to,
+)
 from wgsflow.store.lease import Lease, lease_on
 from wgsflow.store.publishing import publish
 from wgsflow.store.schema import FORMAT_VERSION, Rows, Schema, row_checksums, state_checksum
@@ -84,17 +92,13 @@ class Writer:
         """A copy to change and `put`; blank for the next new point."""
         return self._rows[point].copy() if point < len(self.states) else self.schema.blank()
 
-    def put(
-        self, point: int, row: Any, state: Reals | None = None, correction: bool = False
-    ) -> None:
-        """Replace or append a row. Its energy may rise only as the correction of a wrong one."""
+    def put(self, point: int, row: Any, state: Reals | None = None) -> None:
+        """Replace or append a row. Its energy may not rise."""
         if point == len(self.states):
             if point == len(self._rows):
                 self._rows = np.resize(self._rows, 2 * point + 16)
             self.states.append(np.full(self.schema.sizes["_x"], np.nan))
-        elif not (
-            correction or row["energy"] <= (old := self._rows["energy"][point]) or np.isnan(old)
-        ):
+        elif not (row["energy"] <= (old := self._rows["energy"][point]) or np.isnan(old)):
             raise ValueError(
                 f"the energy of point {point} would rise from {old} to {row['energy']}"
             )
@@ -127,15 +131,16 @@ class Writer:
         self._unpublished = set()
 
     def rewrite(
-        self, rows: Rows, states: list[Reals], state_size: int, attributes: Mapping[str, Any]
+        self, rows: Rows, states: list[Reals], schema: Schema, attributes: Mapping[str, Any]
     ) -> None:
         """Replace everything at once. As soon as one file is in place, that is the store."""
-        schema = replace(self.schema, sizes={**self.schema.sizes, "_x": state_size})
+        if self.attributes["format_version"] < FORMAT_VERSION:
+            self._mark_as_current()
         rows["_revision"] += 1
         rows["_state_checksum"] = [state_checksum(state) for state in states]
         rows["_checksum"] = row_checksums(rows)
         attributes = {**self.attributes, **attributes}
-        header = json.dumps({"attributes": attributes, "state_size": state_size}).encode()
+        header = json.dumps({"attributes": attributes, "schema": asdict(schema)}).encode()
         records = journal.encode(schema, range(len(rows)), rows, states)
         with self._writing():
             checkpoints.discard(self.path)
@@ -144,8 +149,17 @@ class Writer:
         self.schema, self.attributes, self._rows, self.states = schema, attributes, rows, states
         self.damage, self._uncommitted = snapshot.Damage(), set()
         self._unpublished = set(range(len(rows)))
-        self.lease.last_words = ("stopped", "the store was widened or repaired")
+        self.lease.last_words = ("stopped", "the store was rewritten")
         self.publish()
+
+    def _mark_as_current(self) -> None:
+        """An older wgsflow must refuse the store from now on: it would misread a rewrite."""
+        metadata = json.loads((self.path / METADATA).read_bytes())
+        metadata["metadata"][".zattrs"]["format_version"] = FORMAT_VERSION
+        with self._writing():
+            self._replace(METADATA, json.dumps(metadata).encode())
+            sync_folder(self.path)
+        self.attributes["format_version"] = FORMAT_VERSION
 
     def _replace(self, name: str, content: bytes) -> None:
         # For each file: a suspended process may have been taken over since the last.

@@ -1,0 +1,133 @@
+"""Measurements that need more of a state than its sites and its pairs at short offsets."""
+
+import functools
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from wgsflow._arrays import Complexes, Indices, Reals
+from wgsflow.ansatz.layout import Layout, PairTables
+from wgsflow.ansatz.state import Sites, State, located
+from wgsflow.errors import InputError
+from wgsflow.physics.observables import Ensemble
+from wgsflow.physics.operators import products, traced
+
+if TYPE_CHECKING:
+    from wgsflow.ansatz.densities import Densities
+
+_MOST_FACTORS = 50_000_000
+_LARGEST_SUBSYSTEM = 1024
+_ON_A_PEAK = 1e-4  # radians, so that 3.1416 is pi
+
+
+def entropy(sites: Sites, densities: "Densities") -> float:
+    """-tr(rho ln rho)"""
+    _few_sites(densities.layout, sites)
+    weights = np.linalg.eigvalsh(State(densities.layout, densities.x).density_matrix(sites))
+    return max(0.0, float(-weights[weights > 0] @ np.log(weights[weights > 0])))
+
+
+def pair_mean(operator: Complexes, pairs: Ensemble, connected: bool) -> complex:
+    if connected:
+        pairs = pairs._replace(matrices=pairs.matrices - products(*traced(pairs.matrices)))
+    return complex(pairs.weights @ pairs.each(operator))
+
+
+def offset_means(operator: Complexes, connected: bool, densities: "Densities") -> list[float]:
+    return [pair_mean(operator, pairs, connected).real for pairs in densities.offsets]
+
+
+def structure_factor(
+    operator: Complexes, q: Reals, connected: bool, per_site: bool, densities: "Densities"
+) -> Any:
+    """1/N sum_ab exp(i q (r_a - r_b)) <O+_a O_b> for each q (..., dimension).
+
+    `per_site` divides by N again. On an infinite lattice that leaves only the Bragg peaks.
+    """
+    layout, lattice = densities.layout, densities.layout.lattice
+    if lattice.infinite and per_site:
+        return np.zeros(q.shape[:-1]) if connected else _bragg_weight(operator, q, densities)
+    if lattice.infinite:
+        return _fluctuations(operator, q, densities.reaching(2 * (layout.ansatz.cutoff or 0)))
+    total = _fluctuations(operator, q, densities)
+    if not connected:
+        total += lattice.sites * _bragg_weight(operator, q, densities)
+    return total / lattice.sites if per_site else total
+
+
+def check_measurable(layout: Layout, sites: Sites | None, has_q: bool) -> None:
+    """Fail now, rather than at every point of a scan."""
+    if sites is not None:
+        _few_sites(layout, sites)
+    if has_q and not layout.lattice.infinite:
+        _correlated_pairs(layout)
+
+
+def _few_sites(layout: Layout, sites: Sites) -> None:
+    count = len(located(layout, sites)[1])
+    if layout.n**count > _LARGEST_SUBSYSTEM:
+        raise InputError(
+            f"{count} sites have {layout.n}^{count} states, and the limit for an entropy is "
+            f"{_LARGEST_SUBSYSTEM}; take fewer"
+        )
+
+
+@functools.lru_cache(maxsize=2)
+def _correlated_pairs(layout: Layout) -> tuple[Indices, PairTables]:
+    """From each home site to every other that is not independent of it."""
+    lattice, home, cutoff = layout.lattice, layout.symmetry.home_sites, layout.ansatz.cutoff
+    reach = 2 * cutoff if cutoff and layout.m == 1 else np.inf
+    everyone, pairs, factors = np.arange(lattice.sites), [], 0
+    for a in home.tolist():
+        partners = np.flatnonzero((lattice.steps(a, everyone) <= reach) & (everyone != a))
+        pairs.append(np.column_stack([np.full(len(partners), a), partners]))
+        factors += len(partners) ** 2 // (2 if len(home) > 1 else 8)
+        if factors > _MOST_FACTORS:
+            raise InputError(
+                "too many distinct pairs are correlated for a structure factor; "
+                "give the scan a cutoff and one superposition, or take a smaller lattice"
+            )
+    joined = np.concatenate(pairs)
+    return joined, layout.tables(layout.symmetry.orbits(joined))
+
+
+def _bragg_weight(operator: Complexes, q: Reals, densities: "Densities") -> Any:
+    """|site mean of exp(-i q r) <O>|^2"""
+    lattice, endless = densities.layout.lattice, np.array(densities.layout.lattice.endless)
+    periods = np.array(lattice.translations(densities.layout.ansatz.cell))
+    inside = lattice.in_one_repeat(densities.layout.ansatz.cell)
+    values = np.einsum("ars,sr->a", densities.each_site[inside], operator)
+    amplitudes = np.exp(-1j * q @ lattice.cartesian(lattice.coordinates[inside]).T) @ values
+    repeats = (periods[:, None] * lattice.tiling.cell @ lattice.tiling.steps)[endless]
+    on_a_peak = (np.abs(np.angle(np.exp(1j * q @ repeats.T))) < _ON_A_PEAK).all(axis=-1)
+    return on_a_peak * np.abs(amplitudes / len(values)) ** 2
+
+
+def _fluctuations(operator: Complexes, q: Reals, densities: "Densities") -> Any:
+    layout, dagger = densities.layout, operator.conj().T
+    home, (pairs, tables) = layout.symmetry.home_sites, _correlated_pairs(layout)
+    means = np.einsum("ars,sr->a", densities.each_site, operator)
+    squares = np.einsum("ars,sr->a", densities.each_site[home], dagger @ operator).real
+    forwards = np.einsum("ors,sr->o", densities.of(tables), np.kron(dagger, operator))
+    both_ways = np.column_stack([forwards, forwards.conj()]).ravel()
+    a, b = pairs.T
+    covariances = both_ways[tables.orbits.members] - means[a].conj() * means[b]
+    between = [_mean_phases(one, layout, a, b) @ covariances for one in q.reshape(-1, q.shape[-1])]
+    on_site = (squares - np.abs(means[home]) ** 2).sum()
+    return (on_site + np.real(between).reshape(q.shape[:-1])) / len(home)
+
+
+def _mean_phases(q: Reals, layout: Layout, a: Indices, b: Indices) -> Complexes:
+    """exp(i q (r_a - r_b)), averaged over the translations of each pair."""
+    lattice = layout.lattice
+    start, end = lattice.coordinates[a], lattice.coordinates[b]
+    endless = np.flatnonzero(lattice.endless)
+    end[:, endless] = (start + lattice.displacement(a, b))[:, endless]
+    phases = np.exp(1j * (lattice.cartesian(start) - lattice.cartesian(end)) @ q)
+    periods, edges = layout.symmetry.periods, lattice.tiling.cell @ lattice.tiling.steps
+    for axis, side in enumerate(lattice.shape):
+        if not lattice.endless[axis]:
+            # This share of the translations carries b across the boundary.
+            wrapped = end[:, axis] // periods[axis] * periods[axis] / side
+            phases *= 1 + wrapped * (np.exp(1j * side * edges[axis] @ q) - 1)
+    return phases

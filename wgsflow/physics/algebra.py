@@ -1,0 +1,102 @@
+"""Operators as users write them: "n * (n - 1)", "bdag[i] * b[j] + h.c.", or a matrix."""
+
+import ast
+import re
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from wgsflow._arrays import Complexes
+from wgsflow._words import suggestion
+from wgsflow.errors import InputError
+from wgsflow.physics import expression
+
+_CONJUGATE = re.compile(r"\+\s*h\.\s*c\.?\s*$", re.IGNORECASE)
+_HIGHEST_POWER = 32
+_LARGEST_ENTRY = 1e100
+
+
+def operator_from(given: Any, named: Mapping[str, Complexes]) -> Complexes:
+    """(n, n) for one site, or (n^2, n^2) for two, where site i is the more significant digit."""
+    n = len(named["I"])
+    with np.errstate(all="ignore"):
+        matrix = _parsed(given, named) if isinstance(given, str) else _matrix(given)
+    if matrix.shape not in ((n, n), (n * n, n * n)):
+        raise InputError(
+            f"the matrix has the shape {matrix.shape}; with {n} levels, write {n} rows of {n} "
+            f"for one site, or {n * n} rows of {n * n} for two"
+        )
+    if not (np.abs(matrix) < _LARGEST_ENTRY).all():
+        raise InputError("the operator has entries that are not finite; change them")
+    return matrix
+
+
+def _matrix(rows: Any) -> Complexes:
+    def entry(value: Any) -> complex:
+        if isinstance(value, str):
+            value = re.sub(r"i$", "j", value.replace(" ", ""))
+        return complex(value)
+
+    try:
+        return np.array([[entry(value) for value in row] for row in rows], complex)
+    except (TypeError, ValueError, OverflowError):
+        raise InputError(
+            'a matrix is a list of equally long rows of numbers, such as [[0, "-1j"], ["1j", 0]]'
+        ) from None
+
+
+def _parsed(text: str, named: Mapping[str, Complexes]) -> Complexes:
+    body, conjugates = _CONJUGATE.subn("", text)
+    advice = InputError(
+        f"{text!r} is not an operator; join names and numbers with + - * / **, as in "
+        '"n * (n - 1) / 2" for one site, or "X[i] * X[j]" and "bdag[i] * b[j] + h.c." for two'
+    )
+    tree, n = expression.parse(body, advice), len(named["I"])
+    names = {node.id for node in ast.walk(tree) if isinstance(node, ast.Name)}
+    two_sites = "j" in names or any(len(named[name]) > n for name in names & named.keys())
+    one = np.eye(n * n if two_sites else n, dtype=complex)
+
+    def look_up(name: str, site: str | None) -> Complexes:
+        if name not in named:
+            hint = suggestion(name, named)
+            raise InputError(f"{name} is no operator here (parameters go in a coefficient); {hint}")
+        if len(named[name]) == len(one) and (site is None or not two_sites):
+            return named[name]
+        if site is None or len(named[name]) > n:
+            raise advice
+        return np.kron(*(named[name], named["I"])[:: 1 if site == "i" else -1])
+
+    def matrix(node: ast.expr) -> Complexes:
+        """A number is that multiple of the identity."""
+        match node:
+            case ast.Constant(value=complex() as value):
+                return value * one
+            case ast.Name(id=name) if name != "pi":
+                return look_up(name, None)
+            case ast.Subscript(value=ast.Name(id=name), slice=ast.Name(id="i" | "j" as site)):
+                return look_up(name, site)
+            case ast.UnaryOp(op=ast.USub() | ast.UAdd() as sign, operand=operand):
+                return matrix(operand) * (-1 if isinstance(sign, ast.USub) else 1)
+            case ast.BinOp(op=ast.Add() | ast.Sub() as sign, left=left, right=right):
+                return matrix(left) + matrix(right) * (-1 if isinstance(sign, ast.Sub) else 1)
+            case ast.BinOp(op=ast.Mult() | ast.MatMult(), left=left, right=right):
+                return matrix(left) @ matrix(right)
+            case ast.BinOp(op=ast.Div(), left=left, right=right):
+                return matrix(left) / number(right)
+            case ast.BinOp(op=ast.Pow(), left=left, right=ast.Constant(value=int() as power)) if (
+                power <= _HIGHEST_POWER
+            ):
+                return np.linalg.matrix_power(matrix(left), power)
+        return number(node) * one
+
+    def number(node: ast.expr) -> Any:
+        if isinstance(node, ast.Constant) and isinstance(node.value, complex):
+            return node.value
+        try:
+            return expression.evaluate(ast.unparse(node), {})
+        except InputError:
+            raise advice from None
+
+    result = matrix(tree)
+    return result + result.conj().T if conjugates else result

@@ -1,0 +1,114 @@
+"""Which symmetries of a lattice a Hamiltonian keeps for all parameters, and if it is Hermitian.
+
+Both questions compare the sums of the matrices on each site and pair. A fixed random projection
+turns each sum into one number. Terms with the same coefficient add up, and no others.
+"""
+
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from wgsflow._arrays import Complexes, Indices, Reals
+from wgsflow.physics.expression import canonical
+from wgsflow.physics.graph import Colours, Graph
+from wgsflow.physics.lattice import Kept, Lattice
+from wgsflow.physics.operators import swapped
+from wgsflow.physics.symmetry import isometries
+from wgsflow.physics.terms import Term
+
+_EQUAL = 1e-11
+
+
+def restricted(lattice: Lattice, terms: Sequence[Term]) -> Lattice:
+    """The lattice, with a note of the symmetries that these terms keep."""
+    terms = [term for term in terms if not term.isotropic]
+    if not terms:
+        return lattice
+    lattice = replace(lattice, reach=max(sum(map(abs, term.offset)) for term in terms))
+    fitted = lattice.fitted("uniform", 1)
+    codes, colours = _colours(fitted, terms)
+    a, b = np.divmod(codes, fitted.sites)
+    if isinstance(lattice, Graph):
+        on_sites = np.bincount(a[a == b], colours[a == b], fitted.sites).astype(int)
+        pairs = tuple(map(tuple, np.column_stack([a, b, colours])[a != b].tolist()))
+        return replace(lattice, colours=Colours(tuple(on_sites.tolist()), pairs))
+
+    def keeps(image: Indices) -> bool:
+        moved = image[a] * fitted.sites + image[b]
+        order = np.argsort(moved)
+        return np.array_equal(moved[order], codes) and np.array_equal(colours[order], colours)
+
+    periods = tuple(_period(fitted, axis, keeps) for axis in range(len(fitted.shape)))
+    # Sites that differ in the colours around them rule out most moves at a glance.
+    around = np.unique(np.bincount(a, colours**2.0, fitted.sites), return_inverse=True)[1]
+    moves = frozenset(move for move, image in isometries(fitted, periods, around) if keeps(image))
+    smallest = fitted.translations("uniform")
+    everything = {move for move, _ in isometries(fitted, smallest, np.zeros_like(around))}
+    if periods == smallest and moves == everything:
+        return lattice
+    return replace(lattice, kept=Kept(periods, moves))
+
+
+def not_hermitian(lattice: Lattice, terms: Sequence[Term]) -> Term | None:
+    """A term whose conjugate is missing among those with its coefficient."""
+    for group in _by_coefficient(terms):
+        skews = [replace(t, operator=t.operator - t.operator.conj().T) for t in group]
+        skews = [
+            skew
+            for skew, term in zip(skews, group, strict=True)
+            if np.abs(skew.operator).max() > _EQUAL * np.abs(term.operator).max()
+        ]
+        if skews and np.abs(_projections(lattice, skews)[1]).max(initial=0) > _EQUAL:
+            return skews[0]
+    return None
+
+
+def _by_coefficient(terms: Sequence[Term]) -> list[list[Term]]:
+    groups: dict[str, list[Term]] = {}
+    for term in terms:
+        groups.setdefault(canonical(term.coefficient), []).append(term)
+    return list(groups.values())
+
+
+def _colours(lattice: Lattice, terms: Sequence[Term]) -> tuple[Indices, Indices]:
+    """The rising codes a * N + b of the sites (a = b) and pairs with a term, and their colours."""
+    groups = [_projections(lattice, group) for group in _by_coefficient(terms)]
+    codes = np.unique(np.concatenate([where[np.abs(sums) > _EQUAL] for where, sums in groups]))
+    kinds = np.zeros((len(codes), len(groups) + 1), np.int64)
+    kinds[:, -1] = codes % (lattice.sites + 1) == 0
+    for column, (where, sums) in enumerate(groups):
+        order = np.argsort(sums)
+        ranks = np.empty(len(sums), np.int64)
+        ranks[order] = np.cumsum(np.diff(sums[order], prepend=-np.inf) > _EQUAL)
+        present = np.abs(sums) > _EQUAL
+        kinds[np.searchsorted(codes, where[present]), column] = ranks[present]
+    return codes, 1 + np.unique(kinds, axis=0, return_inverse=True)[1].ravel()
+
+
+def _projections(lattice: Lattice, terms: Sequence[Term]) -> tuple[Indices, Reals]:
+    """Codes as above, and the projected sums in units of the largest summand."""
+    codes, values = [], []
+    for term in terms:
+        sites, weights = term.placed(lattice)
+        codes.append(sites[:, 0] * lattice.sites + sites[:, -1])
+        values.append(weights * _projected(term.operator))
+        if term.over != "sites":
+            codes.append(sites[:, 1] * lattice.sites + sites[:, 0])
+            values.append(weights * _projected(swapped(term.operator)))
+    where, members = np.unique(np.concatenate(codes), return_inverse=True)
+    summands = np.concatenate(values)
+    return where, np.bincount(members, summands) / (np.abs(summands).max(initial=0) or 1)
+
+
+def _projected(operator: Complexes) -> float:
+    parts = np.concatenate([operator.real.ravel(), operator.imag.ravel()])
+    return float(parts @ (np.random.PCG64(0).random_raw(len(parts)) / 2.0**63 - 1))
+
+
+def _period(lattice: Lattice, axis: int, keeps: Callable[[Indices], bool]) -> int:
+    side, step = lattice.shape[axis], np.eye(len(lattice.box), dtype=np.int64)[axis]
+    divisors = [p for p in range(1, side) if side % p == 0 and lattice.periodic[axis]]
+    return next(
+        (p for p in divisors if keeps(lattice.site_at(lattice.coordinates + p * step))), side
+    )

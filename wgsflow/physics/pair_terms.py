@@ -1,0 +1,44 @@
+"""A Hamiltonian gathered onto one pair of each orbit of a state's symmetry."""
+
+import numpy as np
+
+from wgsflow._arrays import Complexes, Reals
+from wgsflow.physics.models import Model
+from wgsflow.physics.operators import swapped
+from wgsflow.physics.symmetry import Symmetry
+
+
+class PairTerms:
+    """The pairs of an orbit share a density matrix, so their operators can be summed.
+
+    That holds whether or not the Hamiltonian has the symmetry. A site's terms are shared equally
+    among its links.
+    """
+
+    def __init__(self, model: Model, symmetry: Symmetry) -> None:
+        lattice, one = symmetry.lattice, np.eye(model.levels)
+        spokes = np.concatenate([lattice.links, lattice.links[:, ::-1]])
+        pairs, weights, operators = [], [], []
+        for term in model.terms:
+            sites, values = term.placed(lattice)
+            on_sites = term.over == "sites"
+            pairs.append(spokes if on_sites else sites)
+            weights.append((values / lattice.degrees)[spokes[:, 0]] if on_sites else values)
+            operator = np.kron(term.operator, one) if on_sites else term.operator
+            operators += [operator, swapped(operator)]
+        self.orbits = orbits = symmetry.orbits(np.concatenate([*pairs, lattice.links]))
+        firsts = np.cumsum([0, *map(len, pairs[:-1])])
+        # (orbits, terms, 2) and (2 terms, n^4): each term forwards and backwards.
+        self._shares = np.stack(list(map(orbits.gather, weights, firsts)), 1) / lattice.sites
+        self._operators: Complexes = np.reshape(operators, (len(operators), -1))
+        self._shape = (len(orbits.pairs), model.levels**2, model.levels**2)
+
+    def matrices(self, coefficients: Reals) -> Complexes:
+        """h (orbits, n^2, n^2) such that the energy per site is the sum of tr(h rho)."""
+        shares = (self._shares * coefficients[:, None]).reshape(len(self._shares), -1)
+        return (shares @ self._operators).reshape(self._shape)
+
+    def values(self, densities: Complexes) -> Reals:
+        """<H_i> per site, from the pairs' density matrices."""
+        traces = densities.reshape(len(self._shares), -1).conj() @ self._operators.T
+        return (self._shares * traces.real.reshape(self._shares.shape)).sum(axis=(0, 2))

@@ -1,0 +1,120 @@
+"""Measurements of stored states, as arrays over the points."""
+
+from collections.abc import Callable, Iterator, Mapping
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+
+from wgsflow._arrays import Complexes
+from wgsflow.ansatz import correlations
+from wgsflow.ansatz.layout import Layout
+from wgsflow.ansatz.state import Sites
+from wgsflow.errors import InputError
+from wgsflow.physics.algebra import operator_from
+from wgsflow.physics.lattice import offset_label
+from wgsflow.physics.operators import is_hermitian
+from wgsflow.physics.tilings import Offset
+from wgsflow.scan import observables
+
+if TYPE_CHECKING:
+    from wgsflow.ansatz.densities import Densities
+
+Operators = Mapping[str, Complexes]
+
+
+class Measurement(NamedTuple):
+    """`of` gives one number for a state, or a row along `dim`, which has these coordinates."""
+
+    long_name: str
+    formula: str
+    of: Callable[["Densities"], Any]
+    real: bool = True
+    dim: str | None = None
+    coordinates: Mapping[str, Any] = {}
+
+
+def mean(
+    layout: Layout, operators: Operators, given: Any, offsets: Any, connected: bool
+) -> Measurement:
+    operator = operator_from(given, operators)
+    names = (observables.operator_text(given), observables.mean_formula(given, connected))
+    if len(operator) == layout.n:
+        if offsets is not None or connected:
+            raise InputError(
+                'offsets and connected are for a two-site operator, such as "n[i] * n[j]"'
+            )
+        return Measurement(
+            *names, lambda d: d.sites.weights @ d.sites.each(operator), is_hermitian(operator)
+        )
+    wanted = layout.lattice.offsets if offsets is None else tuple(_offsets(offsets, layout))
+
+    def along_offsets(densities: "Densities") -> list[complex]:
+        wide = densities if offsets is None else densities.reaching(_span(wanted))
+        return [correlations.pair_mean(operator, wide.at_offset(o), connected) for o in wanted]
+
+    labels = {"offset": [offset_label(offset) for offset in wanted]}
+    return Measurement(*names, along_offsets, is_hermitian(operator), "offset", labels)
+
+
+def site_values(layout: Layout, operators: Operators, given: Any) -> Measurement:
+    operator, lattice = observables.one_site_operator(given, operators), layout.lattice
+    sites = np.flatnonzero(lattice.in_one_repeat(layout.ansatz.cell))
+    coordinates = {"site": np.arange(len(sites))}
+    if lattice.kind != "graph":
+        coordinates |= dict(
+            zip("xyz", lattice.cartesian(lattice.coordinates[sites]).T, strict=False)
+        )
+    text = observables.operator_text(given)
+    return Measurement(
+        text,
+        f"<{text}> on each site",
+        lambda densities: np.einsum("ars,sr->a", densities.each_site[sites], operator),
+        is_hermitian(operator),
+        "site",
+        coordinates,
+    )
+
+
+def structure_factor(
+    layout: Layout, operators: Operators, given: Any, q: Any, connected: bool, per_site: bool
+) -> Measurement:
+    operator = observables.one_site_operator(given, operators)
+    vectors = observables.wave_vectors(q, layout.lattice, connected, per_site)
+    return Measurement(
+        f"structure factor of {observables.operator_text(given)}",
+        observables.structure_factor_formula(given, connected, per_site),
+        lambda d: correlations.structure_factor(operator, vectors, connected, per_site, d),
+        dim="q" if vectors.ndim > 1 else None,
+        coordinates=dict(zip(("qx", "qy", "qz"), vectors.T, strict=False)),
+    )
+
+
+def entropy(layout: Layout, sites: Sites) -> Measurement:
+    correlations.check_measurable(layout, sites, has_q=False)
+    formula = observables.entropy_formula(sites)
+    return Measurement("entanglement entropy", formula, lambda d: correlations.entropy(sites, d))
+
+
+def _offsets(given: Any, layout: Layout) -> Iterator[Offset]:
+    """From a list of labels, tuples or, along one axis, numbers; or from just one of these."""
+    dimension = len(layout.lattice.shape)
+    items = [given] if isinstance(given, str) or not np.iterable(given) else list(given)
+    if dimension > 1 and all(np.ndim(item) == 0 and not isinstance(item, str) for item in items):
+        items = [items]
+    for item in items or [()]:
+        parts = item.split(",") if isinstance(item, str) else np.ravel(item).tolist()
+        try:
+            offset = tuple(int(str(part)) for part in parts)
+        except ValueError:
+            offset = ()
+        if len(offset) != dimension:
+            example = [offset_label(offset) for offset in layout.lattice.offsets[:2]]
+            raise InputError(f"{item!r} is no offset; write a list such as {example}")
+        if not layout.reaching(_span((offset,))).lattice.joins_sites(offset):
+            raise InputError(f"no two sites of this lattice are {offset_label(offset)} apart")
+        yield offset
+
+
+def _span(offsets: tuple[Offset, ...]) -> int:
+    """In unit cells, which a site in the middle of one can exceed by 1."""
+    return 1 + max(abs(step) for offset in offsets for step in offset)

@@ -1,0 +1,126 @@
+"""Refuse, from rough counts, what would exhaust memory."""
+
+import math
+
+import numpy as np
+
+from wgsflow.ansatz.ansatz import Ansatz
+from wgsflow.errors import InputError
+from wgsflow.physics.lattice import Cell, Lattice
+from wgsflow.physics.models import Model, is_xy_chain
+from wgsflow.scan.schema import MOST_SITES
+
+MOST_BYTES = 32e9  # for one worker
+MOST_EXACT_STATES = 2**21
+_MOST_PAIRS = 5_000_000
+_MOST_PHASES = 1_000_000
+_IDLE_WORKER = 3e8
+
+
+def check_reach(lattice: Lattice, cell: Cell, cutoff: int | None) -> None:
+    if lattice.fitted(cell, cutoff).sites > MOST_SITES:
+        raise InputError(
+            f"ansatz.cutoff: this cutoff and cell reach more than {MOST_SITES} sites; lower them"
+        )
+
+
+def check_size(ansatz: Ansatz) -> None:
+    check_reach(ansatz.lattice, ansatz.cell, ansatz.cutoff)
+    pairs, classes, _ = _counts(ansatz)
+    for count, limit, what in (
+        (pairs, _MOST_PAIRS, "distinct pairs"),
+        (classes * (ansatz.levels - 1) ** 2, _MOST_PHASES, "phases"),
+    ):
+        if count > limit:
+            raise InputError(
+                f"ansatz.cutoff: this ansatz has about {count} {what}, and the limit is {limit}; "
+                "give a small cutoff and one superposition, or take a smaller lattice"
+            )
+    if (needed := worker_bytes(ansatz)) > MOST_BYTES:
+        raise InputError(
+            f"ansatz: a worker would need about {in_bytes(needed)} of memory, and the limit is "
+            f"{in_bytes(MOST_BYTES)}; take fewer superpositions or levels, or a smaller lattice"
+        )
+
+
+def worker_bytes(ansatz: Ansatz) -> float:
+    """The kernel's arrays, its index tables, and L-BFGS-B's corrections."""
+    pairs, classes, partners = _counts(ansatz)
+    n, m, lattice = ansatz.levels, ansatz.superpositions, ansatz.lattice
+    fitted = lattice.fitted(ansatz.cell, ansatz.cutoff)
+    cells = int(fitted.labels(ansatz.cell).max()) + 1
+    lanes = 16 * max(8, m * m * (1 + n * (n - 1)))
+    kernel = lanes * (partners * (1 + n * (n - 1) // 2) + 2 * n * (2 * classes + cells))
+    size = classes * (n - 1) ** 2 + cells * n * (n + 2 * m)
+    bonds = min(len(fitted.links), 6 * _distinct_sites(ansatz, fitted, ansatz.cell))
+    return _IDLE_WORKER + kernel + 400 * pairs + 800 * size + 100 * bonds * n**4
+
+
+def check_exact(model: Model, lattice: Lattice) -> None:
+    if is_xy_chain(model, lattice):
+        return
+    if lattice.infinite:
+        raise InputError(
+            "search.exact: of infinite lattices only the xy chain has an exact solution here; "
+            "remove this key, or try a small lattice first"
+        )
+    digits = lattice.sites * math.log10(model.levels)
+    memory = digits + math.log10(_exact_bytes_per_state(model, lattice))
+    if model.levels**lattice.sites > MOST_EXACT_STATES or memory > math.log10(MOST_BYTES):
+        needed = in_bytes(10**memory) if memory < 18 else f"10^{memory:.0f} bytes"
+        raise InputError(
+            f"search.exact: diagonalising {model.levels}^{lattice.sites} states would need about "
+            f"{needed} of memory, and the limits are 2^21 states and {in_bytes(MOST_BYTES)}; "
+            "remove this key, or take fewer sites or levels"
+        )
+
+
+def exact_bytes(model: Model, lattice: Lattice) -> float:
+    if is_xy_chain(model, lattice):
+        return 0.0
+    return model.levels**lattice.sites * _exact_bytes_per_state(model, lattice)
+
+
+def in_bytes(count: float) -> str:
+    power = min(5, int(math.log10(count)) // 3)
+    value = count / 1000**power
+    return f"{value:.{0 if value >= 10 else 1}f} {' kMGTP'[power].strip()}B"
+
+
+def _exact_bytes_per_state(model: Model, lattice: Lattice) -> float:
+    """Two copies of the sparse matrix while it is summed, and the Lanczos vectors."""
+    patterns: dict[tuple[str, tuple], tuple[int, np.ndarray]] = {}
+    for term in model.terms:
+        where = (term.over, (term.offset, term.edges))
+        count, pattern = patterns.get(where) or (len(term.placed(lattice).sites), False)
+        patterns[where] = (
+            count,
+            pattern | (term.operator != 0) & ~np.eye(len(term.operator), dtype=bool),
+        )
+    entries = 1 + sum(count * pattern.sum() / len(pattern) for count, pattern in patterns.values())
+    number = 16 if any(term.operator.imag.any() for term in model.terms) else 8
+    return 2 * entries * (number + 4) + 30 * number
+
+
+def _counts(ansatz: Ansatz) -> tuple[int, int, int]:
+    """Pairs that no translation relates; phase classes; and sites that bear on one bond."""
+    lattice = ansatz.lattice.fitted(ansatz.cell, ansatz.cutoff)
+    near = lattice.sites
+    if ansatz.cutoff:
+        # The middle of the box, or a graph's best-linked site.
+        middle = int(lattice.site_at(np.array(lattice.box) // 2))
+        starts = {middle, int(lattice.degrees.argmax())}
+        near = max(int((lattice.steps(a, np.arange(near)) <= ansatz.cutoff).sum()) for a in starts)
+    partners = near if ansatz.superpositions == 1 else lattice.sites
+    classes = _distinct_sites(ansatz, lattice, ansatz.symmetric_cell) * near // 2
+    return (
+        _distinct_sites(ansatz, lattice, ansatz.cell) * partners,
+        0 if ansatz.phases == "distance" else classes,
+        min(2 * partners, lattice.sites),
+    )
+
+
+def _distinct_sites(ansatz: Ansatz, lattice: Lattice, cell: Cell) -> int:
+    if ansatz.phases == "pair":
+        return lattice.sites
+    return math.prod(lattice.with_basis(lattice.translations(cell)))

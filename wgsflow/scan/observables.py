@@ -1,0 +1,117 @@
+"""The observables that a user asks for, in the scan file or of finished results."""
+
+from collections.abc import Mapping
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from wgsflow._arrays import Complexes, Reals
+from wgsflow.ansatz.correlations import entropy, offset_means, structure_factor
+from wgsflow.errors import InputError
+from wgsflow.physics import expression
+from wgsflow.physics.algebra import operator_from
+from wgsflow.physics.lattice import Lattice
+from wgsflow.physics.observables import Observable, site_mean
+from wgsflow.physics.operators import is_hermitian
+from wgsflow.scan.messages import shown
+from wgsflow.scan.schema import ObservableTable
+
+_OPTIONS = {
+    "operator": {"connected"},
+    "structure_factor": {"q", "connected", "per_site"},
+    "entropy": set(),
+}
+
+
+def observable_of(
+    name: str, table: ObservableTable, operators: Mapping[str, Complexes], lattice: Lattice
+) -> Observable:
+    given = table.model_dump(exclude_none=True)
+    kinds = [kind for kind in _OPTIONS if kind in given]
+    if len(kinds) != 1:
+        raise InputError("give exactly one of operator, structure_factor and entropy")
+    for key in sorted(given.keys() - _OPTIONS[kinds[0]] - {*kinds}):
+        raise InputError(f"{key} does not go with {kinds[0]}; remove it")
+    connected = bool(table.connected)
+    if table.entropy is not None:
+        return Observable(
+            name, name, entropy_formula(table.entropy), partial(entropy, table.entropy)
+        )
+    if table.structure_factor is not None:
+        if table.q is None:
+            raise InputError('a structure factor needs its wave vector, such as q = ["pi", "pi"]')
+        options = (connected, bool(table.per_site))
+        operator = one_site_operator(table.structure_factor, operators)
+        measure = partial(
+            structure_factor, operator, wave_vectors(table.q, lattice, *options), *options
+        )
+        formula = structure_factor_formula(table.structure_factor, *options)
+        return Observable(name, name, f"{formula}, q = ({', '.join(table.q)})", measure)
+    operator = operator_from(table.operator, operators)
+    if not is_hermitian(operator):
+        raise InputError(
+            'the operator is not Hermitian, and only real values are stored; add "+ h.c."'
+        )
+    formula = mean_formula(table.operator, connected)
+    if len(operator) > len(operators["I"]):
+        return Observable(name, name, formula, partial(offset_means, operator, connected), True)
+    if connected:
+        raise InputError('only a two-site operator, such as "n[i] * n[j]", can be connected')
+    return Observable(name, name, formula, partial(site_mean, operator))
+
+
+def one_site_operator(given: Any, operators: Mapping[str, Complexes]) -> Complexes:
+    operator = operator_from(given, operators)
+    if len(operator) > len(operators["I"]):
+        raise InputError(
+            f"{operator_text(given)} acts on two sites; this takes a one-site operator"
+        )
+    return operator
+
+
+def wave_vectors(q: Any, lattice: Lattice, connected: bool, per_site: bool) -> Reals:
+    """(..., dimension) for a structure factor, from numbers or arithmetic such as "2 * pi / 3"."""
+    if lattice.kind == "graph":
+        raise InputError("a graph's sites have no positions, and so no structure factor")
+    if lattice.infinite and not (connected or per_site):
+        raise InputError(
+            "on an infinite lattice a structure factor diverges where there is order; set per_site "
+            "for the weight of that peak, or connected for the rest"
+        )
+    dimension = len(lattice.shape)
+    try:
+        values = np.vectorize(lambda item: expression.evaluate(str(item), {}), otypes=[float])(q)
+    except ValueError:
+        values = np.empty(0)
+    if dimension == 1 and values.shape[-1:] != (1,):
+        values = values[..., None]
+    if not (
+        values.size
+        and values.ndim in (1, 2)
+        and values.shape[-1] == dimension
+        and np.isfinite(values).all()
+    ):
+        raise InputError(
+            f"q: {shown(q)} will not do; write for instance {shown(['pi'] * dimension)}"
+        )
+    return values
+
+
+def mean_formula(operator: Any, connected: bool) -> str:
+    return f"site mean of <{operator_text(operator)}>" + (", connected" if connected else "")
+
+
+def structure_factor_formula(operator: Any, connected: bool, per_site: bool) -> str:
+    return (
+        f"1/N{'^2' if per_site else ''} sum_ab exp(i q (r_a - r_b)) <O+_a O_b>"
+        f"{', connected' if connected else ''}, O = {operator_text(operator)}"
+    )
+
+
+def entropy_formula(sites: Any) -> str:
+    return f"-tr(rho ln rho) of the sites {np.asarray(sites).tolist()}"
+
+
+def operator_text(operator: Any) -> str:
+    return operator if isinstance(operator, str) else "a matrix"
