@@ -4,7 +4,17 @@ import os
 import subprocess
 import sys
 
-NAMES = ("kernel", "scaling", "startup", "targets", "sweep", "scans", "coordinator", "rivals")
+NAMES = (
+    "kernel",
+    "scaling",
+    "startup",
+    "targets",
+    "accuracy",
+    "sweep",
+    "scans",
+    "coordinator",
+    "rivals",
+)
 ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "NUMBA_NUM_THREADS"), "1")
 
 chosen = sys.argv[1:] or NAMES

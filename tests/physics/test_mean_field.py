@@ -42,3 +42,44 @@ def test_boson_mean_field_matches_the_decoupling_approximation():
 )
 def test_the_automatic_cell_is_the_smallest_that_loses_nothing(scan, cell):
     assert plan_of(Scan(**scan)).ansatz.cell == cell
+
+
+def infinite(kind, parameters, **ansatz):
+    return tables("infinite", parameters, kind=kind, **ansatz)
+
+
+@pytest.mark.parametrize(
+    ("scan", "cell", "energy"),
+    [
+        (infinite("square", {"delta": 1, "J2": 0.2}), "sublattice", -2 + 2 * 0.2),
+        (infinite("square", {"delta": 1, "J2": 0.8}), (1, 2), -2 * 0.8),
+        (infinite("square", {"delta": 1, "J2": [0.2, 0.8]}), (2, 2), -2 + 2 * 0.2),
+        (infinite("triangular", {"delta": 1}), "sublattice", -1.5),
+        (tables([6, 3], {"delta": 1, "B": 3}, kind="triangular"), "sublattice", -2),
+        (infinite("honeycomb", {"delta": 2}), "sublattice", -3),
+        (infinite("kagome", {"delta": 1}), "sublattice", -1),
+        (infinite("chain", {"delta": 1, "J2": 0.5}), (3,), -0.75),
+        (infinite("square", {"J": 0.01, "mu": 2, "V": 1}, levels=2), "sublattice", -1),
+        (infinite("square", {"J": 0, "mu": 1.2, "V": 0.3}), "sublattice", -0.7),
+        (tables([6, 2], {"delta": 1}, boundary=["periodic", "open"]), "sublattice", -1.5),
+    ],
+)
+def test_ordered_phases_get_their_cell_and_their_classical_energy(scan, cell, energy):
+    problem = problem_of(scan)
+    assert problem.ansatz.cell == cell
+    assert problem.mean_field.energy == pytest.approx(energy, abs=1e-9)
+    assert plan_of(Scan(**scan | {"ansatz": {"cell": cell}})).warnings == []
+
+
+@pytest.mark.parametrize(
+    ("scan", "better"),
+    [
+        (tables([4, 4], {"delta": 1}, cell="uniform"), '"sublattice"'),
+        (infinite("square", {"delta": 1, "J2": [0, 1]}, cell="sublattice"), "[2, 2]"),
+        (infinite("triangular", {"delta": 1}, cell=[2, 2]), '"sublattice"'),
+        (tables([5], {"delta": 1}, cell="uniform"), '"full"'),
+    ],
+)
+def test_a_cell_that_cannot_hold_the_order_is_told_of_a_better_one(scan, better):
+    [warning] = plan_of(Scan(**scan)).warnings
+    assert warning.endswith(f"write cell = {better}")

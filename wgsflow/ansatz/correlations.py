@@ -38,20 +38,20 @@ def offset_means(operator: Complexes, connected: bool, densities: "Densities") -
 
 
 def structure_factor(
-    operator: Complexes, q: Reals, connected: bool, per_site: bool, densities: "Densities"
+    operators: Complexes, q: Reals, connected: bool, per_site: bool, densities: "Densities"
 ) -> Any:
-    """1/N sum_ab exp(i q (r_a - r_b)) <O+_a O_b> for each q (..., dimension).
+    """1/N sum_ab exp(i q (r_a - r_b)) <O+_a O_b> for each q (..., dimension), summed over O.
 
     `per_site` divides by N again. On an infinite lattice that leaves only the Bragg peaks.
     """
     layout, lattice = densities.layout, densities.layout.lattice
     if lattice.infinite and per_site:
-        return np.zeros(q.shape[:-1]) if connected else _bragg_weight(operator, q, densities)
+        return np.zeros(q.shape[:-1]) if connected else _bragg_weight(operators, q, densities)
     if lattice.infinite:
-        return _fluctuations(operator, q, densities.reaching(2 * (layout.ansatz.cutoff or 0)))
-    total = _fluctuations(operator, q, densities)
+        return _fluctuations(operators, q, densities.reaching(2 * (layout.ansatz.cutoff or 0)))
+    total = _fluctuations(operators, q, densities)
     if not connected:
-        total += lattice.sites * _bragg_weight(operator, q, densities)
+        total += lattice.sites * _bragg_weight(operators, q, densities)
     return total / lattice.sites if per_site else total
 
 
@@ -91,27 +91,27 @@ def _correlated_pairs(layout: Layout) -> tuple[Indices, PairTables]:
     return joined, layout.tables(layout.symmetry.orbits(joined))
 
 
-def _bragg_weight(operator: Complexes, q: Reals, densities: "Densities") -> Any:
+def _bragg_weight(operators: Complexes, q: Reals, densities: "Densities") -> Any:
     """|site mean of exp(-i q r) <O>|^2"""
     lattice, endless = densities.layout.lattice, np.array(densities.layout.lattice.endless)
     periods = np.array(lattice.translations(densities.layout.ansatz.cell))
     inside = lattice.in_one_repeat(densities.layout.ansatz.cell)
-    values = np.einsum("ars,sr->a", densities.each_site[inside], operator)
+    values = np.einsum("ars,osr->ao", densities.each_site[inside], operators)
     amplitudes = np.exp(-1j * q @ lattice.cartesian(lattice.coordinates[inside]).T) @ values
     repeats = (periods[:, None] * lattice.tiling.cell @ lattice.tiling.steps)[endless]
     on_a_peak = (np.abs(np.angle(np.exp(1j * q @ repeats.T))) < _ON_A_PEAK).all(axis=-1)
-    return on_a_peak * np.abs(amplitudes / len(values)) ** 2
+    return on_a_peak * (np.abs(amplitudes / len(values)) ** 2).sum(axis=-1)
 
 
-def _fluctuations(operator: Complexes, q: Reals, densities: "Densities") -> Any:
-    layout, dagger = densities.layout, operator.conj().T
+def _fluctuations(operators: Complexes, q: Reals, densities: "Densities") -> Any:
+    layout, daggers = densities.layout, operators.conj().transpose(0, 2, 1)
     home, (pairs, tables) = layout.symmetry.home_sites, _correlated_pairs(layout)
-    means = np.einsum("ars,sr->a", densities.each_site, operator)
-    squares = np.einsum("ars,sr->a", densities.each_site[home], dagger @ operator).real
-    forwards = np.einsum("ors,sr->o", densities.of(tables), np.kron(dagger, operator))
+    means = np.einsum("ars,osr->ao", densities.each_site, operators)
+    squares = np.einsum("ars,osr->ao", densities.each_site[home], daggers @ operators).real
+    forwards = np.einsum("prs,osr->p", densities.of(tables), products(daggers, operators))
     both_ways = np.column_stack([forwards, forwards.conj()]).ravel()
     a, b = pairs.T
-    covariances = both_ways[tables.orbits.members] - means[a].conj() * means[b]
+    covariances = both_ways[tables.orbits.members] - (means[a].conj() * means[b]).sum(axis=1)
     between = [_mean_phases(one, layout, a, b) @ covariances for one in q.reshape(-1, q.shape[-1])]
     on_site = (squares - np.abs(means[home]) ** 2).sum()
     return (on_site + np.real(between).reshape(q.shape[:-1])) / len(home)

@@ -44,8 +44,9 @@ def describe_status(
         command = "resume"
     else:
         command = "plot"
+    cell = status["cell"] if isinstance(status["cell"], str) else list(status["cell"])
     lines = [
-        ("store", f"{store} ({status['scan']}, cell {status['cell']})"),
+        ("store", f"{store} ({status['scan']}, cell {cell})"),
         ("state", ": ".join(filter(None, [status["state"], status["reason"]]))),
         ("points", points),
         *(("failure", failure) for failure in status["failures"][:3]),

@@ -13,7 +13,7 @@ from wgsflow._arrays import Complexes, Indices, Reals
 from wgsflow.physics.expression import canonical
 from wgsflow.physics.graph import Colours, Graph
 from wgsflow.physics.lattice import Kept, Lattice
-from wgsflow.physics.operators import swapped
+from wgsflow.physics.operators import is_hermitian, swapped
 from wgsflow.physics.symmetry import isometries
 from wgsflow.physics.terms import Term
 
@@ -53,14 +53,10 @@ def restricted(lattice: Lattice, terms: Sequence[Term]) -> Lattice:
 def not_hermitian(lattice: Lattice, terms: Sequence[Term]) -> Term | None:
     """A term whose conjugate is missing among those with its coefficient."""
     for group in _by_coefficient(terms):
-        skews = [replace(t, operator=t.operator - t.operator.conj().T) for t in group]
-        skews = [
-            skew
-            for skew, term in zip(skews, group, strict=True)
-            if np.abs(skew.operator).max() > _EQUAL * np.abs(term.operator).max()
-        ]
+        skewed = [term for term in group if not is_hermitian(term.operator)]
+        skews = [replace(term, operator=term.operator - term.operator.conj().T) for term in skewed]
         if skews and np.abs(_projections(lattice, skews)[1]).max(initial=0) > _EQUAL:
-            return skews[0]
+            return skewed[0]
     return None
 
 

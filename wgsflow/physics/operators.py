@@ -40,7 +40,7 @@ def products(left: Complexes, right: Complexes) -> Complexes:
 
 
 def is_hermitian(matrix: Complexes) -> bool:
-    return bool(np.abs(matrix - matrix.conj().T).max() <= 1e-14 * np.abs(matrix).max())
+    return bool(np.abs(matrix - matrix.conj().T).max() <= 1e-13 * np.abs(matrix).max())
 
 
 def _by_site(matrices: Complexes) -> Complexes:

@@ -78,7 +78,7 @@ def site_values(layout: Layout, operators: Operators, given: Any) -> Measurement
 def structure_factor(
     layout: Layout, operators: Operators, given: Any, q: Any, connected: bool, per_site: bool
 ) -> Measurement:
-    operator = observables.one_site_operator(given, operators)
+    operator = observables.components(given, operators)
     vectors = observables.wave_vectors(q, layout.lattice, connected, per_site)
     return Measurement(
         f"structure factor of {observables.operator_text(given)}",

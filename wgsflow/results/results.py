@@ -99,7 +99,7 @@ class Results:
         """1/N sum_ab exp(i q (r_a - r_b)) <O+_a O_b> along `point`; a bond has length 1.
 
         Args:
-            operator: The one-site O.
+            operator: The one-site O; or a list such as ["X", "Y", "Z"], to sum over.
             q: A Cartesian wave vector, or a list of them, which adds the dimension `q`.
             connected: Subtract <O+_a><O_b>.
             per_site: Divide by N again, which gives the squared order parameter of a large lattice.

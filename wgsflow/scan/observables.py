@@ -42,7 +42,7 @@ def observable_of(
         if table.q is None:
             raise InputError('a structure factor needs its wave vector, such as q = ["pi", "pi"]')
         options = (connected, bool(table.per_site))
-        operator = one_site_operator(table.structure_factor, operators)
+        operator = components(table.structure_factor, operators)
         measure = partial(
             structure_factor, operator, wave_vectors(table.q, lattice, *options), *options
         )
@@ -68,6 +68,12 @@ def one_site_operator(given: Any, operators: Mapping[str, Complexes]) -> Complex
             f"{operator_text(given)} acts on two sites; this takes a one-site operator"
         )
     return operator
+
+
+def components(given: Any, operators: Mapping[str, Complexes]) -> Complexes:
+    """(count, n, n) from one operator, or a list of texts."""
+    several = given if _is_list_of_texts(given) else [given]
+    return np.array([one_site_operator(each, operators) for each in several])
 
 
 def wave_vectors(q: Any, lattice: Lattice, connected: bool, per_site: bool) -> Reals:
@@ -114,4 +120,10 @@ def entropy_formula(sites: Any) -> str:
 
 
 def operator_text(operator: Any) -> str:
+    if _is_list_of_texts(operator):
+        return " and ".join(operator)
     return operator if isinstance(operator, str) else "a matrix"
+
+
+def _is_list_of_texts(given: Any) -> bool:
+    return isinstance(given, list | tuple) and {type(each) for each in given} == {str}

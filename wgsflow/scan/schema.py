@@ -188,7 +188,9 @@ class LatticeTable(Table):
 
 class ObservableTable(Table):
     operator: Operator | None = Field(None, description=_OPERATOR)
-    structure_factor: Operator | None = Field(None, description='a one-site operator such as "Z"')
+    structure_factor: Operator | list[str] | None = Field(
+        None, description='a one-site operator such as "Z", or several to sum over'
+    )
     entropy: list[int] | list[list[int]] | None = Field(
         None, description="sites by number or by coordinates, such as [0, 1]"
     )
