@@ -11,6 +11,7 @@ from wgsflow.errors import InputError, StoreError, WgsflowError
 if TYPE_CHECKING:
     from wgsflow._run import run
     from wgsflow.ansatz.state import State
+    from wgsflow.results.plotting.figures import plot
     from wgsflow.results.results import Results, open_results
     from wgsflow.scan.reading import load_scan
     from wgsflow.scan.scan import Scan
@@ -25,6 +26,7 @@ __all__ = [
     "WgsflowError",
     "load_scan",
     "open_results",
+    "plot",
     "run",
 ]
 
@@ -35,6 +37,7 @@ _MODULES = {
     "State": "ansatz.state",
     "load_scan": "scan.reading",
     "open_results": "results.results",
+    "plot": "results.plotting.figures",
     "run": "_run",
 }
 

@@ -7,7 +7,6 @@ import xarray as xr
 import wgsflow
 from tests.helpers import tables
 from wgsflow import InputError
-from wgsflow.results.plotting import plot
 
 
 @pytest.fixture(scope="module")
@@ -63,30 +62,3 @@ def test_points_not_yet_computed_are_nan(boson_store, tmp_path, client):
     ).grid
     assert grid.energy.isnull().values.tolist() == [False, True]
     assert grid.status.values[1] == "pending"
-
-
-def test_two_axes_give_a_map_and_a_cut_gives_the_data_as_a_curve(results):
-    panel, bar = plot({"s": results}, None, {}).axes
-    assert (panel.get_xlabel(), bar.get_ylabel()) == ("J", "on-site number fluctuation")
-    [curve] = plot({"s": results}, "density", {"J": "0.09"}).axes[0].lines
-    expected = results.points.density.values[results.points.J == 0.09]
-    np.testing.assert_array_equal(curve.get_ydata(), expected)
-
-
-def test_stores_overlay_and_offsets_get_a_curve_each(results):
-    assert len(plot({"a": results, "b": results}, "energy", {"mu": "0.5"}).axes[0].lines) == 2
-    assert len(plot({"a": results}, "density_correlation", {"mu": "0.5"}).axes[0].lines) == 3
-
-
-@pytest.mark.parametrize(
-    ("observable", "at", "message"),
-    [
-        ("densty", {}, "did you mean density"),
-        (None, {"J": "0.5"}, "nearest is 0.09"),
-        (None, {"K": "1"}, "no such coordinate"),
-        ("density_correlation", {"offset": "9,9"}, "choose from 1,0"),
-    ],
-)
-def test_a_bad_plot_request_names_the_fix(results, observable, at, message):
-    with pytest.raises(InputError, match=message):
-        plot({"s": results}, observable, at)

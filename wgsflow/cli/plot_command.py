@@ -26,11 +26,8 @@ def plot(
         at: A cut, such as J=0.02 or offset=2,0. May be repeated.
         output: A .png, .pdf or .svg file. Default: the first store's name with .png.
     """
-    from wgsflow.results import plotting
-
     if not stores:
         raise InputError("name a store to plot, as in: wgsflow plot lobes.zarr")
-    results = {str(store): wgsflow.open_results(store) for store in stores}
     output = output or stores[0].resolve().with_suffix(".png")
     if output.suffix.lower() not in _PICTURES:
         raise InputError(f"{output}: end the picture's name in one of {', '.join(_PICTURES)}")
@@ -38,7 +35,7 @@ def plot(
         if "=" not in cut:
             raise InputError(f"--at {cut}: write a name and a value, such as --at J=0.02")
     cuts = {key.strip(): value.strip() for key, _, value in (cut.partition("=") for cut in at)}
-    figure = plotting.plot(results, observable, cuts)
+    figure = wgsflow.plot(*stores, observable=observable, at=cuts)
     try:
         figure.savefig(output)
     except OSError as error:

@@ -1,6 +1,7 @@
 """Pictures: curves over one axis, a map over two, and a row of maps over three."""
 
 import math
+import os
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
@@ -30,25 +31,35 @@ class _Cut(NamedTuple):
     title: str
 
 
-def plot(stores: Mapping[str, Results], observable: str | None, at: Mapping[str, str]) -> Figure:
-    """`stores` by the name to show, and `at` as the user typed it."""
-    observable = observable or _default_observable(next(iter(stores.values())))
-    cuts = {name: _cut(name, results, observable, at) for name, results in stores.items()}
+def plot(
+    *stores: Results | str | os.PathLike[str],
+    observable: str | None = None,
+    at: Mapping[str, float | str] | None = None,
+    ax: Axes | None = None,
+) -> Figure:
+    """Draw curves over one axis, or a map over two. Several stores overlay as curves."""
+    if not stores:
+        raise InputError("name a store to plot, as in: wgsflow plot lobes.zarr")
+    opened = [store if isinstance(store, Results) else Results(store) for store in stores]
+    observable = observable or _default_observable(opened[0])
+    at = at or {}
+    typed = {key: str(value) for key, value in at.items()}
+    cuts = {f"store {k}": _cut(f"store {k}", r, observable, typed) for k, r in enumerate(opened, 1)}
     first = next(iter(cuts.values()))
     if any(cut.axes.keys() != first.axes.keys() for cut in cuts.values()):
         raise InputError("the stores were scanned along different axes; fix the others with --at")
     lengths = sorted(len(values) for values in first.axes.values())
-    figure = Figure(figsize=(6.4, 4.8), dpi=150, layout="constrained")
+    figure: Any = ax.figure if ax else Figure(figsize=(6.4, 4.8), dpi=150, layout="constrained")
     if len(lengths) < 2 or (len(lengths) == 2 and lengths[0] <= _MOST_CURVES):
-        _draw_curves(figure.add_subplot(), cuts)
+        _draw_curves(ax or figure.add_subplot(), cuts)
     elif len(cuts) > 1:
         name, values = next(iter(first.axes.items()))
         raise InputError(f"only curves can overlay; take a cut, such as --at {name}={values[0]}")
     else:
-        _draw_maps(figure, first)
+        _draw_maps(figure, first, ax)
     titles = {cut.title for cut in cuts.values()}
     parts = [*(titles if len(titles) == 1 else ()), *(f"{_symbol(k)} = {v}" for k, v in at.items())]
-    figure.suptitle(", ".join(parts), fontsize="medium")
+    (ax.set_title if ax else figure.suptitle)(", ".join(parts), fontsize="medium")
     return figure
 
 
@@ -132,7 +143,7 @@ def _draw_curves(panel: Axes, cuts: Mapping[str, _Cut]) -> None:
         panel.legend(fontsize="small")
 
 
-def _draw_maps(figure: Figure, cut: _Cut) -> None:
+def _draw_maps(figure: Figure, cut: _Cut, ax: Axes | None) -> None:
     values, label, axes = cut.values, cut.values.attrs["long_name"], dict(cut.axes)
     for dim in values.dims[1:]:
         values = values.isel({dim: 0})
@@ -157,9 +168,9 @@ def _draw_maps(figure: Figure, cut: _Cut) -> None:
         "cmap": "viridis",
     }
     for number, (title, layer) in enumerate(layers.items(), start=1):
-        panel = figure.add_subplot(rows, columns, number, title=title)
+        panel = ax or figure.add_subplot(rows, columns, number, title=title)
         _draw_map(panel, layer.dropna("point"), axes, colours)
-    figure.colorbar(ScalarMappable(**colours), ax=figure.axes, label=label)
+    figure.colorbar(ScalarMappable(**colours), ax=ax or figure.axes, label=label)
 
 
 def _draw_map(

@@ -1,0 +1,1 @@
+"""Pictures of stores. `figures.plot` is the way in."""
