@@ -15,6 +15,9 @@ def plot(
     *stores: Path,
     observable: str | None = None,
     at: tuple[str, ...] = (),
+    along: str | None = None,
+    label: tuple[str, ...] = (),
+    diagnostic: bool = False,
     output: Annotated[Path | None, Parameter(name=["--output", "-o"])] = None,
 ) -> None:
     """Draw curves for one axis, or a map for two. Several stores overlay as curves.
@@ -23,19 +26,31 @@ def plot(
         stores: One store or more, finished or not.
         observable: The variable to draw. Default: number_std for bosons; for spins,
             order_parameter, or correlation if there are superpositions.
-        at: A cut, such as J=0.02 or offset=2,0. May be repeated.
-        output: A .png, .pdf or .svg file. Default: the first store's name with .png.
+        at: A cut, such as J=0.02 or offset=2,0. May be repeated; one name with several values
+            gives a curve or a map for each.
+        along: Draw curves against this axis, or against offset.
+        label: A store's name in the legend. Give one for each store, or none.
+        diagnostic: Show the second derivative, the flagged points and what reseeding gained.
+        output: A .png, .pdf or .svg file. Default: the first store's name with .png, or with
+            .diagnostic.png.
     """
-    if not stores:
-        raise InputError("name a store to plot, as in: wgsflow plot lobes.zarr")
-    output = output or stores[0].resolve().with_suffix(".png")
-    if output.suffix.lower() not in _PICTURES:
+    if output and output.suffix.lower() not in _PICTURES:
         raise InputError(f"{output}: end the picture's name in one of {', '.join(_PICTURES)}")
+    cuts: dict[str, list[str]] = {}
     for cut in at:
-        if "=" not in cut:
+        key, equals, value = cut.partition("=")
+        if not equals:
             raise InputError(f"--at {cut}: write a name and a value, such as --at J=0.02")
-    cuts = {key.strip(): value.strip() for key, _, value in (cut.partition("=") for cut in at)}
-    figure = wgsflow.plot(*stores, observable=observable, at=cuts)
+        cuts.setdefault(key.strip(), []).append(value.strip())
+    figure = wgsflow.plot(
+        *stores,
+        observable=observable,
+        at=cuts,
+        diagnostic=diagnostic,
+        along=along,
+        labels=label or None,
+    )
+    output = output or stores[0].resolve().with_suffix(".diagnostic.png" if diagnostic else ".png")
     try:
         figure.savefig(output)
     except OSError as error:

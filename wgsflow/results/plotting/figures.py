@@ -1,200 +1,167 @@
-"""Pictures: curves over one axis, a map over two, and a row of maps over three."""
+"""`wgsflow.plot`: from stores to a figure and its panels."""
 
+import io
 import math
 import os
-from collections.abc import Mapping
-from typing import Any, NamedTuple
+from collections.abc import Sequence
+from typing import cast
 
 import numpy as np
-import xarray as xr
 from matplotlib.axes import Axes
-from matplotlib.cm import ScalarMappable
-from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
-from matplotlib.tri import Triangulation
 
 from wgsflow.errors import InputError
+from wgsflow.results.plotting.captions import captions
+from wgsflow.results.plotting.curves import add_legend, draw_curves
+from wgsflow.results.plotting.cuts import At, Cut, cut_of
+from wgsflow.results.plotting.diagnostic import draw_diagnostic
+from wgsflow.results.plotting.flags import with_flags
+from wgsflow.results.plotting.layouts import Curves, Maps, curves_along, layout_for
+from wgsflow.results.plotting.maps import draw_maps, say
+from wgsflow.results.plotting.text import literal
 from wgsflow.results.results import Results, plan_behind
-from wgsflow.scan.messages import suggestion
 
-_MOST_CURVES = 4
-_MOST_PANELS = 6
-_COLOUR_LEVELS = 128
-_SYMBOLS = {"mu": r"$\mu$", "gamma": r"$\gamma$"}
+_ERROR = "energy_error"
+_MAPS_IN_A_ROW = 3
 
 
-class _Cut(NamedTuple):
-    """One store's values along `point`, and the axes that are left, in the scan's order."""
+class _Picture(Figure):
+    """A notebook shows a plain Figure only once pyplot has set up a backend."""
 
-    values: xr.DataArray
-    axes: dict[str, Any]
-    title: str
+    def _repr_png_(self) -> bytes:
+        picture = io.BytesIO()
+        self.savefig(picture, format="png", dpi=100)
+        return picture.getvalue()
 
 
 def plot(
     *stores: Results | str | os.PathLike[str],
     observable: str | None = None,
-    at: Mapping[str, float | str] | None = None,
+    at: At | None = None,
     ax: Axes | None = None,
+    diagnostic: bool = False,
+    along: str | None = None,
+    labels: Sequence[str] | None = None,
 ) -> Figure:
-    """Draw curves over one axis, or a map over two. Several stores overlay as curves."""
-    if not stores:
-        raise InputError("name a store to plot, as in: wgsflow plot lobes.zarr")
+    """Draw curves over one axis, a map over two, or several maps over three.
+
+    Args:
+        stores: Results or paths, finished or not. Several overlay as curves.
+        observable: The variable to draw. By default, the one that best shows the phases.
+        at: Cuts, such as {"J": 0.02, "offset": "2,0"}. A list gives a curve or a map for each.
+        ax: Axes to draw into, if the picture has one panel. Their figure is returned.
+        diagnostic: Show the second derivative, the flagged points and what reseeding gained.
+        along: Draw curves against this axis, or against "offset".
+        labels: One for each store, for the legend.
+    """
+    _check(stores, at, ax, diagnostic)
     opened = [store if isinstance(store, Results) else Results(store) for store in stores]
-    observable = observable or _default_observable(opened[0])
-    at = at or {}
-    typed = {key: str(value) for key, value in at.items()}
-    cuts = {f"store {k}": _cut(f"store {k}", r, observable, typed) for k, r in enumerate(opened, 1)}
-    first = next(iter(cuts.values()))
-    if any(cut.axes.keys() != first.axes.keys() for cut in cuts.values()):
-        raise InputError("the stores were scanned along different axes; fix the others with --at")
-    lengths = sorted(len(values) for values in first.axes.values())
-    figure: Any = ax.figure if ax else Figure(figsize=(6.4, 4.8), dpi=150, layout="constrained")
-    if len(lengths) < 2 or (len(lengths) == 2 and lengths[0] <= _MOST_CURVES):
-        _draw_curves(ax or figure.add_subplot(), cuts)
-    elif len(cuts) > 1:
-        name, values = next(iter(first.axes.items()))
-        raise InputError(f"only curves can overlay; take a cut, such as --at {name}={values[0]}")
+    plans = [plan_behind(results) for results in opened]
+    name = observable or _default_observable(opened, along == "offset" or "offset" in (at or {}))
+    cuts = [
+        cut_of(
+            results._path.name if isinstance(store, Results) else os.fspath(store),
+            with_flags(results.points, plan) if diagnostic else results.points,
+            plan.grid,
+            name,
+            at or {},
+        )
+        for store, results, plan in zip(stores, opened, plans, strict=True)
+    ]
+    title, labels = captions(plans, cuts, labels)
+    if ax is not None:
+        _draw_into(ax, layout_for(cuts, name, along), name, labels)
+        ax.set_title(literal(title, 50), fontsize="medium")
+        return cast(Figure, ax.figure.figure)  # the whole figure, if `ax` is in a subfigure
+    figure = _Picture(figsize=(6.4, 4.8), dpi=150, layout="constrained")
+    with_error = observable is None and any(_ERROR in cut.points for cut in cuts)
+    if diagnostic:
+        draw_diagnostic(figure, cuts[0], name, along)
+    elif isinstance(layout := layout_for(cuts, name, along), Maps):
+        _arrange_maps(figure, layout, name, cuts[0] if with_error else None)
+    elif with_error:
+        _arrange_with_error(figure, layout, name, cuts, labels)
     else:
-        _draw_maps(figure, first, ax)
-    titles = {cut.title for cut in cuts.values()}
-    parts = [*(titles if len(titles) == 1 else ()), *(f"{_symbol(k)} = {v}" for k, v in at.items())]
-    (ax.set_title if ax else figure.suptitle)(", ".join(parts), fontsize="medium")
+        _draw_into(figure.add_subplot(), layout, name, labels)
+    figure.suptitle(literal(title, round(11 * figure.get_figwidth())), fontsize="medium")
     return figure
 
 
-def _default_observable(results: Results) -> str:
-    plan = plan_behind(results)
-    if "number_std" in results.points:
-        return "number_std"
+def _check(stores: Sequence[object], at: object, ax: object, diagnostic: bool) -> None:
+    if not stores:
+        raise InputError("name a store to plot, as in: wgsflow plot lobes.zarr")
+    for store in stores:
+        if not isinstance(store, Results | str | os.PathLike):
+            raise InputError(
+                f"cannot plot a {type(store).__name__}; pass each store as a path or as Results"
+            )
+    if at is not None and not hasattr(at, "items"):
+        raise InputError('`at` maps names to values; write, for example, at={"J": 0.02}')
+    if ax is not None and not isinstance(ax, Axes):
+        raise InputError(f"`ax` is a {type(ax).__name__}; pass a single matplotlib Axes")
+    if diagnostic and ax is not None:
+        raise InputError("the diagnostic view has several panels; leave out `ax`")
+    if diagnostic and len(stores) > 1:
+        raise InputError("the diagnostic view shows one store; plot them one by one")
+
+
+def _default_observable(opened: Sequence[Results], with_offsets: bool) -> str:
+    first = opened[0].points
     # A superposition may restore the symmetry, and hide the order from the order parameter.
-    return "correlation" if plan.file.ansatz.superpositions > 1 else "order_parameter"
+    superposed = any(plan_behind(results).file.ansatz.superpositions > 1 for results in opened)
+    wishes = ["number_std", *(["correlation"] if superposed else []), "order_parameter"]
+    if with_offsets:
+        wishes = [str(name) for name in first if "offset" in first[name].dims] + wishes
+    return next((name for name in wishes if all(name in r.points for r in opened)), "energy")
 
 
-def _cut(name: str, results: Results, observable: str, at: Mapping[str, str]) -> _Cut:
-    plan, points = plan_behind(results), results.points
-    drawable = [str(key) for key, variable in points.items() if variable.dtype.kind in "fi"]
-    if observable not in drawable:
+def _draw_into(panel: Axes, layout: Curves | Maps, name: str, labels: Sequence[str]) -> None:
+    if isinstance(layout, Curves):
+        draw_curves(panel, layout, name, labels)
+        add_legend(panel)
+    elif len(layout.parts) == 1:
+        draw_maps([panel], layout, name)
+    else:
         raise InputError(
-            f"{name} has no observable {observable}; {suggestion(observable, drawable)}"
+            f"this picture has {len(layout.parts)} panels ({'; '.join(layout.parts)}); "
+            "choose one with `at`, or leave out `ax`"
         )
-    grid, values = plan.grid, points[observable]
-    places = np.column_stack([points[key] for key in grid.names])
-    values = values.isel(point=np.isfinite(points.energy.values) & grid.holds(places))
-    for key, text in at.items():
-        values = _select(name, values, key, text)
-    if not np.isfinite(values).any():
-        raise InputError(f"{name} has no values of {observable} yet; nothing to draw")
-    axes = {key: axis for key, axis in grid.axes.items() if key not in at and len(axis) > 1}
-    return _Cut(values, axes, plan.title)
 
 
-def _select(name: str, values: xr.DataArray, key: str, text: str) -> xr.DataArray:
-    choices = [str(coordinate) for coordinate in values.coords if coordinate != "point"]
-    if key not in choices:
-        raise InputError(f"--at {key}: no such coordinate; {suggestion(key, choices)}")
-    present = np.unique(values[key])
-    if key in values.dims:
-        if text not in present:
-            raise InputError(f"--at {key}={text}: choose from {' '.join(values[key].values)}")
-        return values.sel({key: text})
-    try:
-        wanted = float(text)
-    except ValueError:
-        raise InputError(f"--at {key}={text}: write a number after the equals sign") from None
-    matching = np.isclose(values[key], wanted, rtol=1e-9, atol=0)
-    if len(present) and not matching.any():
-        nearest = present[np.abs(present - wanted).argmin()]
-        raise InputError(f"--at {key}={text}: {name} has no point there; the nearest is {nearest}")
-    return values.isel(point=matching)
-
-
-def _draw_curves(panel: Axes, cuts: Mapping[str, _Cut]) -> None:
-    titles_differ = len({cut.title for cut in cuts.values()}) == len(cuts)
-    first = next(iter(cuts.values()))
-    by_length = sorted(first.axes, key=lambda key: -len(first.axes[key]))
-    along = (
-        by_length[0]
-        if by_length
-        else next(str(k) for k in first.values.coords if k not in first.values.dims)
-    )
-    for name, cut in cuts.items():
-        curves = [([cut.title if titles_differ else name] if len(cuts) > 1 else [], cut.values)]
-        for key in by_length[1:]:
-            curves = [
-                (
-                    [*label, f"{_symbol(key)} = {value:g}"],
-                    curve.isel(point=curve[key].values == value),
-                )
-                for label, curve in curves
-                for value in cut.axes[key]
-            ]
-        for dim in cut.values.dims[1:]:
-            shown = cut.values[dim].values[: 1 if len(curves) * len(cuts) > 1 else None]
-            curves = [
-                ([*label, f"{dim} {k}"], c.sel({dim: k})) for label, c in curves for k in shown
-            ]
-        for label, curve in curves:
-            ordered = curve.sortby(along)
-            text = ", ".join(label).replace(name, name.replace("$", r"\$"))
-            panel.plot(ordered[along], ordered, ".-", markersize=4, linewidth=1, label=text)
-    panel.set(xlabel=_symbol(along), ylabel=first.values.attrs["long_name"])
-    if any(panel.get_legend_handles_labels()[1]):
-        panel.legend(fontsize="small")
-
-
-def _draw_maps(figure: Figure, cut: _Cut, ax: Axes | None) -> None:
-    values, label, axes = cut.values, cut.values.attrs["long_name"], dict(cut.axes)
-    for dim in values.dims[1:]:
-        values = values.isel({dim: 0})
-    for dim in ("offset", "term"):
-        label += f", {dim} {values[dim].item()}" if dim in values.coords else ""
-    layers = {"": values}
-    if len(axes) > 2:
-        key = min(axes, key=lambda key: len(axes[key]))
-        steps = axes.pop(key)
-        picked = steps[
-            np.linspace(0, len(steps) - 1, min(len(steps), _MOST_PANELS)).round().astype(int)
-        ]
-        layers = {
-            f"{_symbol(key)} = {v:g}": values.isel(point=values[key].values == v) for v in picked
-        }
-    columns = min(len(layers), 3)
-    rows = math.ceil(len(layers) / columns)
-    if len(layers) > 1:
-        figure.set_size_inches(3.2 * columns + 1, 3 * rows + 0.4)
-    colours: dict[str, Any] = {
-        "norm": Normalize(values.min().item() - 1e-12, values.max().item() + 1e-12),
-        "cmap": "viridis",
-    }
-    for number, (title, layer) in enumerate(layers.items(), start=1):
-        panel = ax or figure.add_subplot(rows, columns, number, title=title)
-        _draw_map(panel, layer.dropna("point"), axes, colours)
-    figure.colorbar(ScalarMappable(**colours), ax=ax or figure.axes, label=label)
-
-
-def _draw_map(
-    panel: Axes, values: xr.DataArray, axes: Mapping[str, Any], colours: dict[str, Any]
+def _arrange_with_error(
+    figure: Figure, layout: Curves, name: str, cuts: Sequence[Cut], labels: Sequence[str]
 ) -> None:
-    across, up = axes
-    x, y = values[across].values, values[up].values
-    # Triangulate in units of the grid's steps, or an axis of small numbers would give slivers.
-    steps = [np.interp(values[key], axes[key], np.arange(len(axes[key]))) for key in axes]
-    corners = np.unique(np.column_stack(steps), axis=0)
-    panel.set(
-        xlabel=_symbol(across),
-        ylabel=_symbol(up),
-        xlim=axes[across][[0, -1]],
-        ylim=axes[up][[0, -1]],
-    )
-    if len(corners) < 3 or np.linalg.matrix_rank(corners - corners[0]) < 2:
-        panel.scatter(x, y, c=values, clip_on=False, **colours)
-        return
-    mesh = Triangulation(x, y, Triangulation(*steps).triangles)
-    levels = np.linspace(colours["norm"].vmin, colours["norm"].vmax, _COLOUR_LEVELS)
-    panel.tricontourf(mesh, values, levels, **colours).set(rasterized=True)
-    panel.plot(x, y, ".", color="white", markersize=1, alpha=0.5)
+    same_axis = layout.along in cuts[0].planned
+    figure.set_size_inches(6.4, 6.6)
+    top, bottom = figure.subplots(2, sharex=same_axis, height_ratios=(3, 2))
+    _draw_into(top, layout, name, labels)
+    # The error has no offsets, so under curves along them it takes a parameter.
+    along = layout.along if same_axis else next(iter(cuts[0].axes or cuts[0].planned))
+    draw_curves(bottom, curves_along(cuts, "energy", along), _ERROR, labels)
+    if not any(np.isfinite(cut.values(_ERROR)).any() for cut in cuts):
+        say(bottom, "no exact energy at these points")
+    if same_axis:
+        top.label_outer()
+    else:
+        add_legend(bottom)
 
 
-def _symbol(parameter: str) -> str:
-    return _SYMBOLS.get(parameter, parameter)
+def _arrange_maps(figure: Figure, layout: Maps, name: str, with_error: Cut | None) -> None:
+    """A block of panels, and a second for the error of the cut `with_error`."""
+    blocks = [(name, layout)]
+    if with_error:
+        blocks.append((_ERROR, cast(Maps, layout_for([with_error], "energy", None))))
+    count = len(layout.parts)
+    columns = 2 if count == 4 else min(count, _MAPS_IN_A_ROW)
+    rows = [math.ceil(len(maps.parts) / columns) for _, maps in blocks]
+    if count == 1:
+        figure.set_size_inches(6.4 if len(blocks) == 1 else 11, 4.8)
+        cells = figure.add_gridspec(1, len(blocks))
+    else:
+        figure.set_size_inches(3.2 * columns + 1, 3 * sum(rows) + 0.4)
+        cells = figure.add_gridspec(sum(rows), columns)
+    start = 0
+    for (variable, maps), height in zip(blocks, rows, strict=True):
+        panels = [figure.add_subplot(cells[start + k]) for k in range(len(maps.parts))]
+        draw_maps(panels, maps, variable)
+        start += height * columns

@@ -1,0 +1,126 @@
+"""Maps over two axes, with one colour bar for a block of panels."""
+
+import math
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.cm import ScalarMappable
+from matplotlib.colors import Normalize
+
+from wgsflow._arrays import Reals
+from wgsflow.results.plotting import sibson
+from wgsflow.results.plotting.cuts import Cut
+from wgsflow.results.plotting.layouts import Maps
+from wgsflow.results.plotting.text import declared, joined, literal
+
+_PIXELS = 480
+_FADED = 0.4
+_MOST_MARKS = 10_000
+
+
+def draw_maps(panels: list[Axes], layout: Maps, name: str, *, clip: float = 0) -> None:
+    """The variable `name`. The colours leave out `clip` per cent of its values at either end."""
+    values = np.concatenate([cut.values(name) for cut in layout.parts.values()])
+    values = values[np.isfinite(values)]
+    colours = ScalarMappable(_range_of(values, clip), "viridis")
+    for panel, (title, cut) in zip(panels, layout.parts.items(), strict=True):
+        frame(panel, layout, cut)
+        _draw_map(panel, layout, cut, name, colours, _PIXELS if len(panels) == 1 else _PIXELS // 2)
+        if len(panels) > 1:
+            panel.set_title(literal(title), fontsize="medium")
+    title, cut = next(iter(layout.parts.items()))
+    label = joined(declared(cut.points[name]), title if len(panels) == 1 else "")
+    if len(values):
+        panels[0].figure.colorbar(
+            colours, ax=panels, label=literal(label), extend="both" if clip else "neither"
+        )
+    else:
+        say(panels[0], f"no values of {label}")
+
+
+def frame(panel: Axes, layout: Maps, cut: Cut) -> None:
+    """Label the axes, and span the scan and any points that earlier scans left outside it."""
+    panel.set(
+        xlabel=literal(declared(cut.points[layout.across])),
+        ylabel=literal(declared(cut.points[layout.up])),
+        xlim=_span(cut, layout.across),
+        ylim=_span(cut, layout.up),
+    )
+
+
+def say(panel: Axes, text: str) -> None:
+    """In the middle of a panel that has nothing to show."""
+    panel.text(0.5, 0.5, literal(text), transform=panel.transAxes, ha="center", color="grey")
+
+
+def _draw_map(
+    panel: Axes, layout: Maps, cut: Cut, name: str, colours: ScalarMappable, pixels: int
+) -> None:
+    keys, values = (layout.across, layout.up), cut.values(name)
+    known = np.isfinite(values)
+    x, y = (cut.points[key].values[known] for key in keys)
+    sites = np.column_stack([_in_steps(x, cut.axes[keys[0]]), _in_steps(y, cut.axes[keys[1]])])
+    style: dict[str, Any] = {"norm": colours.norm, "cmap": colours.cmap}
+    if not sibson.spans_an_area(sites):
+        panel.scatter(x, y, c=values[known], clip_on=False, **style)
+        return
+    centres = (np.arange(pixels) + 0.5) / pixels
+    columns, rows = (
+        _in_steps(np.interp(centres, (0, 1), _span(cut, key)), cut.axes[key]) for key in keys
+    )
+    queries = np.stack(np.meshgrid(columns, rows), axis=-1).reshape(-1, 2)
+    panel.imshow(
+        sibson.interpolate(sites, values[known], queries).reshape(pixels, pixels),
+        alpha=_opacity(layout, cut, name, columns, rows),
+        extent=(*_span(cut, keys[0]), *_span(cut, keys[1])),
+        origin="lower",
+        aspect="auto",
+        interpolation="nearest",
+        **style,
+    )
+    # So many marks would hide the map, and the grid is then finer than the eye.
+    marked = cut.points.inserted.values[known] | (len(x) <= _MOST_MARKS)
+    size = float(np.clip(pixels / 10 / math.sqrt(len(x)), 1, 3))
+    panel.plot(
+        x[marked],
+        y[marked],
+        "o",
+        markersize=size,
+        markerfacecolor=(1, 1, 1, 0.7),
+        markeredgecolor=(0, 0, 0, 0.5),
+        markeredgewidth=size / 8,
+        rasterized=marked.sum() > 2000,
+    )
+
+
+def _opacity(layout: Maps, cut: Cut, name: str, columns: Reals, rows: Reals) -> Reals | None:
+    """Pale around the grid points that have no value, where the map is only a guess."""
+    known = np.isfinite(cut.values(name))
+    x, y = cut.axes[layout.across], cut.axes[layout.up]
+    places = cut.points[layout.across].values + 1j * cut.points[layout.up].values
+    present = np.isin(x + 1j * y[:, None], places[known])
+    if present.all():
+        return None
+    nearest_row = rows.round().clip(0, len(y) - 1).astype(int)
+    nearest_column = columns.round().clip(0, len(x) - 1).astype(int)
+    return np.where(present[np.ix_(nearest_row, nearest_column)], 1, _FADED)
+
+
+def _in_steps(values: Reals, axis: Reals) -> Reals:
+    """Positions in units of the grid's steps, so that who is a neighbour depends on no unit."""
+    left = np.clip(axis.searchsorted(values) - 1, 0, len(axis) - 2)
+    return left + (values - axis[left]) / (axis[left + 1] - axis[left])
+
+
+def _span(cut: Cut, key: str) -> tuple[float, float]:
+    values = np.append(cut.axes[key], cut.points[key])
+    return values.min(), values.max()
+
+
+def _range_of(values: Reals, clip: float) -> Normalize:
+    low, high = np.percentile(values, [clip, 100 - clip]) if len(values) else (0, 0)
+    if high - low <= 1e-12 * max(abs(low), abs(high)):  # or round-off would fill the colour bar
+        margin = abs(high) / 100 or 1
+        return Normalize(low - margin, high + margin)
+    return Normalize(low, high)
