@@ -15,6 +15,9 @@ from wgsflow.results.plotting.text import declared, joined, literal
 _DISTINCT_COLOURS = 10
 _MOST_DOTS = 300
 _STORE_STYLES = (("-", "."), ("--", "x"), ("-.", "+"), (":", "1"))
+_MOST_ENTRIES_INSIDE = 8
+
+_Curve = tuple[Reals, Reals]
 
 
 def draw_curves(panel: Axes, layout: Curves, name: str, labels: Sequence[str]) -> None:
@@ -30,7 +33,7 @@ def draw_curves(panel: Axes, layout: Curves, name: str, labels: Sequence[str]) -
         shades = colormaps["viridis"](np.linspace(0, 0.9, len(members)))
         colours.update(zip(members, shades, strict=True))
     listed = spread(members, _DISTINCT_COLOURS)
-    exact: list[tuple[Reals, Reals, Any]] = []
+    exact: list[_Curve] = []
     for number, (label, parts) in enumerate(zip(labels, stores, strict=True)):
         dashes, marker = _STORE_STYLES[number % len(_STORE_STYLES) if by_member else 0]
         for member, cut in parts.items():
@@ -43,19 +46,24 @@ def draw_curves(panel: Axes, layout: Curves, name: str, labels: Sequence[str]) -
                 color=colours.get(key),
                 linestyle=dashes,
                 linewidth=1,
-                marker=marker if len(y) <= _MOST_DOTS or np.isnan(y).any() else "",
+                marker=marker,
+                markevery=None if len(y) <= _MOST_DOTS else _isolated(y),
                 markersize=4 if len(y) > 1 else 10,
                 label=literal(joined(label, member)) if known else "",
             )
             colours[key] = line.get_color()
             if name == "energy" and "exact_energy" in cut.points:
-                exact.append((*_by(cut, along, "exact_energy"), line.get_color()))
+                exact.append(_by(cut, along, "exact_energy"))
     _draw_exact(panel, exact)
 
 
 def add_legend(panel: Axes) -> None:
-    if count := len(panel.get_legend_handles_labels()[1]):
-        panel.legend(fontsize="small", ncols=1 if count <= 6 else 2)
+    count = len(panel.get_legend_handles_labels()[1])
+    # Only a layout engine makes room beside a panel, and the user's figure may have none.
+    if count > _MOST_ENTRIES_INSIDE and panel.figure.figure.get_layout_engine():
+        panel.legend(fontsize="small", loc="upper left", bbox_to_anchor=(1, 1))
+    elif count:
+        panel.legend(fontsize="small", loc="best")
 
 
 def _set_up(panel: Axes, cuts: Sequence[Cut], along: str, name: str) -> list[str]:
@@ -73,7 +81,7 @@ def _set_up(panel: Axes, cuts: Sequence[Cut], along: str, name: str) -> list[str
     return categories
 
 
-def _by(cut: Cut, along: str, name: str) -> tuple[Reals, Reals]:
+def _by(cut: Cut, along: str, name: str) -> _Curve:
     """In rising order, with NaN to break the line where a grid point has no value."""
     x, y = cut.points[along].values, cut.values(name)
     x, y = x[np.isfinite(y)], y[np.isfinite(y)]
@@ -90,19 +98,23 @@ def _by_label(cut: Cut, along: str, name: str, order: Sequence[str]) -> tuple[An
     return [literal(label) for label in labels], y[[own.index(label) for label in labels]]
 
 
-def _draw_exact(panel: Axes, curves: Sequence[tuple[Reals, Reals, Any]]) -> None:
-    """Black, unless there are several: then each takes the colour of the curve that it bounds."""
-    distinct: list[tuple[Reals, Reals, Any]] = []
+def _isolated(y: Reals) -> list[int]:
+    """The points that no line would show."""
+    known = np.pad(np.isfinite(y), 1)
+    return np.flatnonzero(known[1:-1] & ~known[:-2] & ~known[2:]).tolist()
+
+
+def _draw_exact(panel: Axes, curves: Sequence[_Curve]) -> None:
+    distinct: list[_Curve] = []
     for curve in sorted(curves, key=lambda curve: -np.isfinite(curve[1]).sum()):
         if np.isfinite(curve[1]).any() and not any(_agree(curve, other) for other in distinct):
             distinct.append(curve)
-    for number, (x, y, colour) in enumerate(distinct):
-        colour = colour if len(distinct) > 1 else "black"
+    for number, (x, y) in enumerate(distinct):
         label = "" if number else "exact"
-        panel.plot(x, y, ":_", color=colour, linewidth=1, markersize=4, label=label)
+        panel.plot(x, y, "k--_", linewidth=0.8, markevery=_isolated(y), label=label)
 
 
-def _agree(one: tuple[Reals, Reals, Any], other: tuple[Reals, Reals, Any]) -> bool:
+def _agree(one: _Curve, other: _Curve) -> bool:
     """Stores of one Hamiltonian, at several m say, share their exact energy."""
     _, here, there = np.intersect1d(one[0], other[0], return_indices=True)
     gaps = np.abs(one[1][here] - other[1][there])

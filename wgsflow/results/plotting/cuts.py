@@ -133,7 +133,7 @@ def _number(cut: Cut, key: str, given: Any) -> float:
         wanted = np.nan
     if not np.isfinite(wanted):
         raise InputError(f"--at {key}={given}: write a number after the equals sign")
-    present = cut.points[key].values
+    present = np.append(cut.points[key], cut.planned[key])
     nearest = float(present[np.abs(present - wanted).argmin()])
     if not np.isclose(nearest, wanted, rtol=1e-9, atol=0):
         raise InputError(

@@ -77,7 +77,9 @@ def _over_one_axis(figure: Figure, shown: Curves, scalar: Curves, observable: st
     cuts = scalar.parts[0].values()
     for cut in cuts:
         _mark(middle, cut.points[along].values, cut.values(curvature), _flagged(cut, along))
-    if any(np.isfinite(cut.values(flags.GAIN)).any() for cut in cuts):
+    gains = np.concatenate([cut.values(flags.GAIN) for cut in cuts])
+    if np.isfinite(gains).any():
+        bottom.set_ylim(np.nanmin(gains) / 3, np.nanmax(gains) * 3)
         bottom.set_yscale("log")
     else:
         bottom.set_yticks([])

@@ -108,7 +108,7 @@ def _check(stores: Sequence[object], at: object, ax: object, diagnostic: bool) -
 def _default_observable(opened: Sequence[Results], with_offsets: bool) -> str:
     first = opened[0].points
     # A superposition may restore the symmetry, and hide the order from the order parameter.
-    superposed = any(plan_behind(results).file.ansatz.superpositions > 1 for results in opened)
+    superposed = plan_behind(opened[0]).file.ansatz.superpositions > 1
     wishes = ["number_std", *(["correlation"] if superposed else []), "order_parameter"]
     if with_offsets:
         wishes = [str(name) for name in first if "offset" in first[name].dims] + wishes

@@ -34,9 +34,11 @@ def layout_for(cuts: Sequence[Cut], observable: str, along: str | None) -> Curve
         raise InputError(
             f"the stores were scanned along different axes ({found}); fix the others with --at"
         )
+    dims = _dims(first, observable)
+    if any(_dims(cut, observable) != dims for cut in cuts):
+        raise InputError(f"{observable} has offsets in only some stores; plot them one by one")
     # Longest first, but an axis of which the user picked some values is the last to draw along.
     axes = sorted(first.axes, key=lambda key: (key in first.chosen, -len(first.axes[key])))
-    dims = _dims(first, observable)
     if len(axes) > 3:
         raise InputError(
             f"{first.name} has {len(axes)} axes ({', '.join(first.axes)}), and a picture shows "
