@@ -260,7 +260,7 @@ def test_an_error_without_values_says_so(b):
 def test_the_diagnostic_view_flags_a_dip_and_shows_the_gain():
     store = MadeUp(a=LINE, inserted=[(0.15,)])
     points = store.points
-    points.energy[6] += 0.002
+    points.energy[6] += 0.004
     points.first_energy[3] += 0.01
     points.status[1], points.status[2] = "unconverged", "adopted"
     points.status[0], points.energy[0] = "failed", np.nan
@@ -270,8 +270,8 @@ def test_the_diagnostic_view_flags_a_dip_and_shows_the_gain():
     assert marked(top, "inserted") == [(0.15, 0.15)]
     assert marked(top, "failed") == [(0, 0)]
     np.testing.assert_allclose(middle.lines[0].get_ydata()[2:6], -2)
-    assert marked(middle, "dip: may be too high") == [(0.6, pytest.approx(-2.4))]
-    assert [x for x, _ in marked(middle, "peak: beats its neighbours")] == [0.5, 0.7]
+    assert marked(middle, "dip: energy above the trend") == [(0.6, pytest.approx(-2.8))]
+    assert [x for x, _ in marked(middle, "peak: energy below the trend")] == [0.5, 0.7]
     gains = bottom.lines[0].get_xydata()
     np.testing.assert_allclose(gains[np.isfinite(gains[:, 1])], [[0.3, 0.01]])
 
@@ -281,8 +281,8 @@ def test_the_diagnostic_view_of_a_map_examines_both_axes():
     store.points.energy[store.points.a.values == 0.5] += 0.002
     store.points.first_energy[13] += 0.01
     _, gains, along_a, along_b = plot(store, diagnostic=True).axes[:4]
-    assert marked(along_a, "dip: may be too high") == [(0.5, b) for b in LINE]
-    assert marked(along_b, "dip: may be too high") == []
+    assert marked(along_a, "dip: energy above the trend") == [(0.5, b) for b in LINE]
+    assert marked(along_b, "dip: energy above the trend") == []
     assert pixel(along_b, 0.5, 0.5)[0] == pytest.approx(-2)
     assert gains.collections[0].get_offsets().tolist() == [[0.1, 0.2]]
 

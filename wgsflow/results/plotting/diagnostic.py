@@ -19,8 +19,8 @@ from wgsflow.results.plotting.text import declared, literal
 
 # Marker and colour. The colours stand out from those of the maps.
 _MARKS = {
-    "dip: may be too high": ("v", "red"),
-    "peak: beats its neighbours": ("^", "orange"),
+    "dip: energy above the trend": ("v", "red"),
+    "peak: energy below the trend": ("^", "cyan"),
     "inserted": ("o", "white"),
     "unconverged": ("s", "magenta"),
     "work left": ("D", "silver"),
@@ -125,8 +125,8 @@ def _histories(cut: Cut) -> _Kinds:
 def _flagged(cut: Cut, axis: str) -> _Kinds:
     flag = cut.points[flags.flag_along(axis)].values
     return {
-        "dip: may be too high": flag == flags.DIP,
-        "peak: beats its neighbours": flag == flags.PEAK,
+        "dip: energy above the trend": flag == flags.DIP,
+        "peak: energy below the trend": flag == flags.PEAK,
     }
 
 

@@ -15,7 +15,7 @@ from wgsflow.results.plotting.layouts import Maps
 from wgsflow.results.plotting.text import declared, joined, literal
 
 _PIXELS = 480
-_FADED = 0.4
+_FADED = 0.6
 _MOST_MARKS = 10_000
 
 
