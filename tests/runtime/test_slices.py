@@ -15,7 +15,7 @@ from wgsflow.scan.scan import plan_of
 
 def run_jobs(plan, store, most):
     """How many jobs there were."""
-    with store_for(plan, store, print) as (writer, ansatz):
+    with store_for(plan, store, print) as (writer, _, ansatz):
         ledger = Ledger(plan, ansatz, writer, None)
         for count in itertools.count():
             if count == most or not (job := ledger.sweep.next_job()):

@@ -34,7 +34,7 @@ def test_a_custom_model_resumes_without_its_script_and_stays_above_the_exact_ene
     ]
     scan = {
         "model": {"name": "custom", "spin": 0.5, "terms": terms},
-        "lattice": {"kind": "graph", "edges": edges},
+        "lattice": {"kind": "graph", "size": 5, "edges": edges},
         "parameters": {"g": 1, "h": [0.0, 0.5, 2.0]},
         "search": EXACT,
     }

@@ -231,7 +231,7 @@ def test_a_newer_format_is_refused_by_name(path):
     metadata = json.loads((path / ".zmetadata").read_text())
     metadata["metadata"][".zattrs"]["format_version"] = 3
     (path / ".zmetadata").write_text(json.dumps(metadata))
-    with pytest.raises(InputError, match=r"format version 2.*upgrade"):
+    with pytest.raises(InputError, match=r"format version 3.*upgrade"):
         snapshot.read(path)
 
 

@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 import zarr
+from zarr.storage import LocalStore, StorePath
 
 from wgsflow._arrays import Reals
 from wgsflow.errors import InputError, StoreError
@@ -109,18 +110,13 @@ def read_once(path: Path, wanted: slice) -> Snapshot:
     read_attributes(path)
     # These come first: what leaves them after this is in Zarr by then.
     pending, rewrite = read_if_there(path / JOURNAL), read_if_there(path / REWRITE)
-    group = zarr.open_consolidated(path, mode="r", zarr_format=2)
-    attributes: dict[str, Any] = dict(group.attrs)
-    arrays = dict(group.arrays())
-    schema, published = _schema(arrays, attributes), arrays["point"].shape[0]
     if rewrite:
         line, _, pending = rewrite.partition(b"\n")
         header, published = json.loads(line), 0
-        attributes = header["attributes"]
-        if "schema" in header:
-            schema = Schema.from_plain(header["schema"])
-        else:  # format 1 could change only this
-            schema = replace(schema, sizes={**schema.sizes, "_x": header["state_size"]})
+        attributes, schema, arrays = header["attributes"], _rewritten_schema(path, header), {}
+    else:
+        attributes, schema, arrays = _published(path)
+        published = arrays["point"].shape[0]
     records, damage = journal.decode(schema, pending), Damage()
 
     rows = np.zeros(max(published, records["point"].max(initial=-1) + 1), schema.dtype)
@@ -128,7 +124,8 @@ def read_once(path: Path, wanted: slice) -> Snapshot:
         rows[column.name][:published] = _load(path, arrays[column.name], range(published), damage)
     whole = row_checksums(rows) == rows["_checksum"]
     points, in_zarr = range(len(rows))[wanted], range(published)[wanted]
-    states = dict(zip(in_zarr, _load(path, arrays[STATE.name], in_zarr, damage), strict=True))
+    loaded = _load(path, arrays[STATE.name], in_zarr, damage) if in_zarr else []
+    states = dict(zip(in_zarr, loaded, strict=True))
     for point, row, state, _ in records:
         if not whole[point] or row["_revision"] >= rows["_revision"][point]:
             rows[point], whole[point] = row, True
@@ -143,8 +140,24 @@ def read_once(path: Path, wanted: slice) -> Snapshot:
     return Snapshot(schema, attributes, rows, states, set(records["point"].tolist()), damage)
 
 
-def _schema(arrays: dict[str, Any], attributes: dict[str, Any]) -> Schema:
-    """Takes the entries that describe the layout out of `attributes`."""
+def _rewritten_schema(path: Path, header: dict[str, Any]) -> Schema:
+    if "schema" in header:
+        return Schema.from_plain(header["schema"])
+    schema = _published(path)[1]  # format 1 could change only the size of the state
+    return replace(schema, sizes={**schema.sizes, "_x": header["state_size"]})
+
+
+def _published(path: Path) -> tuple[dict[str, Any], Schema, dict[str, Any]]:
+    """The attributes, schema and arrays, all by one version of the consolidated metadata."""
+    metadata = json.loads((path / METADATA).read_bytes())["metadata"]
+    attributes, folder = metadata[".zattrs"], StorePath(LocalStore(path, read_only=True))
+    arrays = {
+        name: zarr.Array.from_dict(
+            folder / name,
+            {**metadata[f"{name}/.zarray"], "attributes": metadata[f"{name}/.zattrs"]},
+        )
+        for name in ("point", *attributes["_columns"], STATE.name)
+    }
     columns: list[Column] = []
     sizes: dict[str, int] = {}
     for name in [*attributes.pop("_columns"), STATE.name]:
@@ -155,7 +168,8 @@ def _schema(arrays: dict[str, Any], attributes: dict[str, Any]) -> Schema:
             Column(name, described["long_name"], described["formula"], array.dtype.str, dims)
         )
     parameters = tuple(attributes.pop("coordinates").split())
-    return Schema(tuple(columns[:-1]), parameters, json.loads(attributes.pop("_labels")), sizes)
+    labels = json.loads(attributes.pop("_labels"))
+    return attributes, Schema(tuple(columns[:-1]), parameters, labels, sizes), arrays
 
 
 def _load(path: Path, array: Any, points: range, damage: Damage) -> Any:
