@@ -42,7 +42,8 @@ def roughness(density: xr.DataArray, edge: float) -> float:
     return float(np.abs(rises[1:] / rises[:-1] - 1).max())
 
 
-def main(folder: Path) -> None:
+def make(folder: Path) -> tuple[Figure, list[str]]:
+    """The picture, and the lines of a table."""
     figure = Figure(figsize=(9, 4), dpi=150, layout="constrained")
     left, right = figure.subplots(1, 2)
     table = [
@@ -65,6 +66,11 @@ def main(folder: Path) -> None:
         panel.axvline(SERIES_EDGE, color="grey", linestyle=":", label="edge from the series")
     left.legend()
     figure.suptitle("Bose-Hubbard model, square lattice, J = 0.02", fontsize="medium")
+    return figure, table
+
+
+def main(folder: Path) -> None:
+    figure, table = make(folder)
     figure.savefig(folder / "lobe_edge.png")
     print(*table, "", folder / "lobe_edge.png", sep="\n")
 
