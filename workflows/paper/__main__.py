@@ -48,7 +48,7 @@ def main(arguments: list[str]) -> None:
         print(f"Result {number}: {name}", file=sys.stderr)
         figure, numbers = make(asked.folder)
         picture, text = asked.folder / f"{number}_{name}.png", "\n".join(numbers).rstrip()
-        figure.savefig(picture)
+        figure.savefig(picture, dpi=100)
         picture.with_suffix(".txt").write_text(text + "\n")
         print(picture, text, "", sep="\n", flush=True)
 

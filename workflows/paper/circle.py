@@ -44,4 +44,5 @@ def make(folder: Path) -> Outcome:
         *(f"B = {points.B[end]:g} (exact, broken)" for end in (0, -1)),
     )
     error = f"Energy error on the circle: {on_circle.energy - ground.energy:.0e}."
-    return Outcome(figure, [*table(header, rows), error, effort(results)])
+    last = f"Energy at B = gamma = {points.B[-1]:g}: {points.energy[-1]:.6f}."
+    return Outcome(figure, [*table(header, rows), error, last, effort(results)])

@@ -23,7 +23,7 @@ def scanned(scan_file: Path, folder: Path) -> wgsflow.Results:
 
 
 def panels(title: str, columns: int, rows: int = 1) -> tuple[Figure, np.ndarray]:
-    figure = Figure(figsize=(9, 0.6 + 3 * rows), dpi=100, layout="constrained")
+    figure = Figure(figsize=(9, 0.6 + 3 * rows), layout="constrained")
     figure.suptitle(title, fontsize="medium")
     return figure, figure.subplots(rows, columns)
 

@@ -4,17 +4,16 @@ from pathlib import Path
 
 import numpy as np
 
-from workflows.paper import cuts, exact_bosons
-from workflows.paper.common import Outcome, panels, scanned, table
+from workflows.paper import exact_bosons
+from workflows.paper.common import HERE, Outcome, effort, panels, scanned, table
 
-J = 0.02
 OFFSETS = ("1,0", "2,0")
 PARTICLES = range(1, 9)  # 8 make half a million states
 
 
 def make(folder: Path) -> Outcome:
-    points = scanned(cuts.SCAN, folder).points
-    cut = points.isel(point=(points.J == J).values)
+    results = scanned(HERE / "density_correlations.toml", folder)
+    cut, J = results.points, float(results.grid.J)
     exact = [exact_bosons.ground_state(J, particles) for particles in PARTICLES]
     densities = [sector.density for sector in exact]
 
@@ -27,6 +26,9 @@ def make(folder: Path) -> Outcome:
         panel.plot(densities, wanted, "kx")
         panel.set(xlabel="density", ylabel=ours.long_name, title=f"offset ({offset})")
         found = np.interp(densities, cut.density, ours)
-        columns += [[f"{value:.4f}" for value in values] for values in (found, wanted)]
-    header = ("particles", *(name for offset in OFFSETS for name in (f"({offset})", "exact")))
-    return Outcome(figure, table(header, zip(PARTICLES, *columns, strict=True)))
+        columns.append(
+            [f"{a:.4f} of {b:.4f}, {a / b:.0%}" for a, b in zip(found, wanted, strict=True)]
+        )
+    header = ("particles", *(f"({offset}): ours, of exact" for offset in OFFSETS))
+    rows = zip(PARTICLES, *columns, strict=True)
+    return Outcome(figure, [*table(header, rows), effort(results)])

@@ -5,7 +5,7 @@ element is then positive, so the lowest state of each parity is translation inva
 orbits stand in for 32,768 configurations.
 """
 
-from functools import cache
+from functools import cache, lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -47,6 +47,7 @@ def broken_state(B: float, gamma: float) -> RingState:
     return RingState((even.energy + odd.energy) / 2, (even.vector + odd.vector) / np.sqrt(2))
 
 
+@lru_cache(maxsize=1)
 def _lowest_by_parity(B: float, gamma: float) -> list[RingState]:
     states = []
     for orbits, (swaps, pairs, field) in map(_sector, (0, 1)):

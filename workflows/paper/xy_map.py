@@ -48,7 +48,7 @@ def make(folder: Path) -> Outcome:
     rows = [
         (
             name,
-            *(f"{values.where(inside).mean():.3f}" for values in (ours, ground, broken)),
+            *(f"{values.where(inside).mean():.3f}".replace("nan", "") for values in (ours, ground, broken)),
             f"{int(((ours > ground) & inside).sum())} of {int(inside.sum())}",
             f"{error.where(inside).max():.1e}",
         )
@@ -57,4 +57,9 @@ def make(folder: Path) -> Outcome:
     header = ("mean over", "m = 3", "exact", "exact, broken", "above exact", "largest energy error")
     ridge = ours.sel(B=slice(0.8, None), gamma=slice(0.25, None)).idxmax("B")
     peaks = f"For gamma >= 0.25 the ridge is at B = {ridge.min():.2f} to {ridge.max():.2f}."
-    return Outcome(figure, [*table(header, rows), peaks, effort(results)])
+    shared = grid.sel(B=0.9, gamma=0.9)  # with result 3
+    overlap = (
+        f"Energy at B = gamma = 0.9: {shared.energy:.6f}, "
+        f"with a correlation of {shared.correlation[0]:.2f} at distance 1."
+    )
+    return Outcome(figure, [*table(header, rows), peaks, overlap, effort(results)])

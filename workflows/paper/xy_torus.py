@@ -26,4 +26,19 @@ def make(folder: Path) -> Outcome:
     linear.set_ylabel(correlation.long_name)
     linear.legend()
     logarithmic.set(yscale="log", ylim=(1e-5, 1))
-    return Outcome(figure, [effort(results)])
+
+    nearest = correlation.sel(offset="1,0")
+    jump = int(nearest.diff("B").argmax("B"))
+    before, after = nearest[jump], nearest[jump + 1]
+    beyond = correlation.sel(B=slice(after.B, None))
+    steepest = beyond.sel(offset="1,0").differentiate("B").idxmin()
+    rows = [(B, *(f"{value:.4f}" for value in correlation.sel(B=B))) for B in (0.5, 2, 2.4, 4)]
+    numbers = [
+        *table(("B", *(f"({offset})" for offset in OFFSETS)), rows),
+        f"(1,0) is lowest at B = {nearest.idxmin():.2f}; the product is at {product_field:.2f}.",
+        f"It jumps from {before:.2f} to {after:.2f} at B = {after.B:.2f}.",
+        f"It then falls fastest at B = {steepest:.2f}.",
+        f"Rises of any curve past the jump: {int((beyond.diff('B') > 0).sum())}.",
+        effort(results),
+    ]
+    return Outcome(figure, numbers)
