@@ -37,13 +37,13 @@ def make(folder: Path) -> Outcome:
                     f"{exact.number_std:.6f}",
                     f"{ours - exact.number_std:+.2e}",
                     f"{hard_core(exact.density) - exact.number_std:+.1e}",
-                    f"{energy / exact.energy - 1:+.1%}",
+                    f"{1 - energy / exact.energy:.1%}",
                 )
             )
     whole.set(xlabel="density", ylabel="number_std")
     whole.legend()
     magnified.set(xlabel="density", ylabel=r"number_std $-\,\sqrt{\rho(1-\rho)}$")
-    header = ("J", "particles", "exact", "our error", "hard-core error", "energy, without mu")
+    header = ("J", "particles", "exact", "our error", "hard-core error", "energy missed")
     return Outcome(figure, [*table(header, rows), effort(results)])
 
 
