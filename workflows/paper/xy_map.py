@@ -48,7 +48,10 @@ def make(folder: Path) -> Outcome:
     rows = [
         (
             name,
-            *(f"{values.where(inside).mean():.3f}".replace("nan", "") for values in (ours, ground, broken)),
+            *(
+                f"{values.where(inside).mean():.3f}".replace("nan", "")
+                for values in (ours, ground, broken)
+            ),
             f"{int(((ours > ground) & inside).sum())} of {int(inside.sum())}",
             f"{error.where(inside).max():.1e}",
         )
