@@ -59,7 +59,7 @@ def measure(points: int) -> list[object]:
         pool.client.wait_for_workers(2)
         store, before = Path(folder, "s.zarr"), peak_megabytes()
         began, cpu = time.perf_counter(), time.process_time()
-        with store_for(plan, store, print) as (writer, ansatz):
+        with store_for(plan, store, print) as (writer, _, ansatz):
             ledger = Ledger(plan, ansatz, writer, None)
             first = ledger.sweep.next_job()
             Coordinator(ledger, TrivialPool(pool.client), Stop(np.inf), Display()).run(first)

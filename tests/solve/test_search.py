@@ -130,3 +130,9 @@ def test_a_bad_value_neither_ends_a_descent_nor_is_its_result(bad):
         for problem in (sound, Unreliable(sound.model, sound.coefficients, sound.ansatz))
     )
     assert found.energy == pytest.approx(expected.energy, abs=1e-9)
+
+
+def test_a_second_superposition_finds_the_partner_that_restores_the_symmetry():
+    problem = problem_of(tables([4, 4], {"B": 2.3, "gamma": 1}, superpositions=2))
+    best = search(problem, EFFORTS["quick"], "mean_field", np.random.default_rng(0))
+    assert measure(problem, best.x).observables["order_parameter"] < 0.01

@@ -16,7 +16,13 @@ from wgsflow.solve.effort import Effort
 from wgsflow.solve.problem import Problem
 from wgsflow.solve.progress import Minimum, Progress
 from wgsflow.solve.stages import growth_in_m, stages
-from wgsflow.solve.starts import mean_field_start, random_start, shaken, with_new_term
+from wgsflow.solve.starts import (
+    mean_field_start,
+    random_start,
+    shaken,
+    with_new_term,
+    with_shifted_term,
+)
 
 StartRule = Literal["mean_field", "random"]
 
@@ -122,6 +128,10 @@ def _widened(
     if layout.m > narrow.layout.m:
         for trial in range(effort.growths):
             yield with_new_term(layout, carried[trial % len(carried)], rng)
+        if layout.cells > 1:
+            yield from (
+                with_shifted_term(layout, each, sign) for each in carried for sign in (1, -1)
+            )
         return
     if layout.m == 1 and layout.size <= _SMALL:
         # The best basin with few phases is often not the best one with more.

@@ -42,6 +42,23 @@ def with_new_term(layout: Layout, x: Reals, rng: Generator) -> Reals:
     return layout.pack(Parameters(phases, unitaries, d, weights))
 
 
+def with_shifted_term(layout: Layout, x: Reals, sign: int) -> Reals:
+    """Replace the last superposition with the heaviest one, moved on by a site.
+
+    Of an ordered state, that is the partner which restores the symmetry. It is too far off for
+    `with_new_term` to find.
+    """
+    phases, unitaries, d, weights = layout.unpack(x)
+    heaviest = np.abs(weights[:-1]).argmax()
+    neighbours = layout.labels[(layout.first_sites + 1) % layout.lattice.sites]
+    shifted = (unitaries @ d[heaviest, :, :, None])[neighbours]
+    d[-1] = (unitaries.conj().transpose(0, 2, 1) @ shifted)[:, :, 0]
+    # In phase with its parent on every site, or against it overall.
+    d[-1] *= np.exp(-1j * np.angle((d[heaviest].conj() * d[-1]).sum(axis=1, keepdims=True)))
+    weights[-1] = sign * weights[heaviest]
+    return layout.pack(Parameters(phases, unitaries, d, weights))
+
+
 def shaken(x: Reals, rng: Generator, size: float) -> Reals:
     """A symmetric state is stationary in a wider cell; noise lets the symmetry break."""
     return x + size * rng.normal(size=len(x))

@@ -110,10 +110,11 @@ def read_once(path: Path, wanted: slice) -> Snapshot:
     read_attributes(path)
     # These come first: what leaves them after this is in Zarr by then.
     pending, rewrite = read_if_there(path / JOURNAL), read_if_there(path / REWRITE)
+    arrays: dict[str, Any] = {}
     if rewrite:
         line, _, pending = rewrite.partition(b"\n")
         header, published = json.loads(line), 0
-        attributes, schema, arrays = header["attributes"], _rewritten_schema(path, header), {}
+        attributes, schema = header["attributes"], _rewritten_schema(path, header)
     else:
         attributes, schema, arrays = _published(path)
         published = arrays["point"].shape[0]
@@ -151,7 +152,7 @@ def _published(path: Path) -> tuple[dict[str, Any], Schema, dict[str, Any]]:
     """The attributes, schema and arrays, all by one version of the consolidated metadata."""
     metadata = json.loads((path / METADATA).read_bytes())["metadata"]
     attributes, folder = metadata[".zattrs"], StorePath(LocalStore(path, read_only=True))
-    arrays = {
+    arrays: dict[str, Any] = {
         name: zarr.Array.from_dict(
             folder / name,
             {**metadata[f"{name}/.zarray"], "attributes": metadata[f"{name}/.zattrs"]},
