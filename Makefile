@@ -1,19 +1,29 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: install demo test lint lobe-edge paper bench
+.PHONY: install demo test lint package lobe-edge paper bench
 
 install: .venv/installed
 
+# A PYTHON that you name replaces the environment of another. Without one, .venv stays as it is.
+ifneq ($(origin PYTHON),file)
+IDENTITY := -c 'import sys; print(sys.base_prefix, sys.version)' 2>/dev/null
+ifneq ($(shell $(PYTHON) $(IDENTITY) || echo missing),$(shell $(BIN)/python $(IDENTITY)))
+.PHONY: .venv/installed
+CLEAR := --clear
+endif
+endif
+
 .venv/installed: pyproject.toml
-	$(PYTHON) -m venv .venv
+ifneq ($(CLEAR)$(wildcard $(BIN)/pip),$(BIN)/pip)
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11))' || \
+	  { echo "$(PYTHON) is not Python 3.11 or later; name one, as in: make install PYTHON=python3.13"; exit 1; }
+	$(PYTHON) -m venv $(CLEAR) .venv
+endif
 	$(BIN)/pip install --quiet --editable ".[dev]"
 	touch $@
 
-.venv/installed-paper: install
-	$(BIN)/python -m workflows.paper out/paper $(ONLY)
-
-bench: .venv/installed
+.venv/installed-bench: .venv/installed
 	$(BIN)/pip install --quiet --editable ".[bench]"
 	touch $@
 
@@ -29,6 +39,9 @@ lint: install
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+package:
+	PYTHON=$(PYTHON) .ci/check_package.sh
 
 lobe-edge: install
 	$(BIN)/python workflows/lobe_edge.py out/lobe_edge
