@@ -78,9 +78,40 @@ def test_paths_stay_text_when_the_scripts_run(tmp_path, monkeypatch, kind):
         ('kind = "slurm"\n[workers]\ncore = 4', "did you mean cores"),
         ('kind = "slurm"\n[workers]\nqueue = "a"', "workers.queue: .* top of the file"),
         ('kind = "slurm"\n[workers]\ndirectives = ["a\\nb"]', "one-line options"),
+        ('kind = "slurm"\n[workers]\nwalltime = "400d"', "workers.walltime: .* to 365 days"),
+        ('kind = "slurm"\n[workers]\nmemory = "4,5GB"', "workers.memory: .* will not do"),
+        ('kind = "slurm"\n[workers]\nmemory = "101TB"', "workers.memory: .* to 100TB"),
+        ('kind = "slurm"\n[coordinator]\nmemory = "4MB"', "coordinator.memory: .* from 200MB"),
+        ('kind = "slurm"\n[workers]\ncores = 64', "workers.memory: .* 64 workers share its 2GB"),
+        ('kind = "slurm"\n[workers]\njobs = 10000\ncores = 11', "limit is 100000"),
+        ('kind = "slurm"\nhost = "a"\ninterface = "b"', "either host or interface"),
+        pytest.param(f'kind = "slurm"\nqueue = "{"a" * 256}"', "up to 255", id="long name"),
+        pytest.param(f'kind = "slurm"\nsetup = {[""] * 1001}', "at most 1000", id="many lines"),
     ],
 )
 def test_a_mistake_in_a_cluster_file_names_the_key_and_the_fix(tmp_path, text, message):
     (tmp_path / "c.toml").write_text(text)
     with pytest.raises(InputError, match=message):
         load_cluster(tmp_path / "c.toml")
+
+
+@pytest.mark.parametrize(
+    ("old", "new"),
+    [
+        ("slurm", "SLURM"),
+        ('"1234"', "1234"),
+        ('["module load python"]', '"module load python"'),
+        ('"4GB"', '" 4 gb "'),
+        ('"90m"', "01:30:00"),
+        ('"90m"', '"1 Hour 30 min"'),
+    ],
+)
+def test_other_spellings_in_a_cluster_file_give_the_same_script(tmp_path, old, new):
+    def script(content):
+        (tmp_path / "c.toml").write_bytes(content)
+        return coordinator_script(load_cluster(tmp_path / "c.toml"), JobFolder(tmp_path / "s"), 1)
+
+    clean = 'kind = "slurm"\naccount = "1234"\nsetup = ["module load python"]\n'
+    clean += '[coordinator]\nmemory = "4GB"\nwalltime = "90m"\n'
+    typed = clean.replace(old, new).replace("\n", "\r\n")
+    assert script(typed.encode("utf-16")) == script(clean.encode())
