@@ -1,0 +1,93 @@
+"""A dataset as a file for other programs: CSV or NetCDF."""
+
+import csv
+import errno
+import itertools
+import math
+import os
+import re
+import uuid
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from numpy.typing import NDArray
+
+from wgsflow.errors import InputError, WgsflowError
+
+_ROWS_AT_ONCE = 10_000
+# Spreadsheets in many countries split at semicolons, and quotes then keep no text in one cell.
+_BEFORE_A_FORMULA = re.compile(r"(^|[;\t\r\n])(?=[\s\0\"]*[-=+@\uff0d\uff1d\uff0b\uff20])")
+# scipy writes names in Latin-1, where NetCDF wants UTF-8, so only ASCII is safe.
+_NOT_IN_NETCDF = re.compile(r"^[^A-Za-z0-9_]|[^ -~]|/| $")
+
+
+def export(dataset: xr.Dataset, path: Path) -> None:
+    """The file appears whole or not at all. Its name's ending chooses the format."""
+    write = {".csv": _write_csv, ".nc": _write_netcdf}.get(path.suffix.lower())
+    if write is None:
+        raise InputError(f"{path}: end the file's name in .csv or .nc")
+    target = Path(os.path.realpath(path))
+    draft = target.with_name(f".wgsflow-{uuid.uuid4().hex}")
+    try:
+        with draft.open("xb") as file:
+            try:
+                write(dataset, draft)
+                os.fsync(file.fileno())
+                draft.replace(target)
+            finally:
+                draft.unlink(missing_ok=True)
+    except OSError as error:
+        problem = f"{path}: cannot write ({error.strerror})"
+        if error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
+            raise WgsflowError(f"{problem}; make room, and export again") from error
+        raise InputError(f"{problem}; name a file in a folder that you can write to") from error
+
+
+def _write_csv(dataset: xr.Dataset, path: Path) -> None:
+    headers, columns = zip(*_columns(dataset), strict=True)
+    with path.open("w", encoding="utf-8", errors="backslashreplace", newline="") as file:
+        writer = csv.writer(file)
+        writer.writerow(map(_as_text, headers))
+        for first in range(0, len(columns[0]), _ROWS_AT_ONCE):
+            cells = (_cells(column[first : first + _ROWS_AT_ONCE]) for column in columns)
+            writer.writerows(zip(*cells, strict=True))
+
+
+def _columns(dataset: xr.Dataset) -> Iterator[tuple[str, NDArray[Any]]]:
+    """A row for each energy. Any further dimension gives a column for each of its labels."""
+    rows = dict(dataset["energy"].sizes)
+    coordinates = [name for name in dataset.coords if set(dataset[name].dims) <= rows.keys()]
+    for name in dict.fromkeys([*rows, *coordinates, *dataset.data_vars]):
+        variable = dataset[name].variable
+        further = {dim: size for dim, size in variable.sizes.items() if dim not in rows}
+        shape = math.prod(rows.values()), math.prod(further.values())
+        table = variable.set_dims(rows | further).values.reshape(shape)
+        labels = itertools.product(*(dataset[dim].values.tolist() for dim in further))
+        for label, column in zip(labels, table.T, strict=True):
+            yield f"{name}{''.join(f'[{part}]' for part in label)}", column
+
+
+def _cells(column: NDArray[Any]) -> list[Any]:
+    """Python prints a float with just the digits that give it back exactly."""
+    if column.dtype.kind in "fiub":
+        return ["" if math.isnan(number) else number for number in column.tolist()]
+    return [_as_text(str(text)) for text in column.tolist()]
+
+
+def _as_text(text: str) -> str:
+    return _BEFORE_A_FORMULA.sub(r"\1'", text)
+
+
+def _write_netcdf(dataset: xr.Dataset, path: Path) -> None:
+    """NetCDF 3, which every NetCDF library reads and which scipy writes without one."""
+    dataset, legal_names = dataset.copy(), {}
+    for name, variable in dataset.variables.items():
+        legal = _NOT_IN_NETCDF.sub(lambda found: f"U{ord(found[0]):04X}", str(name))
+        if legal != name:
+            legal_names[name], variable.attrs["original_name"] = legal, name
+        if variable.dtype == np.int64 and np.abs(variable.values).max(initial=0) >= 2**31:
+            variable.encoding["dtype"] = np.float64  # the format's integers have 32 bits
+    dataset.rename(legal_names).to_netcdf(path, engine="scipy", format="NETCDF3_64BIT")
