@@ -1,0 +1,100 @@
+"""Roughly how long a scan takes: typical counts of evaluations, times the length of real ones.
+
+The counts are fitted to real scans. A sample of whole minimisations would not be quick on a large
+lattice, and a small one would miss the transitions, where the time goes.
+"""
+
+import math
+import statistics
+import time
+from typing import NamedTuple
+
+import numpy as np
+from dask.system import CPU_COUNT
+from threadpoolctl import threadpool_limits
+
+from wgsflow.ansatz.layout import layout_of
+from wgsflow.scan.plan import Plan
+from wgsflow.solve.effort import EFFORTS
+from wgsflow.solve.problem import Problem
+
+_FEWEST_SEARCHES = 8
+_RESEEDS_PER_POINT = 1.5
+_MOST_SAMPLES = 200
+_LARGEST_TIMED = 100_000  # parameters; beyond, merely building the kernel's tables takes seconds
+
+# In seconds.
+_SAMPLING = 0.2
+_SLOWEST_TIMED = 0.1
+_START_UP = 3.0
+_OPTIMISER_STEP, _OPTIMISER_PARAMETER = 7e-5, 2e-7
+_KERNEL_PARAMETER = 1e-6
+_JOB = 2.5e-3  # to prepare its problem and measure the observables
+_COORDINATION = 2e-3  # of a job, which no worker can take over
+
+
+class Estimate(NamedTuple):
+    evaluations: float
+    cpu_seconds: float  # of all workers together
+    workers: int
+    seconds: float  # from start to end, on idle cores
+    timed: bool  # false if even an evaluation's length is a guess
+
+
+def estimate(plan: Plan, workers: int | None = None) -> Estimate:
+    """For a new store, with these workers or by default those of a local run."""
+    effort, points = EFFORTS[plan.file.search.effort], plan.grid.size
+    workers = workers or min(CPU_COUNT, points)
+    # Workers that would wait for a neighbour's state search from scratch too.
+    searches = min(points, max(_FEWEST_SEARCHES, effort.searches * math.sqrt(points), workers))
+    jobs = (points + plan.refine) * (1 + _RESEEDS_PER_POINT) if points > 1 else 1
+    search, descent = _evaluations_per_job(plan)
+    evaluations = searches * search + (jobs - searches) * descent
+
+    timed = can_be_timed(plan)
+    step = _timed_evaluation(plan) if timed else _guessed_evaluation(plan)
+    step += _OPTIMISER_STEP + _OPTIMISER_PARAMETER * layout_of(plan.ansatz).size
+    cpu_seconds = evaluations * step + jobs * _JOB
+    # One point's jobs follow each other, however many workers there are.
+    one_point = min((search + _RESEEDS_PER_POINT * descent) * step, cpu_seconds)
+    seconds = _START_UP + max(cpu_seconds / workers, one_point, jobs * _COORDINATION)
+    return Estimate(evaluations, cpu_seconds, workers, seconds, timed)
+
+
+def can_be_timed(plan: Plan) -> bool:
+    """Whether real evaluations are quick enough to wait for."""
+    return _guessed_evaluation(plan) <= _SLOWEST_TIMED
+
+
+def _evaluations_per_job(plan: Plan) -> tuple[float, float]:
+    """Of a search from scratch, and of a descent from a neighbour's state; after `solve`."""
+    effort, ansatz = EFFORTS[plan.file.search.effort], plan.ansatz
+    size, growths = layout_of(ansatz).size, effort.growths * (ansatz.superpositions - 1)
+    one_round = size + max(30, size // 3)  # a Hessian, and some steps
+    if size > 300:
+        # Trials are plain runs, and the fresh starts are made in a narrower ansatz.
+        descent = 2 * one_round if size <= 2000 else 1200
+        return 300 * (2 + growths) + descent, descent
+    cutoff_stages = min(ansatz.cutoff or 3, 3)
+    trials, descent = effort.starts * cutoff_stages + growths, 4 * one_round
+    return trials * (40 + 3 * one_round) + descent, descent
+
+
+def _guessed_evaluation(plan: Plan) -> float:
+    layout = layout_of(plan.ansatz)
+    return layout.cost if layout.size <= _LARGEST_TIMED else _KERNEL_PARAMETER * layout.size
+
+
+def _timed_evaluation(plan: Plan) -> float:
+    """CPU time, which other users of a login node do not stretch."""
+    coefficients = plan.coefficients(plan.grid.points[[plan.grid.size // 2]])[0]
+    problem = Problem(plan.model, coefficients, plan.ansatz)
+    x = 0.1 * np.random.default_rng(0).normal(size=layout_of(plan.ansatz).size)
+    times: list[float] = []
+    with threadpool_limits(1):
+        problem(x)  # loads the kernel
+        while len(times) < _MOST_SAMPLES and sum(times) < _SAMPLING:
+            began = time.thread_time()
+            problem(x)
+            times.append(time.thread_time() - began)
+    return statistics.median(times)
