@@ -14,8 +14,8 @@ import psutil
 import pytest
 
 import wgsflow
+from tests.cli.helpers import exit_status
 from tests.helpers import assert_energies_belong_to_states, assert_nothing_lost
-from wgsflow.cli import main
 from wgsflow.results.status import status_of
 from wgsflow.store.snapshot import is_store
 
@@ -33,12 +33,6 @@ mu = { start = 0, stop = 1, num = 26 }
 effort = "quick"
 """
 WGSFLOW = [sys.executable, "-m", "wgsflow"]
-
-
-def exit_status(*arguments):
-    with pytest.raises(SystemExit) as caught:
-        main([str(argument) for argument in arguments])
-    return caught.value.code
 
 
 @contextlib.contextmanager
@@ -171,6 +165,10 @@ def test_a_bad_scan_file_exits_2_before_any_work(tmp_path, capsys):
         ["resume", "missing.zarr"],
         ["status", "."],
         ["plot"],
+        ["check", "missing.toml"],
+        ["check", "s.toml", "--workers", "0"],
+        ["export", "missing.zarr", "p.csv"],
+        ["export", "missing.zarr"],
     ],
 )
 def test_bad_arguments_exit_2_with_a_short_message(tmp_path, monkeypatch, capsys, arguments):
@@ -185,6 +183,12 @@ def test_status_as_json(boson_store, capsys):
     assert exit_status("status", boson_store, "--json") == 0
     status = json.loads(capsys.readouterr().out)
     assert (status["state"], status["done"], status["inserted"]) == ("finished", 30, 4)
+
+
+@pytest.mark.parametrize(("options", "rows"), [([], 34), (["--grid"], 30)])
+def test_export_writes_the_points_or_the_grid(boson_store, tmp_path, options, rows):
+    assert exit_status("export", boson_store, tmp_path / "p.CSV", *options) == 0
+    assert len((tmp_path / "p.CSV").read_text().splitlines()) == 1 + rows
 
 
 @pytest.mark.parametrize(

@@ -10,6 +10,8 @@ from typing import TYPE_CHECKING
 from cyclopts import App, Parameter
 
 import wgsflow
+from wgsflow.cli.check_command import check
+from wgsflow.cli.new_command import new
 from wgsflow.cli.plot_command import plot
 from wgsflow.cli.reports import describe_status, report_run, say
 from wgsflow.errors import InputError
@@ -21,8 +23,11 @@ if TYPE_CHECKING:
 app = App(
     name="wgsflow",
     version=wgsflow.__version__,
-    default_parameter=Parameter(negative=()),
+    default_parameter=Parameter(negative=(), show_default=False),
     help="""Ground-state phase diagrams of lattice models from weighted graph states.
+
+To begin: `wgsflow new MODEL > scan.toml`, `wgsflow run scan.toml`, `wgsflow plot scan.zarr`.
+`wgsflow COMMAND --help` explains each command.
 
 Exit status: 0 finished, 2 bad input, 3 stopped early with everything saved, 1 anything else.
 With any command, --debug adds the traceback to an error.""",
@@ -35,9 +40,9 @@ class Running:
     workers: int | None = None
     "Local worker processes. Default: one for each usable core."
     cluster: Path | None = None
-    "A cluster file: run the workers as batch jobs."
+    "A cluster file (see `wgsflow submit --help`): run the workers as batch jobs."
     scheduler: str | None = None
-    "The address of a running Dask scheduler, which is left running."
+    "A running Dask scheduler, such as tcp://HOST:8786. It is left running."
     tls_ca_file: Path | None = None
     "For a tls:// scheduler: the certificate of its authority."
     tls_cert: Path | None = None
@@ -54,13 +59,19 @@ class Running:
 
 _DEFAULTS = Running()
 
+app.command(new)
+app.command(check)
+
 
 @app.command
 def run(scan: Path, /, *, store: Path | None = None, running: Running = _DEFAULTS) -> int:
     """Start a scan, or continue it where its store stands.
 
+    Ctrl-C saves, and the same command continues. Run a changed scan file on the same store to add
+    points or widen the ansatz. Give at most one of --workers, --cluster and --scheduler.
+
     Args:
-        scan: The scan file.
+        scan: The scan file, such as `wgsflow new` prints.
         store: Where the results go. Default: the scan file's name with .zarr.
     """
     from wgsflow.scan.scan import plan_of
@@ -71,6 +82,9 @@ def run(scan: Path, /, *, store: Path | None = None, running: Running = _DEFAULT
 @app.command
 def resume(store: Path, /, *, running: Running = _DEFAULTS) -> int:
     """Continue the scan that is saved in a store.
+
+    It needs no scan file, redoes nothing that is stored, and tries failed points again. Give at
+    most one of --workers, --cluster and --scheduler.
 
     Args:
         store: The store of an earlier run.
@@ -86,6 +100,26 @@ def submit(
     scan: Path, /, *, cluster: Path, store: Path | None = None, dry_run: bool = False
 ) -> None:
     """Queue a scan on a batch cluster and return. It queues itself again until it is done.
+
+    Follow it with `wgsflow status STORE`. The logs are in STORE.jobs. A cluster file is TOML, and
+    only its first line is required:
+
+    ```
+    kind = "slurm"                    # or "pbs", "sge"
+    queue = "compute"                 # also: account, interface, host
+    setup = ["module load python"]    # shell lines that begin every job
+
+    [workers]
+    jobs = 16                         # kept in the queue
+    cores = 4                         # per job, as are memory and walltime
+    memory = "4GB"
+    walltime = "1h"
+    directives = ["--qos=short"]
+
+    [coordinator]                     # also: memory, directives
+    walltime = "4h"
+    requeues = 10
+    ```
 
     Args:
         scan: The scan file.
@@ -112,6 +146,8 @@ def submit(
 def merge(into: Path, /, *stores: Path) -> None:
     """Join stores of one model and lattice, keeping the lower energy at each point.
 
+    `wgsflow resume INTO` then lets the merged points improve their neighbours.
+
     Args:
         into: The store to add to. It is created if need be.
         stores: The stores to take from. They are not changed.
@@ -130,9 +166,13 @@ def merge(into: Path, /, *stores: Path) -> None:
 def status(store: Path, /, *, json: bool = False) -> None:
     """Say how far a scan has come, also while it runs.
 
+    The exit status is 0 whatever the scan's state.
+
     Args:
         store: The scan's store.
-        json: Print JSON, for scripts.
+        json: Print one JSON object, for scripts: state (running, stopped or finished), reason,
+            scan, cell, the counts points, done, inserted, unconverged, failed and evaluations,
+            and the list failures.
     """
     from wgsflow.results.status import status_of
 
@@ -141,6 +181,26 @@ def status(store: Path, /, *, json: bool = False) -> None:
 
 
 app.command(plot)
+
+
+@app.command
+def export(store: Path, file: Path, /, *, grid: bool = False) -> None:
+    """Write a store's results as CSV or NetCDF, finished or not.
+
+    CSV has a row for each point and a column for each variable, offset and term, such as
+    `correlation[2,0]`. NetCDF keeps the dimensions and the attributes. Numbers are exact in both.
+
+    Args:
+        store: The scan's store.
+        file: A .csv or .nc file. One that exists is replaced.
+        grid: Write the scan's grid, with gaps where nothing is computed yet. Default: every
+            computed point, inserted ones too.
+    """
+    from wgsflow.results.export import export as write
+
+    results = wgsflow.open_results(store)
+    write(results.grid if grid else results.points, file)
+    print(file)
 
 
 def _execute(plan: "Plan", store: Path, running: Running) -> int:

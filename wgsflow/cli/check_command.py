@@ -1,0 +1,87 @@
+"""The command `wgsflow check`."""
+
+from collections.abc import Iterator
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import wgsflow
+from wgsflow.cli.reports import say
+from wgsflow.errors import InputError
+from wgsflow.runtime.options import Options
+
+if TYPE_CHECKING:
+    from wgsflow.runtime.batch.cluster_file import ClusterFile
+    from wgsflow.scan.plan import Plan
+
+Line = tuple[str, str]  # a label and its text
+
+
+def check(scan: Path, /, *, workers: int | None = None, cluster: Path | None = None) -> None:
+    """Validate a scan file, and print its size and roughly how long it takes.
+
+    It starts no worker and writes no store. The time is that of a new store on idle cores like
+    this machine's, from a few real evaluations.
+
+    Args:
+        scan: The scan file.
+        workers: Estimate for this many workers. Default: one for each usable core, as in `run`.
+        cluster: Also validate this cluster file, and estimate for its workers.
+    """
+    from wgsflow.runtime.batch.cluster_file import load_cluster
+    from wgsflow.scan.scan import plan_of
+
+    if workers is not None and cluster:
+        raise InputError("give only one of --workers and --cluster")
+    options = Options(workers=workers, cluster=load_cluster(cluster) if cluster else None)
+    plan = plan_of(wgsflow.load_scan(scan))
+    # A list, so that a scan past a limit is refused before anything is printed.
+    _show([*_scan_lines(plan), *_cluster_lines(options.cluster)])
+    _show([_time_line(plan, options)])
+
+
+def _show(lines: list[Line]) -> None:
+    print("\n".join(f"{label:<9} {text}" for label, text in lines), flush=True)
+
+
+def _scan_lines(plan: "Plan") -> Iterator[Line]:
+    from wgsflow.ansatz.layout import layout_of
+    from wgsflow.physics.lattice import cell_name
+
+    grid, ansatz = plan.grid, plan.ansatz
+    inserted = f", and up to {plan.refine:,} inserted" if plan.refine and grid.size > 1 else ""
+    yield "scan", plan.title
+    yield "points", f"{grid.size:,}{inserted}"
+    for name, values in grid.axes.items():
+        span = f"{len(values):,} values from {values[0]:.12g} to {values[-1]:.12g}"
+        yield "axis", f"{name}: {span}" if len(values) > 1 else f"{name}: only {values[0]:.12g}"
+    if grid.fixed:
+        yield "fixed", ", ".join(f"{name} = {value:.12g}" for name, value in grid.fixed.items())
+    for name, text in grid.ties.items():
+        yield "tied", f"{name} = {text}"
+    yield "cell", cell_name(ansatz.cell)
+    yield "ansatz", f"{layout_of(ansatz).size:,} variational parameters"
+
+
+def _cluster_lines(cluster: "ClusterFile | None") -> Iterator[Line]:
+    if cluster:
+        jobs = cluster.workers
+        each = f"{jobs.cores} core(s) and {jobs.memory} for {jobs.walltime}"
+        yield "cluster", f"{cluster.kind}, {jobs.jobs:,} job(s), each with {each}"
+
+
+def _time_line(plan: "Plan", options: Options) -> Line:
+    from wgsflow.ansatz.objective import needs_compiling
+    from wgsflow.runtime.estimate import can_be_timed, estimate
+    from wgsflow.runtime.progress import duration
+
+    if can_be_timed(plan) and needs_compiling():
+        say("Compiling the kernels; this happens once, and takes about half a minute")
+    found = estimate(plan, options.cluster.workers.count if options.cluster else options.workers)
+    queue = ", plus the wait in the queue" if options.cluster else ""
+    doubt = (
+        "half or twice that" if found.timed else "ten times that: the ansatz is too large to time"
+    )
+    return "time", (
+        f"roughly {duration(found.seconds)} on {found.workers:,} worker(s){queue} "
+        f"({duration(found.cpu_seconds)} of CPU); it may be {doubt}"
+    )
