@@ -90,4 +90,22 @@ def _write_netcdf(dataset: xr.Dataset, path: Path) -> None:
             legal_names[name], variable.attrs["original_name"] = legal, name
         if variable.dtype == np.int64 and np.abs(variable.values).max(initial=0) >= 2**31:
             variable.encoding["dtype"] = np.float64  # the format's integers have 32 bits
-    dataset.rename(legal_names).to_netcdf(path, engine="scipy", format="NETCDF3_64BIT")
+    dataset = dataset.rename(legal_names)
+    if dataset.sizes.get("point") == 0:
+        _write_without_points(dataset, path)
+    else:
+        dataset.to_netcdf(path, format="NETCDF3_64BIT", engine="scipy")
+
+
+def _write_without_points(dataset: xr.Dataset, path: Path) -> None:
+    """scipy's header for no records is one that other libraries refuse. So write one, uncounted."""
+    blank = {
+        name: (variable.dims, np.zeros((1, *variable.shape[1:]), variable.dtype), variable.attrs)
+        for name, variable in dataset.variables.items()
+        if "point" in variable.dims
+    }
+    padded = dataset.drop_dims("point").assign(blank).set_coords(list(dataset.coords))
+    padded.to_netcdf(path, format="NETCDF3_64BIT", engine="scipy", unlimited_dims=["point"])
+    with path.open("r+b") as file:
+        file.seek(4)  # the count of records follows the magic number
+        file.write(bytes(4))
