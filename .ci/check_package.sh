@@ -7,7 +7,8 @@ trap 'rm -rf "$scratch"' EXIT
 # Still in the checkout, where a relative PYTHON or a version manager's choice holds.
 "${PYTHON:-python3}" -m venv "$scratch/env"
 cd "$scratch"
-unset PYTHONPATH DISPLAY
+# pip compiles nothing below, so the few modules that are imported must keep their bytecode.
+unset PYTHONPATH PYTHONDONTWRITEBYTECODE DISPLAY
 export PATH="$scratch/env/bin:$PATH" NUMBA_CACHE_DIR="$scratch/kernels"
 
 step() { echo "== $SECONDS s: $*"; }
