@@ -27,6 +27,9 @@ def check(scan: Path, /, *, workers: int | None = None, cluster: Path | None = N
         workers: Estimate for this many workers. Default: one for each usable core, as in `run`.
         cluster: Also validate this cluster file, and estimate for its workers.
     """
+    import scipy.linalg  # noqa: F401  (its BLAS must be loaded to be limited)
+    from threadpoolctl import threadpool_limits
+
     from wgsflow.runtime.batch.cluster_file import load_cluster
     from wgsflow.scan.scan import plan_of
 
@@ -34,9 +37,11 @@ def check(scan: Path, /, *, workers: int | None = None, cluster: Path | None = N
         raise InputError("give only one of --workers and --cluster")
     options = Options(workers=workers, cluster=load_cluster(cluster) if cluster else None)
     plan = plan_of(wgsflow.load_scan(scan))
-    # A list, so that a scan past a limit is refused before anything is printed.
-    _show([*_scan_lines(plan), *_cluster_lines(options.cluster)])
-    _show([_time_line(plan, options)])
+    # As in a run: on busy cores, more BLAS threads make choosing the cell many times slower.
+    with threadpool_limits(1):
+        # A list, so that a scan past a limit is refused before anything is printed.
+        _show([*_scan_lines(plan), *_cluster_lines(options.cluster)])
+        _show([_time_line(plan, options)])
 
 
 def _show(lines: list[Line]) -> None:
