@@ -10,7 +10,7 @@ import xarray as xr
 from tests import brute_force
 from tests.helpers import assert_nothing_lost, tables
 from tests.small_scans import hermitian
-from wgsflow import InputError, open_results
+from wgsflow import InputError, open_results, plot
 from wgsflow.cli.reports import describe_status
 from wgsflow.results.status import status_of
 from wgsflow.runtime.merging import merge
@@ -119,3 +119,12 @@ def test_a_crowded_top_level_is_counted_but_hard_core_bosons_are_not(run, tmp_pa
 def test_a_run_warns_of_a_poor_cell(run):
     with pytest.warns(UserWarning, match='write cell = "sublattice"'):
         run(tables([4], {"delta": 1}, cell="uniform", search=QUICK))
+
+
+@pytest.mark.parametrize(
+    ("parameters", "label"),
+    [({"J2": [0, 0.2]}, "ordered moment"), ({"B": [0, 0.2]}, "transverse order")],
+)
+def test_the_default_picture_avoids_an_arbitrary_axis_and_shows_the_error(run, parameters, label):
+    figure = plot(run(tables([6], {"delta": 1} | parameters, search=EXACT)))
+    assert [panel.get_ylabel() for panel in figure.axes] == [label, "energy error per site"]

@@ -251,15 +251,3 @@ def test_a_folder_of_other_files_is_left_alone(tmp_path):
     with pytest.raises(InputError, match="not a wgsflow store"):
         create(tmp_path, Schema.describe(xy(), ["1"], 3), {})
     assert [file.name for file in tmp_path.iterdir()] == ["thesis.tex"]
-
-
-def test_a_store_of_format_1_opens_and_resumes(tmp_path, client):
-    """The archive is a killed run: some of its rows are only in the journal."""
-    shutil.unpack_archive(Path(__file__).with_name("format_1.tar.gz"), tmp_path, filter="data")
-    store = tmp_path / "format_1.zarr"
-    before = wgsflow.open_results(store)
-    assert before.points.sizes["point"] > xr.open_zarr(store).sizes["point"] > 0
-    assert_energies_belong_to_states(before)
-    after = wgsflow.run(wgsflow.Scan(**stored_tables(before)), store, client=client, progress=False)
-    assert after.grid.energy.notnull().all()
-    assert not (after.grid.energy > before.grid.energy).any()

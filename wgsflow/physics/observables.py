@@ -50,6 +50,11 @@ def _mean_modulus(operator: Complexes, densities: Densities) -> float:
     return float(densities.sites.weights @ np.abs(densities.sites.each(operator)))
 
 
+def _mean_length(components: Complexes, densities: Densities) -> float:
+    vectors = [densities.sites.each(component).real for component in components]
+    return float(densities.sites.weights @ np.linalg.norm(vectors, axis=0))
+
+
 def _spread(operator: Complexes, densities: Densities) -> float:
     deviations = densities.sites.each(operator).real - densities.sites.mean(operator)
     return float(np.sqrt(densities.sites.weights @ deviations**2))
@@ -102,6 +107,12 @@ def of_spins(operators: Mapping[str, Complexes], names: Sequence[str]) -> tuple[
             "magnetization along z",
             f"site mean of <{z}>",
             partial(site_mean, basis[3]),
+        ),
+        Observable(
+            "moment",
+            "ordered moment",
+            f"site mean of the length of (<{x}>, <{y}>, <{z}>)",
+            partial(_mean_length, basis[1:]),
         ),
         Observable(
             "correlation",

@@ -11,6 +11,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from wgsflow.errors import InputError
+from wgsflow.physics.invariance import has_no_spin_axis
 from wgsflow.results.plotting.captions import captions
 from wgsflow.results.plotting.curves import add_legend, draw_curves
 from wgsflow.results.plotting.cuts import At, Cut, cut_of
@@ -107,9 +108,12 @@ def _check(stores: Sequence[object], at: object, ax: object, diagnostic: bool) -
 
 def _default_observable(opened: Sequence[Results], with_offsets: bool) -> str:
     first = opened[0].points
-    # A superposition may restore the symmetry, and hide the order from the order parameter.
-    superposed = plan_behind(opened[0]).file.ansatz.superpositions > 1
-    wishes = ["number_std", *(["correlation"] if superposed else []), "order_parameter"]
+    plan, wishes = plan_behind(opened[0]), ["number_std"]
+    if plan.file.ansatz.superpositions > 1:  # they may restore the symmetry, and hide the order
+        wishes.append("correlation")
+    if has_no_spin_axis(plan.model, plan.coefficients(plan.grid.points)):
+        wishes.append("moment")  # how much of it is transverse is then a matter of chance
+    wishes.append("order_parameter")
     if with_offsets:
         wishes = [str(name) for name in first if "offset" in first[name].dims] + wishes
     return next((name for name in wishes if all(name in r.points for r in opened)), "energy")
