@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: install demo test lint package lobe-edge paper bench
+.PHONY: install demo test lint package examples lobe-edge paper bench
 
 install: .venv/installed
 
@@ -42,6 +42,15 @@ lint: install
 
 package:
 	PYTHON=$(PYTHON) .ci/check_package.sh
+
+examples: install
+	for name in j1_j2 triangular_xxz extended_bose_hubbard lobes_3d trap; do \
+	  $(BIN)/wgsflow run workflows/$$name.toml --store out/$$name.zarr || exit; done
+	$(BIN)/wgsflow plot out/j1_j2.zarr --observable exchange
+	$(BIN)/wgsflow plot out/triangular_xxz.zarr --observable magnetization_z
+	$(BIN)/wgsflow plot out/extended_bose_hubbard.zarr --observable diagonal_order
+	$(BIN)/wgsflow plot out/lobes_3d.zarr
+	$(BIN)/python workflows/trap.py out/trap.zarr out/trap.png
 
 lobe-edge: install
 	$(BIN)/python workflows/lobe_edge.py out/lobe_edge

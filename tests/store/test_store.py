@@ -16,8 +16,6 @@ import pytest
 import xarray as xr
 from filelock import FileLock
 
-import wgsflow
-from tests.helpers import assert_energies_belong_to_states, stored_tables
 from wgsflow import InputError, StoreError
 from wgsflow.physics.models import xy
 from wgsflow.store import snapshot

@@ -27,9 +27,6 @@ def check(scan: Path, /, *, workers: int | None = None, cluster: Path | None = N
         workers: Estimate for this many workers. Default: one for each usable core, as in `run`.
         cluster: Also validate this cluster file, and estimate for its workers.
     """
-    import scipy.linalg  # noqa: F401  (its BLAS must be loaded to be limited)
-    from threadpoolctl import threadpool_limits
-
     from wgsflow.runtime.batch.cluster_file import load_cluster
     from wgsflow.scan.scan import plan_of
 
@@ -37,11 +34,9 @@ def check(scan: Path, /, *, workers: int | None = None, cluster: Path | None = N
         raise InputError("give only one of --workers and --cluster")
     options = Options(workers=workers, cluster=load_cluster(cluster) if cluster else None)
     plan = plan_of(wgsflow.load_scan(scan))
-    # As in a run: on busy cores, more BLAS threads make choosing the cell many times slower.
-    with threadpool_limits(1):
-        # A list, so that a scan past a limit is refused before anything is printed.
-        _show([*_scan_lines(plan), *_cluster_lines(options.cluster)])
-        _show([_time_line(plan, options)])
+    # A list, so that a scan past a limit is refused before anything is printed.
+    _show([*_scan_lines(plan), *_cluster_lines(options.cluster)])
+    _show([_time_line(plan, options)])
 
 
 def _show(lines: list[Line]) -> None:
@@ -51,6 +46,7 @@ def _show(lines: list[Line]) -> None:
 def _scan_lines(plan: "Plan") -> Iterator[Line]:
     from wgsflow.ansatz.layout import layout_of
     from wgsflow.physics.lattice import cell_name
+    from wgsflow.scan.limits import exact_bytes, in_bytes, worker_bytes
 
     grid, ansatz = plan.grid, plan.ansatz
     inserted = f", and up to {plan.refine:,} inserted" if plan.refine and grid.size > 1 else ""
@@ -65,6 +61,10 @@ def _scan_lines(plan: "Plan") -> Iterator[Line]:
         yield "tied", f"{name} = {text}"
     yield "cell", cell_name(ansatz.cell)
     yield "ansatz", f"{layout_of(ansatz).size:,} variational parameters"
+    memory = worker_bytes(ansatz) + (exact_bytes(plan.model, plan.lattice) if plan.exact else 0)
+    yield "memory", f"about {in_bytes(memory)} for each worker"
+    for text in plan.warnings:
+        yield "warning", text
 
 
 def _cluster_lines(cluster: "ClusterFile | None") -> Iterator[Line]:
@@ -76,17 +76,20 @@ def _cluster_lines(cluster: "ClusterFile | None") -> Iterator[Line]:
 
 def _time_line(plan: "Plan", options: Options) -> Line:
     from wgsflow.ansatz.objective import needs_compiling
+    from wgsflow.physics.models import is_xy_chain
     from wgsflow.runtime.estimate import can_be_timed, estimate
     from wgsflow.runtime.progress import duration
 
     if can_be_timed(plan) and needs_compiling():
         say("Compiling the kernels; this happens once, and takes about half a minute")
     found = estimate(plan, options.cluster.workers.count if options.cluster else options.workers)
-    queue = ", plus the wait in the queue" if options.cluster else ""
+    extras = ", plus the wait in the queue" if options.cluster else ""
+    if plan.exact and not is_xy_chain(plan.model, plan.lattice):
+        extras += ", plus a diagonalisation at each point"
     doubt = (
         "half or twice that" if found.timed else "ten times that: the ansatz is too large to time"
     )
     return "time", (
-        f"roughly {duration(found.seconds)} on {found.workers:,} worker(s){queue} "
+        f"roughly {duration(found.seconds)} on {found.workers:,} worker(s){extras} "
         f"({duration(found.cpu_seconds)} of CPU); it may be {doubt}"
     )

@@ -5,6 +5,7 @@ from typing import Annotated
 
 from cyclopts import Parameter
 
+from wgsflow._words import suggestion
 from wgsflow.errors import InputError
 
 TEMPLATES = {
@@ -24,7 +25,7 @@ def new(model: Annotated[str, Parameter(help=f"One of {_MODELS}.")] = "", /) -> 
     """
     from pydantic import TypeAdapter
 
-    from wgsflow.scan.messages import shown, suggestion
+    from wgsflow.scan.messages import shown
     from wgsflow.scan.schema import Word
 
     name = TypeAdapter[str](Annotated[str, Word]).validate_python(model)

@@ -5,6 +5,7 @@ import math
 from functools import cached_property
 
 import numpy as np
+from threadpoolctl import threadpool_limits
 
 from wgsflow._arrays import Reals
 from wgsflow.physics.lattice import Cell, Lattice
@@ -20,6 +21,8 @@ _SCREENED = 2000  # points, divided by the sites of the largest cell where that 
 _SUSPECTS = 4
 _FEW_SITES = 400
 _BEST_BOND = None
+# On busy cores, more BLAS threads make these small minimisations many times slower.
+_ONE_THREAD = threadpool_limits.wrap(limits=1)
 
 
 class CellScreen:
@@ -33,6 +36,7 @@ class CellScreen:
         self._rough: dict[tuple[Cell | None, int], Reals] = {}
         self._precise: dict[tuple[Cell | None, int], float] = {}
 
+    @_ONE_THREAD
     def smallest(self) -> Cell:
         if not self._repeats:
             return "full"
@@ -44,6 +48,7 @@ class CellScreen:
         # The order is incommensurate, and no cell holds it at every point.
         return min(self._references, key=lambda cell: self._screened(cell, self._sample).sum())
 
+    @_ONE_THREAD
     def loss(self, cell: Cell) -> float:
         """The energy per site that the cell loses at one point; 0 if no such point is found."""
         lattice = self._lattice

@@ -36,7 +36,7 @@ class Grid:
         dormant: Iterable[str] = (),
     ) -> None:
         self.names = tuple(defaults)
-        self.axes: dict[str, Reals] = {}
+        axes: dict[str, list[Any] | Range] = {}
         self.fixed = {name: value for name, value in defaults.items() if value is not None}
         self.ties: dict[str, str] = {}
         for name, value in given.items():
@@ -46,18 +46,21 @@ class Grid:
             self.fixed.pop(name, None)
             if isinstance(value, str):
                 self.ties[name] = value
-            elif isinstance(value, list | dict):
-                self.axes[name] = _axis(name, value)
+            elif isinstance(value, list):
+                axes[name] = value
+            elif isinstance(value, dict):
+                axes[name] = validated(Range, value, ("parameters", name))
             else:
                 self.fixed[name] = _number(name, value)
         for name in sorted(defaults.keys() - given.keys() - self.fixed.keys()):
             raise InputError(f"parameters.{name}: missing; add a number, a list or a range")
-        self.size = math.prod(map(len, self.axes.values()))
+        self.size = math.prod(map(len, axes.values()))
         if self.size > MOST_POINTS:
             raise InputError(
                 f"parameters: the axes span {self.size} points, and the limit is {MOST_POINTS}; "
                 "take fewer, and let search.refine add points where they matter"
             )
+        self.axes = {name: _axis(name, axis) for name, axis in axes.items()}
         self.ties = {name: self.ties[name] for name in self._order_of_ties()}
         self.points = self.complete(self._axis_values())
         self._check_ties(dict(zip(self.names, self.points.T, strict=True)))
@@ -136,10 +139,8 @@ def _number(name: str, value: Any) -> float:
     return tidy(float(value))
 
 
-def _axis(name: str, given: list[Any] | dict[str, Any]) -> Reals:
-    listed = (
-        given if isinstance(given, list) else validated(Range, given, ("parameters", name)).values()
-    )
+def _axis(name: str, given: list[Any] | Range) -> Reals:
+    listed = given if isinstance(given, list) else given.values()
     values, counts = np.unique([_number(name, value) for value in listed], return_counts=True)
     if not len(values):
         raise InputError(f"parameters.{name}: the axis is empty; list at least one value")

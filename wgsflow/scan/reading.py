@@ -117,11 +117,13 @@ def _as_toml(token: re.Match[str]) -> str:
 
 
 def _refuse_decimal_commas(text: str, parameters: Any) -> None:
-    """[0,25, 1,5] is valid TOML, for four whole numbers. Only its spacing tells what was meant."""
+    """[0,25, 1,5] is valid TOML, for four whole numbers. Its spacing and order give it away."""
     for found in re.finditer(r'(?<![^\s{,."])([^\s{,."=]++)"? *+= *+\[([-+\d,\s]*+)\]', text):
         meant = re.split(r",\s+", found[2].strip().rstrip(","))
-        is_axis = isinstance(parameters, dict) and found[1] in parameters
-        if is_axis and len(meant) > 1 and max(value.count(",") for value in meant) == 1:
+        axis = parameters.get(found[1]) if isinstance(parameters, dict) else None
+        numbers = [v for v in axis if isinstance(v, int)] if isinstance(axis, list) else []
+        jumbled = sorted(set(numbers)) not in (numbers, numbers[::-1])
+        if jumbled and len(meant) > 1 and max(value.count(",") for value in meant) == 1:
             raise InputError(
                 f"{_line_at(text, found.start())}: a comma looks like a decimal comma; "
                 "write a decimal point, or a space after every comma"

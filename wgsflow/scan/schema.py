@@ -34,7 +34,9 @@ def in_latin(text: str) -> str:
         word = words[-1].lower().replace("lamda", "lambda")
         return word.title() if "CAPITAL" in words else word
 
-    return re.sub("[\u00b5\u0391-\u03c9\u03d1\u03d5\u03f5\u2126]", name, text)
+    return re.sub(
+        "[\u00b5\u0391-\u03c9\u03d1\u03d5\u03f5\u2126]", name, text.replace("\u2206", "Δ")
+    )
 
 
 def _plain(value: Any) -> Any:
@@ -260,14 +262,19 @@ class Range(Table):
             raise ValueError("one point cannot hold both ends; raise num, or write a plain number")
         return self
 
+    def __len__(self) -> int:
+        if self.num is not None:
+            return self.num
+        start, stop, step = (Decimal(repr(each)) for each in (self.start, self.stop, self.step))
+        return math.floor(abs((stop - start) / step) + Decimal("1e-9")) + 1
+
     def values(self) -> list[float]:
         start, stop = Decimal(repr(self.start)), Decimal(repr(self.stop))
         if self.num is not None:
             gaps = max(self.num - 1, 1)
             return [float(start + (stop - start) * k / gaps) for k in range(self.num)]
         step = Decimal(repr(self.step)).copy_sign(stop - start)
-        count = math.floor((stop - start) / step + Decimal("1e-9")) + 1
-        return [float(start + step * k) for k in range(count)]
+        return [float(start + step * k) for k in range(len(self))]
 
 
 class ScanFile(Table):

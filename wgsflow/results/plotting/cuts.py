@@ -9,10 +9,10 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from wgsflow._arrays import Reals
+from wgsflow._words import suggestion
 from wgsflow.errors import InputError
 from wgsflow.results.plotting.text import joined, setting, symbol
 from wgsflow.scan.grid import Grid
-from wgsflow.scan.messages import suggestion
 
 At = Mapping[str, float | str | Iterable[float | str]]
 
