@@ -1,27 +1,71 @@
+"""The manual's examples run, and its links lead somewhere."""
+
 import re
+import shlex
+import shutil
 from pathlib import Path
 
+import pytest
+
 import wgsflow
+from tests.cli.helpers import exit_status
 
 ROOT = Path(__file__).parents[1]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
 
 def blocks(page, language):
     return re.findall(f"```{language}\n(.*?)```", (ROOT / page).read_text(), flags=re.DOTALL)
 
 
-def test_the_scan_files_load(tmp_path):
-    for page in ("README.md", "docs/scan-file.md"):
-        [text] = blocks(page, "toml")
-        (tmp_path / "scan.toml").write_text(text)
-        assert "points" in repr(wgsflow.load_scan(tmp_path / "scan.toml"))
-
-
-def test_the_python_examples_run_and_every_variable_is_listed(tmp_path, monkeypatch, boson_store):
-    monkeypatch.chdir(tmp_path)
+def run_python(*pages):
     names = {}
-    for code in blocks("docs/running.md", "python") + blocks("docs/results.md", "python"):
+    for code in (code for page in pages for code in blocks(page, "python")):
         exec(code, names)
+    return names
+
+
+@pytest.fixture(autouse=True)
+def in_an_empty_folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+
+@pytest.mark.parametrize("page", ["docs/scan-file.md", "docs/models.md"])
+def test_the_scan_files_give_an_objective(page):
+    [text] = blocks(page, "toml")
+    Path("scan.toml").write_text(text)
+    scan = wgsflow.load_scan("scan.toml")
+    assert scan.objective(**dict.fromkeys(scan.to_dict()["parameters"], 0.5)).size > 0
+
+
+def test_the_tutorial_runs_and_says_what_happens(client):
+    page = "docs/tutorial.md"
+    names = re.findall(r"this as `(\w+\.toml)`", (ROOT / page).read_text())
+    for name, text in zip(names, blocks(page, "toml"), strict=True):
+        Path(name).write_text(text)
+    for line in "".join(blocks(page, "sh")).splitlines():
+        words = shlex.split(line, comments=True)[1:]
+        shared = ["--scheduler", client.scheduler.address] if words[0] == "run" else []
+        assert exit_status(*words, *shared) == 0
+    order = run_python(page)["results"].grid.order_parameter
+    assert order.sel(B=3) > 0.1 > 1e-3 > order.sel(B=3.25)
+
+
+def test_the_python_examples_run_and_every_variable_is_listed(boson_store):
+    shutil.copytree(boson_store, "lobes.zarr")
+    run_python("README.md", "docs/models.md")
+    spins = run_python("docs/running.md", "docs/results.md")["results"]
     manual = (ROOT / "docs/results.md").read_text()
-    variables = {*names["results"].grid, *wgsflow.open_results(boson_store).grid}
+    variables = {*spins.grid, *wgsflow.open_results(boson_store).grid}
     assert [name for name in variables if f"| `{name}` |" not in manual] == []
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_and_pictures_exist(page):
+    for target in re.findall(r'(?:\]\(|src=")([\w./#-]+)[)"]', page.read_text()):
+        name, _, anchor = target.partition("#")
+        path = page.parent / name if name else page
+        assert path.exists(), target
+        if anchor:
+            headings = re.findall(r"(?m)^#+ (.*)", path.read_text())
+            assert anchor in [re.sub(r"[^\w -]", "", h).lower().replace(" ", "-") for h in headings]

@@ -25,7 +25,8 @@ def test_a_released_store_opens_and_resumes(name, tmp_path, client):
     store = unpacked(name, tmp_path)
     before = wgsflow.open_results(store)
     given = stored_tables(before)
-    assert status_of(store)["done"] > xr.open_zarr(store).sizes["point"] > 0
+    assert status_of(store)["state"] == "stopped"
+    assert before.points.sizes["point"] > xr.open_zarr(store).sizes["point"] > 0
     for row in range(0, before.points.sizes["point"], 2):
         point = before.points.isel(point=row)
         at = {key: point[key].item() for key in given["parameters"]}
@@ -39,7 +40,7 @@ def test_a_released_store_opens_and_resumes(name, tmp_path, client):
 
 
 def test_the_migration_from_format_1_changes_no_stored_number(tmp_path, client):
-    store = unpacked("format_1_bosons", tmp_path)
+    store = unpacked("format_1", tmp_path)
     before = wgsflow.open_results(store)
     scan = wgsflow.Scan(**stored_tables(before))
     after = wgsflow.run(scan, store, client=client, progress=False, time_limit=1e-9).points
