@@ -13,7 +13,7 @@ def draw(results: wgsflow.Results) -> Figure:
     order = abs(results.on_grid(results.site_values("b")))
     figure = Figure(figsize=(8, 4.8), dpi=120, layout="constrained")
     rows = figure.subplots(2, density.sizes["mu"], sharex=True, sharey=True, squeeze=False)
-    shape = (len(np.unique(density.x)), len(np.unique(density.y)))
+    shape = (len(np.unique(density.site_x)), len(np.unique(density.site_y)))
     for panels, values, label in zip(rows, (density, order), ("<n>", "|<b>|"), strict=True):
         for panel, profile in zip(panels, values, strict=True):
             image = panel.imshow(profile.values.reshape(shape), vmin=0, vmax=values.max().item())

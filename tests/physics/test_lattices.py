@@ -137,3 +137,12 @@ def test_a_graph_has_the_classes_of_its_automorphisms():
     assert len(problem_of(on_graph(complete, cell="uniform")).layout.bond_tables.bonds) == 1
     impurity = {"operator": "Z", "weights": [1] + [0] * 29}
     assert classes(with_terms(on_graph(complete, cell="uniform"), impurity)) == 3
+
+
+@pytest.mark.parametrize("size", [[2, 6], [6, 2], [2, "infinite"], ["infinite", 2]])
+def test_a_short_side_leaves_no_seam_along_a_long_one(size):
+    term = {"operator": DIRECTED, "neighbours": "next_nearest"}
+    lattice = problem_of(
+        with_terms(tables(size, {"delta": 1}, cell="uniform"), term)
+    ).ansatz.lattice
+    assert lattice.translations("uniform")[1 - size.index(2)] == 1

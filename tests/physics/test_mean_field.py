@@ -83,3 +83,31 @@ def test_ordered_phases_get_their_cell_and_their_classical_energy(scan, cell, en
 def test_a_cell_that_cannot_hold_the_order_is_told_of_a_better_one(scan, better):
     [warning] = plan_of(Scan(**scan)).warnings
     assert warning.endswith(f"write cell = {better}")
+
+
+def spiral(size, kind="chain", **options):
+    """The best pitch is atan(0.3) per site."""
+    terms = [
+        {"coefficient": "-J", "operator": "X[i] * X[j] + Y[i] * Y[j]"},
+        {
+            "coefficient": "0.3",
+            "operator": "X[i] * Y[j] - Y[i] * X[j]",
+            "offset": [1, 0][: 1 + (kind != "chain")],
+        },
+    ]
+    scan = tables(size, {"J": 1}, kind=kind, cutoff=1, **options)
+    return scan | {"model": {"name": "custom", "spin": 0.5, "terms": terms}}
+
+
+def test_mean_field_finds_a_spiral():
+    pitches = 2 * np.pi * np.arange(200) / 200
+    on_a_ring = (-np.cos(pitches) + 0.3 * np.sin(pitches)).min()
+    assert problem_of(spiral([200])).mean_field.energy == pytest.approx(on_a_ring, abs=1e-8)
+    with_ends = problem_of(spiral([100], boundary="open")).mean_field.energy
+    assert with_ends == pytest.approx(-0.99 * np.hypot(1, 0.3), abs=1e-8)
+
+
+@pytest.mark.parametrize(("kind", "better"), [("chain", "[24]"), ("square", "[12, 1]")])
+def test_a_spiral_on_an_infinite_lattice_draws_a_warning(kind, better):
+    [warning] = plan_of(Scan(**spiral("infinite", kind))).warnings
+    assert warning.endswith(f"write cell = {better}")

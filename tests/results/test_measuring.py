@@ -111,13 +111,13 @@ def test_measurements_line_up_with_the_stored_variables(results):
     assert results.measure("n[i] * n[j]", offsets=(1, 2)).offset.values.tolist() == ["1,2"]
 
     profile = results.on_grid(results.site_values("n")).sel(J=0.09, mu=0.5)
-    assert (profile.x[4], profile.y[4]) == (1, 1)
+    assert (profile.site_x[4], profile.site_y[4]) == (1, 1)
     assert profile[4] == pytest.approx(
         results.state(J=0.09, mu=0.5).expect(np.diag([0, 1, 2]), [4])
     )
     waves = results.structure_factor("n", [[0, 0], ["pi", 0]])
-    assert waves.dims == ("point", "q")
-    xr.testing.assert_allclose(waves.isel(q=1), results.structure_factor("n", [np.pi, 0]))
+    assert waves.dims == ("point", "wave_vector")
+    xr.testing.assert_allclose(waves.isel(wave_vector=1), results.structure_factor("n", [np.pi, 0]))
     assert 0 < results.entropy([0]).max() < np.log(3)
 
 

@@ -128,3 +128,20 @@ def test_a_run_warns_of_a_poor_cell(run):
 def test_the_default_picture_avoids_an_arbitrary_axis_and_shows_the_error(run, parameters, label):
     figure = plot(run(tables([6], {"delta": 1} | parameters, search=EXACT)))
     assert [panel.get_ylabel() for panel in figure.axes] == [label, "energy error per site"]
+
+
+def test_more_levels_may_uncover_disorder_and_outgrow_an_observable(run):
+    def scan(levels, **more):
+        given = tables(
+            [4], {"J": 0.2, "mu": 0.8, "W": 0.5}, levels=levels, cell="uniform", search=QUICK
+        )
+        pairs = "n * (n - 1) / 2"
+        given["model"]["terms"] = [{"coefficient": "W", "operator": pairs, "weights": [1, 2, 4, 3]}]
+        return given | more
+
+    before = run(scan(2, observables={"empty": [[1, 0], [0, 0]], "n2": "n * n"}))
+    after, written_out = run(scan(3)), scan(3)
+    written_out["model"]["terms"][0]["operator"] = np.diag([0, 0, 1])
+    assert after.grid.energy == pytest.approx(brute_force.energy(written_out, after.state()))
+    assert after.grid.energy < before.grid.energy
+    assert {"empty", "n2"} & set(after.grid) == {"n2"}

@@ -34,6 +34,7 @@ def energy(scan):
     [
         ("X * Y", 1j * Z),
         ("(1 - Z[i]) / 2", np.diag([0, 1])),
+        ("exp(1j * pi / 2) * Sp + h.c.", -Y),
         ("2j * Sp + h.c.", -2 * Y),
         ("-(X + Z)**2 / sqrt(4) + pi", (np.pi - 1) * ONE),
         ("X[i] * Y[j] - Z[j]", np.kron(X, Y) - np.kron(ONE, Z)),
@@ -91,6 +92,17 @@ def test_weights_know_where_they_are():
         assert energy(by_text) == pytest.approx(energy(by_list), abs=1e-13)
 
 
+def test_the_middle_of_a_bond_follows_its_offset_on_a_short_side():
+    lattice = {"kind": "honeycomb", "size": [2, 2]}
+    plan = plan_of(Scan(**custom({"operator": "Z[i] * Z[j]", "weights": "y"}, lattice=lattice)))
+    pairs, heights = plan.model.terms[0].placed(plan.lattice)
+    vectors = brute_force.separations(lattice)[:, pairs[:, 0], pairs[:, 1]]
+    shortest = vectors[np.linalg.norm(vectors, axis=-1).argmin(axis=0), np.arange(len(pairs))]
+    np.testing.assert_allclose(
+        heights, (brute_force.positions(lattice)[pairs[:, 0]] + shortest / 2)[:, 1], atol=1e-14
+    )
+
+
 def test_random_weights_are_fixed_by_their_seed():
     plan = plan_of(Scan(**custom({"operator": "Z", "weights": "random", "seed": 7})))
     weights = plan.model.terms[0].placed(plan.lattice).weights
@@ -135,6 +147,11 @@ ZZ = {"operator": "Z[i] * Z[j]"}
         (custom({"operator": "Sxx"}), r"terms\[1\].operator: Sxx is no operator.*did you mean Sx"),
         (custom({"operator": "n[i] * n[j]"}), "n is no operator"),
         (custom({"operator": "X * Y[j]"}), "is not an operator"),
+        (custom({"operator": "-(Sp + h.c.)"}), "must come last"),
+        (
+            custom(FIELD, observables={"s": {"structure_factor": "Z", "q": [0, 1]}}),
+            "one wave vector",
+        ),
         (custom({"operator": "X X"}), "is not an operator"),
         (custom({"operator": "__import__('os').getcwd()"}), "is not an operator"),
         (custom({"operator": "X / 0"}), "not finite"),

@@ -31,7 +31,7 @@ def test_a_released_store_opens_and_resumes(name, tmp_path, client):
         point = before.points.isel(point=row)
         at = {key: point[key].item() for key in given["parameters"]}
         energy = brute_force.energy(given | {"parameters": at}, before.state(**at))
-        assert energy == pytest.approx(point.energy, abs=1e-10)
+        assert energy == pytest.approx(point.energy.item(), abs=1e-10)
 
     after = wgsflow.run(wgsflow.Scan(**given), store, client=client, progress=False)
     assert after.grid.energy.notnull().all()

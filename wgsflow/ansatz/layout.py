@@ -16,6 +16,7 @@ from wgsflow.physics.symmetry import Orbits, Symmetry
 from wgsflow.physics.tilings import Offset
 
 _LARGEST_TORUS = 200_000
+_BATCH = 200_000  # factors whose lines are built at once
 
 
 class Parameters(NamedTuple):
@@ -128,18 +129,33 @@ class Layout:
         return 5e-5 + 1e-7 * self.size + entries * (6e-9 * len(bonds) + 1.5e-9 * len(others))
 
     def tables(self, orbits: Orbits) -> PairTables:
-        radices = (len(self.classes.slots), len(self.classes.slots), self.cells)
-        bonds, others, end = [], [], 0
-        for a, b in orbits.pairs:
-            from_a, from_b = self.classes.around(a), self.classes.around(b)
+        partners = self.lattice.sites if self.m > 1 else 2 * self.classes.most_partners
+        step = max(1, _BATCH // partners)
+        batches = np.split(orbits.pairs, range(step, len(orbits.pairs), step))
+        counts, others = map(np.concatenate, zip(*map(self._others, batches), strict=True))
+        (a, b), ends = orbits.pairs.T, np.cumsum(counts)
+        columns = [self.labels[a], self.labels[b], self.classes.between(a, b), ends - counts, ends]
+        return PairTables(orbits, np.column_stack(columns), others)
+
+    def _others(self, pairs: Indices) -> tuple[Indices, Indices]:
+        """How many lines each pair has, and the lines."""
+        sites = self.lattice.sites
+        if self.m > 1:
+            codes = np.arange(len(pairs) * sites)
+        else:
             # With one product state, a site that shares no phase with the pair gives a factor 1.
-            matters = (from_a > 0) | (from_b > 0) | (self.m > 1)
-            matters[[a, b]] = False
-            kinds = np.ravel_multi_index((from_a, from_b, self.labels), radices)[matters]
-            kinds, counts = np.unique(kinds, return_counts=True)
-            others.append(np.column_stack([*np.unravel_index(kinds, radices), counts]).astype("i4"))
-            bonds.append([self.labels[a], self.labels[b], from_a[b], end, end := end + len(kinds)])
-        return PairTables(orbits, np.array(bonds, np.int64), np.concatenate(others))
+            ends, partners = self.classes.partners(pairs.ravel())
+            codes = np.unique(ends // 2 * sites + partners)
+        pair, c = np.divmod(codes, sites)
+        outside = (pairs[pair] != c[:, None]).all(axis=1)
+        pair, c = pair[outside], c[outside]
+        classes = (self.classes.between(ends[pair], c) for ends in pairs.T)
+        lines = np.array([pair, *classes, self.labels[c]])
+        lines = lines[:, np.lexsort(lines[::-1])]
+        firsts = np.flatnonzero(np.diff(lines, prepend=-1).any(axis=0))
+        repeats = np.diff(firsts, append=len(pair))
+        others = np.column_stack([*lines[1:, firsts], repeats]).astype("i4")
+        return np.bincount(lines[0, firsts], minlength=len(pairs)), others
 
 
 @functools.lru_cache(maxsize=32)

@@ -36,14 +36,32 @@ class PhaseClasses:
         keys = lattice.steps(a, b) if ansatz.phases == "distance" else symmetry.keys(a, b)
         _, first, classes = np.unique(keys, return_index=True, return_inverse=True)
 
-        self._table = np.zeros((len(in_reach), lattice.sites), np.int32)
-        self._table[places, b] = classes + 1
+        # Sorted, and ending in a code above all others, which stands for class 0.
+        self._codes = np.append(places * lattice.sites + b, lattice.sites**2)
+        self._classes = np.append(classes + 1, 0)
         self.examples = np.column_stack([a[first], b[first]])
         self.slots = _assign_slots(self.between(b[first], a[first]), ansatz.levels)
         self.size = int(self.slots.max()) + 1
 
     def between(self, a: Indices | int, b: Indices | int) -> Indices:
-        return self._table[self._symmetry.take_home(a, b)].astype(np.int64)
+        place, partner = self._symmetry.take_home(a, b)
+        codes = place * len(self._everyone) + partner
+        found = np.searchsorted(self._codes, codes)
+        return self._classes[found] * (self._codes[found] == codes)
+
+    def partners(self, sites: Indices) -> tuple[Indices, Indices]:
+        """Every (k, c) for which sites[k] and c share a phase."""
+        lattice, place = self._symmetry.lattice, self._symmetry.take_home(sites, sites)[0]
+        first, end = np.searchsorted(self._codes, np.array([place, place + 1]) * lattice.sites)
+        owners = np.repeat(np.arange(len(sites)), end - first)
+        entries = np.arange(len(owners)) + (end - np.cumsum(end - first))[owners]
+        shifts = lattice.coordinates[sites] - lattice.coordinates[self._symmetry.home_sites[place]]
+        at_home = lattice.coordinates[self._codes[entries] % lattice.sites]
+        return owners, lattice.site_at(at_home + shifts[owners])
+
+    @property
+    def most_partners(self) -> int:
+        return int(np.bincount(self._codes // len(self._everyone)).max())
 
     def around(self, a: int) -> Indices:
         """The classes of (a, c) for every site c."""

@@ -48,6 +48,8 @@ def _matrix(rows: Any) -> Complexes:
 
 def _parsed(text: str, named: Mapping[str, Complexes]) -> Complexes:
     body, conjugates = _CONJUGATE.subn("", text)
+    if re.search(r"\bh\.\s*c\b", body, re.IGNORECASE):
+        raise InputError(f'{text!r}: "+ h.c." must come last, outside all brackets')
     advice = InputError(
         f"{text!r} is not an operator; join names and numbers with + - * / **, as in "
         '"n * (n - 1) / 2" for one site, or "X[i] * X[j]" and "bdag[i] * b[j] + h.c." for two'
@@ -70,8 +72,6 @@ def _parsed(text: str, named: Mapping[str, Complexes]) -> Complexes:
     def matrix(node: ast.expr) -> Complexes:
         """A number is that multiple of the identity."""
         match node:
-            case ast.Constant(value=complex() as value):
-                return value * one
             case ast.Name(id=name) if name != "pi":
                 return look_up(name, None)
             case ast.Subscript(value=ast.Name(id=name), slice=ast.Name(id="i" | "j" as site)):
@@ -91,10 +91,8 @@ def _parsed(text: str, named: Mapping[str, Complexes]) -> Complexes:
         return number(node) * one
 
     def number(node: ast.expr) -> Any:
-        if isinstance(node, ast.Constant) and isinstance(node.value, complex):
-            return node.value
         try:
-            return expression.evaluate(ast.unparse(node), {})
+            return expression.evaluate(ast.unparse(node), {}, real=False)
         except InputError:
             raise advice from None
 

@@ -17,6 +17,7 @@ from wgsflow.physics.terms import Placed
 _SAME_ENERGY = 1e-8
 _PERIODS = (1, 2, 3, 4, 6)
 _LARGEST_REPEAT = 64  # sites
+_LONGEST_REPEAT = 150  # sites, of a cell that is only suggested
 _SCREENED = 2000  # points, divided by the sites of the largest cell where that has more than two
 _SUSPECTS = 4
 _FEW_SITES = 400
@@ -64,9 +65,30 @@ class CellScreen:
         loss = self._loss_to(cell, [*self._references], self._sample)
         if loss or lattice.infinite:
             return loss
-        points = list(dict.fromkeys([*self._telling, *range(len(self._rows))]))
-        few = points[: 4 if lattice.sites <= _FEW_SITES else 1]
+        few = self._few_points(_SUSPECTS if lattice.sites <= _FEW_SITES else 1)
         return next(filter(None, (self._loss_at(point, cell, "full") for point in few)), 0.0)
+
+    @_ONE_THREAD
+    def longer_order(self, cell: Cell) -> tuple[Cell, float] | None:
+        """On an infinite lattice, a long cell in which a spiral is lower, and by how much."""
+        lattice = self._lattice
+        if self._model.plain or not lattice.infinite:
+            return None
+        room = _LONGEST_REPEAT / lattice.fitted("uniform", None).in_one_repeat("uniform").sum()
+        side = next((s for s in (24, 12, 8, 6) if s ** sum(lattice.endless) <= room), 4)
+        axes = zip(lattice.shape, lattice.endless, strict=True)
+        sides = [(1, 2, side) if endless else (length,) for length, endless in axes]
+        *boxes, largest = sorted(itertools.product(*sides), key=math.prod)
+        for point in self._few_points(_SUSPECTS + 2):
+            if loss := self._loss_at(point, cell, largest):
+                long = (box for box in boxes if side in box)
+                return next(
+                    (b for b in long if not self._loss_at(point, b, largest)), largest
+                ), loss
+        return None
+
+    def _few_points(self, count: int) -> list[int]:
+        return list(dict.fromkeys([*self._telling, *range(len(self._rows))]))[:count]
 
     def _loss_to(self, cell: Cell, references: list[Cell | None], count: int) -> float:
         theirs = np.array([self._screened(reference, count) for reference in references])

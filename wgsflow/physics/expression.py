@@ -32,13 +32,15 @@ def names_in(text: str) -> set[str]:
     return names - {"pi", *_FUNCTIONS}
 
 
-def evaluate(text: str, values: Mapping[str, Any]) -> Any:
+def evaluate(text: str, values: Mapping[str, Any], real: bool = True) -> Any:
     """The value for numbers or arrays; NaN or infinite where there is none."""
 
     def walk(node: ast.expr) -> Any:
         match node:
             case ast.Constant(value=int() | float() as number) if not isinstance(number, bool):
                 return float(number)
+            case ast.Constant(value=complex() as imaginary) if not real:
+                return imaginary
             case ast.Name(id="pi"):
                 return math.pi
             case ast.Name(id=name) if name in values:

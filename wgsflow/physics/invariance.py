@@ -63,7 +63,7 @@ def not_hermitian(lattice: Lattice, terms: Sequence[Term]) -> Term | None:
 
 def has_no_spin_axis(model: Model, coefficients: Reals) -> bool:
     """Whether H commutes with every rotation of all spins, for each row of coefficients."""
-    if "Sz" not in model.operators:
+    if not model.spins:
         return False
     one = model.operators["I"]
     torques: dict[tuple[object, ...], Reals] = {}

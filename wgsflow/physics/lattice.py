@@ -111,33 +111,35 @@ class Lattice:
         """Every (a, a + offset) that lies in the lattice."""
         return self._moved(offset)[0]
 
-    def _moved(self, offset: Offset) -> tuple[Indices, Any]:
-        """The pairs, and whether each crosses a periodic boundary."""
+    def _moved(self, offset: Offset) -> tuple[Indices, Indices]:
+        """The pairs, and the coordinates of their second sites before wrapping."""
         moved, exists = self.tiling.coordinates(self.tiling.positions(self.coordinates) + offset)
         outside: Any = (moved < 0) | (moved >= self.box)
         found = exists & ~(outside & ~self._wraps).any(axis=1)
-        pairs = np.column_stack([np.arange(self.sites), self.site_at(moved)])
-        return pairs[found], outside.any(axis=1)[found]
+        return np.column_stack([np.arange(self.sites), self.site_at(moved)])[found], moved[found]
 
-    def bonds_at(self, offsets: Sequence[Offset]) -> Indices:
-        """Directed pairs, in the order of their lower and then their higher site.
+    def bonds_at(self, offsets: Sequence[Offset]) -> tuple[Indices, Indices]:
+        """As `_moved`, in the order of the pairs' lower and then their higher site.
 
-        No site is joined to itself, and two sites only once: if they could be joined both ways
-        round a short periodic side, the way that crosses no boundary counts, or else that from
-        the lower site.
+        No site is joined to itself, and two sites only once. If there are several ways round a
+        short periodic side, one that does not cross its boundary counts, or else the first.
         """
-        pairs, crossing = map(np.concatenate, zip(*map(self._moved, offsets), strict=True))
-        pairs = pairs[np.argsort(crossing, kind="stable")]
-        pairs = pairs[pairs[:, 0] != pairs[:, 1]]
-        return pairs[np.unique(np.sort(pairs) @ [self.sites, 1], return_index=True)[1]]
+        pairs, ends = map(np.concatenate, zip(*map(self._moved, offsets), strict=True))
+        # A long side's boundary must not decide, or it would show as a seam.
+        short = 2 * np.abs(ends - self.coordinates[pairs[:, 0]]).max(axis=0, initial=0) >= self.box
+        crossings = ((ends != self.coordinates[pairs[:, 1]]) & short).any(axis=1)
+        order = np.argsort(crossings, kind="stable")
+        order = order[pairs[order, 0] != pairs[order, 1]]
+        order = order[np.unique(np.sort(pairs[order]) @ [self.sites, 1], return_index=True)[1]]
+        return pairs[order], ends[order]
 
     @cached_property
     def bonds(self) -> Indices:
-        return self.bonds_at(self.tiling.nearest)
+        return self.bonds_at(self.tiling.nearest)[0]
 
     @cached_property
     def next_bonds(self) -> Indices:
-        return self.bonds_at(self.tiling.next_nearest)
+        return self.bonds_at(self.tiling.next_nearest)[0]
 
     @cached_property
     def links(self) -> Indices:

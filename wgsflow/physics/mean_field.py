@@ -10,6 +10,7 @@ from wgsflow._arrays import Complexes, Indices, Reals
 from wgsflow.physics.lattice import Cell, Lattice
 from wgsflow.physics.models import Model
 from wgsflow.physics.product_energy import ProductEnergy
+from wgsflow.physics.softest_wave import softest_wave
 from wgsflow.physics.terms import Placed
 
 _STARTS = 16
@@ -34,6 +35,9 @@ def mean_field(model: Model, coefficients: Reals, lattice: Lattice, cell: Cell) 
             pattern = mean_field(model, coefficients, lattice, simple).vectors
             ordered = pattern[fitted.labels(simple)[first_sites]]
             starts += [ordered + size * _noise(rng, *ordered.shape) for size in (1e-3, 0.3)]
+        if not model.plain:
+            wave = softest_wave(energy, coefficients, rng, steps=min(10 * energy.cells, 2000))
+            starts += [wave + size * _noise(rng, *wave.shape) for size in (1e-3, 0.1)]
     return lowest_product(energy, coefficients, starts)
 
 

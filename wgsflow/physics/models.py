@@ -25,6 +25,7 @@ class Model:
     parameters: Mapping[str, float | None]  # each with its default, if it has one
     terms: tuple[Term, ...]
     observables: tuple[Observable, ...]
+    spins: bool  # or else bosons
     # Parameters that are 0 unless a scan names them. Until then their terms cost nothing.
     dormant: Mapping[str, tuple[Term, ...]] = field(default_factory=dict)
 
@@ -81,7 +82,9 @@ def xy() -> Model:
         ("yy", "(1 - gamma) / 2", "nearest", "Y[i] * Y[j]"),
         ("field", "B", "sites", "Z"),
     )
-    return Model(operators, {"B": None, "gamma": None}, terms, of_spins(operators, "XYZ"))
+    return Model(
+        operators, {"B": None, "gamma": None}, terms, of_spins(operators, "XYZ"), spins=True
+    )
 
 
 def xxz() -> Model:
@@ -111,7 +114,7 @@ def _xxz(operators: Mapping[str, Complexes], x: str, y: str, z: str) -> Model:
         ("next_zz", "J2 * delta", "next_nearest", zz),
     )
     observables = of_spins(operators, (x, y, z))
-    return Model(operators, {"delta": None, "B": 0.0}, terms, observables, {"J2": further})
+    return Model(operators, {"delta": None, "B": 0.0}, terms, observables, True, {"J2": further})
 
 
 def bose_hubbard(levels: int = 5) -> Model:
@@ -128,17 +131,15 @@ def bose_hubbard(levels: int = 5) -> Model:
     )
     repulsion = _terms(operators, ("repulsion", "V", "nearest", "n[i] * n[j]"))
     parameters = {"J": None, "mu": None, "U": 1.0}
-    return Model(operators, parameters, terms, of_bosons(operators), {"V": repulsion})
+    return Model(operators, parameters, terms, of_bosons(operators), False, {"V": repulsion})
 
 
 def custom(levels: int, spins: bool) -> Model:
     """No terms but the user's."""
-    if not spins:
-        return Model(boson_operators(levels), {}, (), of_bosons(boson_operators(levels)))
-    operators = spin_operators(levels)
-    return Model(
-        operators, {}, (), of_spins(operators, "XYZ" if levels == 2 else ("Sx", "Sy", "Sz"))
-    )
+    operators = spin_operators(levels) if spins else boson_operators(levels)
+    components = "XYZ" if levels == 2 else ("Sx", "Sy", "Sz")
+    observables = of_spins(operators, components) if spins else of_bosons(operators)
+    return Model(operators, {}, (), observables, spins)
 
 
 def is_xy_chain(model: Model, lattice: Lattice) -> bool:

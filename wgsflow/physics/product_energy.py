@@ -49,20 +49,25 @@ class ProductEnergy:
         """The energies per site of unit vectors, and the gradients along the spheres."""
         cells, states, n = vectors.shape
         outer = (vectors.conj()[..., None] * vectors[..., None, :]).reshape(cells, states, n * n)
-        around = (self._couplings @ outer.reshape(cells, -1).view(float)).view(complex)
-        fields = around.reshape(-1, cells * states, n * n) @ self._maps
-        coefficients = rows.T[self._terms, None, :, None]
-        shared = (coefficients * fields.reshape(-1, cells, states, n * n)).sum(axis=0)
+        shared = self.fields(rows, outer)
         local = rows @ self._local
         energies = (outer * (local + shared / 2)).real.sum(axis=(0, 2))
         force = ((local + shared).reshape(cells, states, n, n) @ vectors[..., None])[..., 0]
         return energies, 2 * (force - (vectors.conj() * force).real.sum(-1)[..., None] * vectors)
 
+    def fields(self, rows: Reals, outer: Complexes) -> Complexes:
+        """The operators that sites feel from their partners' conj(v) (x) v, both flattened."""
+        cells, states, entries = outer.shape
+        around = (self._couplings @ outer.reshape(cells, -1).view(float)).view(complex)
+        fields = around.reshape(-1, cells * states, entries) @ self._maps
+        coefficients = rows.T[self._terms, None, :, None]
+        return (coefficients * fields.reshape(-1, cells, states, entries)).sum(axis=0)
+
     def descend(self, rows: Reals, starts: Complexes, steps: int) -> tuple[Reals, Complexes]:
         """The lowest energies and states met in some Barzilai-Borwein steps: rough, but cheap."""
         vectors = _unit(starts)
         lowest, gradient = self(rows, vectors)
-        best, rate = vectors.copy(), 0.2 / self._scales(rows)
+        best, rate = vectors.copy(), 0.2 / self.scales(rows)
         for _ in range(steps):
             steepest = np.abs(gradient).max(axis=(0, 2)) + 1e-300
             moved = _unit(vectors - np.minimum(rate, _LONGEST_STEP / steepest)[:, None] * gradient)
@@ -77,7 +82,7 @@ class ProductEnergy:
 
     def relax(self, row: Reals, start: Complexes, steps: int = 2000) -> tuple[float, Complexes]:
         """The minimum next to one state (sites of the cell, n), to round-off."""
-        scale = float(self._scales(row[None])[0])
+        scale = float(self.scales(row[None])[0])
         rows = row[None] / scale
 
         def energy_and_gradient(x: Reals) -> tuple[float, Reals]:
@@ -90,7 +95,7 @@ class ProductEnergy:
         found = minimize(energy_and_gradient, x, jac=True, method="L-BFGS-B", options=options)
         return found.fun * scale, _unit(found.x.view(complex).reshape(start.shape))
 
-    def _scales(self, rows: Reals) -> Reals:
+    def scales(self, rows: Reals) -> Reals:
         """Roughly the largest curvature for one of the cell's sites."""
         scales = np.abs(rows) @ self._sizes
         return np.where(scales > 0, scales, 1.0)

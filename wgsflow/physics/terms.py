@@ -48,7 +48,7 @@ class Term:
             case "next_nearest":
                 sites = lattice.next_bonds
             case "offset":
-                sites = lattice.bonds_at([self.offset])
+                sites = lattice.bonds_at([self.offset])[0]
             case "edges":
                 sites = np.array(self.edges)
         return Placed(sites, self._weights(lattice, sites))
@@ -73,8 +73,7 @@ class Term:
             **dict(zip("ij", sites.T * 1.0, strict=False)),
         }
         if not isinstance(lattice, Graph):
-            start = lattice.coordinates[sites[:, 0]]
-            end = start + lattice.displacement(sites[:, 0], sites[:, -1])
+            start, end = lattice.coordinates[sites[:, 0]], self._ends(lattice, sites)
             middle = (lattice.cartesian(start) + lattice.cartesian(end)) / 2
             centre = lattice.cartesian(lattice.coordinates).mean(axis=0)
             values |= dict(zip("xyz", middle.T, strict=False))
@@ -85,3 +84,12 @@ class Term:
                 "parameters belong in the coefficient"
             )
         return values
+
+    def _ends(self, lattice: Lattice, sites: Indices) -> Indices:
+        """The last sites' coordinates, continued past a boundary that the pair crosses."""
+        if self.over in ("sites", "edges"):
+            start, end = lattice.coordinates[sites[:, 0]], lattice.coordinates[sites[:, -1]]
+            shortest = lattice.displacement(sites[:, 0], sites[:, -1])
+            return np.where(np.abs(shortest) < np.abs(end - start), start + shortest, end)
+        offsets = [self.offset] if self.over == "offset" else getattr(lattice.tiling, self.over)
+        return lattice.bonds_at(offsets)[1]

@@ -62,7 +62,11 @@ def site_values(layout: Layout, operators: Operators, given: Any) -> Measurement
     coordinates = {"site": np.arange(len(sites))}
     if lattice.kind != "graph":
         coordinates |= dict(
-            zip("xyz", lattice.cartesian(lattice.coordinates[sites]).T, strict=False)
+            zip(
+                ("site_x", "site_y", "site_z"),
+                lattice.cartesian(lattice.coordinates[sites]).T,
+                strict=False,
+            )
         )
     text = observables.operator_text(given)
     return Measurement(
@@ -84,8 +88,8 @@ def structure_factor(
         f"structure factor of {observables.operator_text(given)}",
         observables.structure_factor_formula(given, connected, per_site),
         lambda d: correlations.structure_factor(operator, vectors, connected, per_site, d),
-        dim="q" if vectors.ndim > 1 else None,
-        coordinates=dict(zip(("qx", "qy", "qz"), vectors.T, strict=False)),
+        dim="wave_vector" if vectors.ndim > 1 else None,
+        coordinates=dict(zip(("q_x", "q_y", "q_z"), vectors.T, strict=False)),
     )
 
 

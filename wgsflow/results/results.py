@@ -100,7 +100,7 @@ class Results:
 
         Args:
             operator: The one-site O; or a list such as ["X", "Y", "Z"], to sum over.
-            q: A Cartesian wave vector, or a list of them, which adds the dimension `q`.
+            q: A Cartesian wave vector, or a list of them, which adds the dimension `wave_vector`.
             connected: Subtract <O+_a><O_b>.
             per_site: Divide by N again, which gives the squared order parameter of a large lattice.
         """
@@ -195,7 +195,7 @@ class Results:
         }
         if "exact_energy" in variables:
             variables["energy_error"] = (("point",), rows["energy"] - rows["exact_energy"], _ERROR)
-        if "density" in variables and "mu" in schema.parameters:
+        if not self._plan.model.spins and "mu" in schema.parameters:
             slopes = compressibility(self._plan.grid, rows, self._places)
             variables["compressibility"] = (("point",), slopes, _COMPRESSIBILITY)
         coordinates = {"point": np.arange(len(rows)), **schema.labels}

@@ -62,6 +62,8 @@ def _places(plan: Plan, rows: Rows) -> Reals:
 def _truncated(plan: Plan, rows: Rows) -> bool:
     """Two levels are hard-core bosons, and without b a custom model's levels are not bosons."""
     table = plan.file.model
+    if plan.model.spins:
+        return False
     bosons = table.name != "custom" or re.search(
         r"\bb(dag)?\b", str([table.terms, table.operators])
     )

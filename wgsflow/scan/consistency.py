@@ -17,6 +17,7 @@ _LARGEST_COEFFICIENT = 1e200
 RESERVED = (
     *("point", "term", "offset", "site", "energy", "mean_field_energy", "term_value"),
     *("exact_energy", "energy_error", "compressibility", "status", "gradient_norm"),
+    *("wave_vector", "q_x", "q_y", "q_z", "site_x", "site_y", "site_z"),
     *("evaluations", "origin", "donor", "first_energy", "inserted", "failure"),
 )
 

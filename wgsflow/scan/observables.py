@@ -43,9 +43,10 @@ def observable_of(
             raise InputError('a structure factor needs its wave vector, such as q = ["pi", "pi"]')
         options = (connected, bool(table.per_site))
         operator = components(table.structure_factor, operators)
-        measure = partial(
-            structure_factor, operator, wave_vectors(table.q, lattice, *options), *options
-        )
+        q = wave_vectors(table.q, lattice, *options)
+        if q.ndim > 1:
+            raise InputError("q is one wave vector; write an entry for each")
+        measure = partial(structure_factor, operator, q, *options)
         formula = structure_factor_formula(table.structure_factor, *options)
         return Observable(name, name, f"{formula}, q = ({', '.join(table.q)})", measure)
     operator = operator_from(table.operator, operators)

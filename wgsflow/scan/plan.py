@@ -110,15 +110,19 @@ class Plan:
     @cached_property
     def warnings(self) -> list[str]:
         """What can be said before any point is computed."""
-        if self._given_cell in ("auto", "full"):
+        given = self._given_cell
+        if given == "full" or (given == "auto" and (self.model.plain or not self.lattice.infinite)):
             return []
-        loss = self._screen.loss(self._given_cell)
-        scale = abs(self.coefficients(self.grid.points)).max()
-        better = self._screen.smallest() if loss > _NOTICEABLE_LOSS * scale else self._given_cell
-        if better == self._given_cell:
+        loss = 0.0 if given == "auto" else self._screen.loss(given)
+        cell, better = (self.ansatz.cell if given == "auto" else given), None
+        if loss:
+            better = self._screen.smallest()
+        if better in (None, cell):
+            better, loss = self._screen.longer_order(cell) or (None, 0.0)
+        if loss <= _NOTICEABLE_LOSS * abs(self.coefficients(self.grid.points)).max():
             return []
         return [
-            f"the cell {cell_name(self._given_cell)} cannot hold the mean-field order, and loses "
+            f"the cell {cell_name(cell)} cannot hold the mean-field order, and loses "
             f"{loss:.2g} per site at one point; write cell = {shown(better)}"
         ]
 

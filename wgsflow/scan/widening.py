@@ -1,5 +1,6 @@
 """When a store may go on with another scan, and the ansatz that then holds both."""
 
+import contextlib
 import math
 from dataclasses import replace
 from typing import Any
@@ -7,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from wgsflow.ansatz.ansatz import Ansatz, PhaseRule
+from wgsflow.errors import InputError
 from wgsflow.physics.lattice import Cell, Lattice, cell_name
 from wgsflow.scan.messages import shown
 from wgsflow.scan.plan import Plan
@@ -32,10 +34,14 @@ def unfit_to_seed(source: Plan, plan: Plan) -> str:
 
 def with_all_of(plan: Plan, other: Plan) -> Plan:
     """The scan, keeping the parameters and observables that the other has."""
-    tables, theirs = plan.naming(other.grid.names).tables, other.tables
-    if "observables" in theirs:
-        tables["observables"] = theirs["observables"] | tables.get("observables", {})
-    return plan if tables == plan.tables else Plan(tables)
+    plan = plan.naming(other.grid.names)
+    for name, entry in other.tables.get("observables", {}).items():
+        ours = plan.tables
+        if name not in ours.get("observables", {}):
+            # It can be measured again, so it gives way to a new name or to more levels.
+            with contextlib.suppress(InputError):
+                plan = Plan(ours | {"observables": ours.get("observables", {}) | {name: entry}})
+    return plan
 
 
 def has_other_variables(stored: Plan, new: Plan) -> bool:
@@ -84,6 +90,8 @@ def widest(first: Ansatz, second: Ansatz) -> Ansatz:
     symmetric = _common_cell(first.lattice, first.symmetric_cell, second.symmetric_cell)
     return replace(
         first,
+        # A term can vanish at few levels, and so hide that it breaks a symmetry.
+        lattice=max(first, second, key=lambda ansatz: ansatz.levels).lattice,
         levels=max(first.levels, second.levels),
         superpositions=max(first.superpositions, second.superpositions),
         phases=max(first.phases, second.phases, key=_NARROWEST_FIRST.index),
