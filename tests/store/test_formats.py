@@ -25,7 +25,7 @@ def test_a_released_store_opens_and_resumes(name, tmp_path, client):
     store = unpacked(name, tmp_path)
     before = wgsflow.open_results(store)
     given = stored_tables(before)
-    assert status_of(store)["state"] == "stopped"
+    assert status_of(store)["done"] > 0
     assert before.points.sizes["point"] > xr.open_zarr(store).sizes["point"] > 0
     for row in range(0, before.points.sizes["point"], 2):
         point = before.points.isel(point=row)
