@@ -50,7 +50,7 @@ def positions(lattice):
 
 
 def count_sites(lattice):
-    return lattice["size"] if lattice["kind"] == "graph" else len(positions(lattice))
+    return np.prod(lattice["size"]) if lattice["kind"] == "graph" else len(positions(lattice))
 
 
 def separations(lattice, windings=4):
@@ -66,7 +66,7 @@ def separations(lattice, windings=4):
 
 
 def graph_distances(lattice):
-    distances = np.where(np.eye(lattice["size"]), 0, np.inf)
+    distances = np.where(np.eye(count_sites(lattice)), 0, np.inf)
     for a, b in lattice["edges"]:
         distances[a, b] = distances[b, a] = 1
     for via in range(len(distances)):

@@ -42,32 +42,24 @@ def status_of(store: Path) -> dict[str, Any]:
         "failed": len(failures),
         "failures": sorted(set(failures)),
         "evaluations": int(rows["evaluations"].sum()),
-        "top_level_occupied": int((solved["top_level"] > _NOTICEABLE).sum())
-        if _truncated(plan, rows)
-        else 0,
+        "top_level_occupied": _top_level_occupied(plan, solved),
         "largest_error": _largest_error(solved),
     }
-    lacking = (
-        np.isnan(solved["exact_energy"]) & plan.grid.holds(_places(plan, solved))
-        if plan.exact
-        else []
-    )
-    return status | {"warnings": list(_warnings(status, plan, int(np.sum(lacking))))}
+    return status | {"warnings": list(_warnings(status, plan, solved))}
 
 
 def _places(plan: Plan, rows: Rows) -> Reals:
     return np.column_stack([rows[name] for name in plan.grid.names])
 
 
-def _truncated(plan: Plan, rows: Rows) -> bool:
+def _top_level_occupied(plan: Plan, solved: Rows) -> int:
     """Two levels are hard-core bosons, and without b a custom model's levels are not bosons."""
-    table = plan.file.model
-    if plan.model.spins:
-        return False
-    bosons = table.name != "custom" or re.search(
-        r"\bb(dag)?\b", str([table.terms, table.operators])
-    )
-    return bool(bosons) and plan.model.levels > 2 and "top_level" in (rows.dtype.names or ())
+    model, table = plan.model, plan.file.model
+    if model.spins or model.levels == 2 or "top_level" not in (solved.dtype.names or ()):
+        return 0
+    if table.name == "custom" and not re.search(r"\bb(dag)?\b", f"{table.terms} {table.operators}"):
+        return 0
+    return int((solved["top_level"] > _NOTICEABLE).sum())
 
 
 def _largest_error(solved: Rows) -> float | None:
@@ -77,7 +69,7 @@ def _largest_error(solved: Rows) -> float | None:
     return float(np.nanmax(errors)) if np.isfinite(errors).any() else None
 
 
-def _warnings(status: Mapping[str, Any], plan: Plan, lacking_exact: int) -> Iterator[str]:
+def _warnings(status: Mapping[str, Any], plan: Plan, solved: Rows) -> Iterator[str]:
     if count := status["top_level_occupied"]:
         yield (
             f"at {count} point(s) the top level, n = {plan.model.levels - 1}, is occupied with "
@@ -89,5 +81,6 @@ def _warnings(status: Mapping[str, Any], plan: Plan, lacking_exact: int) -> Iter
         return
     if count := status["unconverged"]:
         yield f"{count} point(s) ended unconverged, and may lie too high; see their `gradient_norm`"
-    if lacking_exact:
-        yield f"{lacking_exact} point(s) have no exact energy; is memory short? Resume to try again"
+    ours = solved[plan.grid.holds(_places(plan, solved))]
+    if plan.exact and (count := np.isnan(ours["exact_energy"]).sum()):
+        yield f"{count} point(s) have no exact energy; is memory short? Resume to try again"
