@@ -42,9 +42,8 @@ def search(problem: Problem, effort: Effort, rule: StartRule, rng: Generator) ->
     first_start = mean_field_start if rule == "mean_field" else random_start
     stage = problem.within(ladder[0])
     survivors = _contest(stage, (first_start(stage, rng) for _ in range(effort.starts)), effort)
-    return _long_run(
-        problem, at(problem, _climb(stage, survivors, ladder[1:], effort, rng)), effort
-    )
+    x = _climb(stage, survivors, ladder[1:], effort, rng, rule)
+    return _long_run(problem, at(problem, x), effort)
 
 
 def carry_over(
@@ -98,13 +97,34 @@ def challenge(problem: Problem, x: Reals, effort: Effort, to_beat: float) -> Min
 
 
 def _climb(
-    stage: Problem, survivors: list[Minimum], ladder: list[Ansatz], effort: Effort, rng: Generator
+    stage: Problem,
+    survivors: list[Minimum],
+    ladder: list[Ansatz],
+    effort: Effort,
+    rng: Generator,
+    rule: StartRule = "mean_field",
 ) -> Reals:
     for ansatz in ladder:
         narrow, stage = stage, stage.within(ansatz)
         carried = [transfer(best.x, narrow.layout, stage.layout) for best in survivors]
         survivors = _contest(stage, _widened(narrow, stage, carried, effort, rng), effort)
+        # The paper's way, which "random" keeps to, knows nothing of symmetry partners.
+        if rule == "mean_field" and stage.layout.m > narrow.layout.m and stage.layout.cells > 1:
+            survivors = _with_partners(stage, carried, survivors, effort)
     return survivors[0].x
+
+
+def _with_partners(
+    problem: Problem, carried: list[Reals], survivors: list[Minimum], effort: Effort
+) -> list[Minimum]:
+    """A restored symmetry changes the correlations utterly, so it must not win a tie."""
+    starts = (with_shifted_term(problem.layout, x, sign) for x in carried for sign in (1, -1))
+    distinct = [
+        trial
+        for trial in _contest(problem, starts, effort)
+        if all(abs(trial.energy - own.energy) > _SAME_BASIN * problem.scale for own in survivors)
+    ]
+    return sorted([*survivors, *distinct], key=lambda best: best.energy)[: effort.survivors]
 
 
 def _long_run(problem: Problem, start: Minimum, effort: Effort) -> Minimum:
@@ -128,10 +148,6 @@ def _widened(
     if layout.m > narrow.layout.m:
         for trial in range(effort.growths):
             yield with_new_term(layout, carried[trial % len(carried)], rng)
-        if layout.cells > 1:
-            yield from (
-                with_shifted_term(layout, each, sign) for each in carried for sign in (1, -1)
-            )
         return
     if layout.m == 1 and layout.size <= _SMALL:
         # The best basin with few phases is often not the best one with more.

@@ -20,20 +20,21 @@ def make(folder: Path) -> Outcome:
 
     title = r"XY ring of 16, m = 3, B = $\gamma$; dashed lines are exact, with the symmetry broken"
     figure, axes = panels(title, columns=3)
-    rows = []
+    # Past the last point with a broken symmetry, the curves leave the picture.
+    rows, ends = [], (0, np.flatnonzero(points.order_parameter > 0.5)[-1], -1)
     for distance, panel in enumerate(axes, 1):
         ours = points.correlation.sel(offset=str(distance))
         exact = np.array([state.correlation(distance) for state in broken])
         panel.plot(points.B, ours, "o-", markersize=3, linewidth=1)
         panel.plot(points.B, exact, "k--", linewidth=1)
         panel.axvline(CROSSING, color="grey", linestyle=":")
-        panel.set(xlabel="B", title=f"distance {distance}")
+        panel.set(xlabel="B", title=f"distance {distance}", ylim=(0, 1.1 * exact.max()))
         rows.append(
             (
                 distance,
                 f"{ours.sel(B=on_circle.B):.0e}",
                 f"{ground.correlation(distance):.2f}",
-                *(f"{ours[end]:.4f} ({exact[end]:.4f})" for end in (0, -1)),
+                *(f"{ours[end]:.4f} ({exact[end]:.4f})" for end in ends),
             )
         )
     axes[0].set_ylabel(points.correlation.long_name)
@@ -41,8 +42,7 @@ def make(folder: Path) -> Outcome:
         "distance",
         f"on the circle, B = {on_circle.B:.5f}",
         "there in the exact ground state",
-        *(f"B = {points.B[end]:g} (exact, broken)" for end in (0, -1)),
+        *(f"B = {points.B[end]:g} (exact, broken)" for end in ends),
     )
     error = f"Energy error on the circle: {on_circle.energy - ground.energy:.0e}."
-    last = f"Energy at B = gamma = {points.B[-1]:g}: {points.energy[-1]:.6f}."
-    return Outcome(figure, [*table(header, rows), error, last, effort(results)])
+    return Outcome(figure, [*table(header, rows), error, effort(results)])
