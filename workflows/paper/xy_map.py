@@ -60,9 +60,4 @@ def make(folder: Path) -> Outcome:
     header = ("mean over", "m = 3", "exact", "exact, broken", "above exact", "largest energy error")
     ridge = ours.sel(B=slice(0.8, None), gamma=slice(0.25, None)).idxmax("B")
     peaks = f"For gamma >= 0.25 the ridge is at B = {ridge.min():.2f} to {ridge.max():.2f}."
-    shared = grid.sel(B=0.9, gamma=0.9)  # with result 3
-    overlap = (
-        f"Energy at B = gamma = 0.9: {shared.energy:.6f}, "
-        f"with a correlation of {shared.correlation[0]:.2f} at distance 1."
-    )
-    return Outcome(figure, [*table(header, rows), peaks, overlap, effort(results)])
+    return Outcome(figure, [*table(header, rows), peaks, effort(results)])
