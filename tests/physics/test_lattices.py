@@ -3,6 +3,7 @@ import itertools
 import numpy as np
 import pytest
 
+from tests import brute_force
 from tests.helpers import problem_of, random_x, tables
 from wgsflow import State
 from wgsflow.ansatz.transfer import transfer
@@ -146,3 +147,15 @@ def test_a_short_side_leaves_no_seam_along_a_long_one(size):
         with_terms(tables(size, {"delta": 1}, cell="uniform"), term)
     ).ansatz.lattice
     assert lattice.translations("uniform")[1 - size.index(2)] == 1
+
+
+@pytest.mark.parametrize("kind", ["triangular", "honeycomb", "kagome"])
+@pytest.mark.parametrize("size", [[2, 2], [3, 4]])
+def test_no_listed_offset_is_shorter_round_the_torus(kind, size):
+    scan = tables(size, {"delta": 1}, kind=kind, cell="uniform")
+    distances = np.linalg.norm(brute_force.separations(scan["lattice"]), axis=-1).min(axis=0)
+    for offset in problem_of(scan).layout.lattice.offsets:
+        [a, b], *_ = brute_force.pairs_at(scan["lattice"], offset)
+        assert distances[a, b] == pytest.approx(
+            np.linalg.norm(np.dot(offset, brute_force.TRIANGULAR))
+        )

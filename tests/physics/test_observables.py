@@ -40,6 +40,7 @@ def test_every_stored_number_matches_its_formula(scan):
         sx, sy, sz = spins = (X, Y, Z) if pauli else brute_force.spin_matrices(model["spin"])
         expected = {
             "order_parameter": np.hypot(each(sx).real, each(sy).real).mean(),
+            "longitudinal_order": np.abs(each(sz)).mean(),
             "moment": np.linalg.norm([each(s) for s in spins], axis=0).mean(),
             "diagonal_order": each(sz).std(),
             "magnetization_z": each(sz).mean(),

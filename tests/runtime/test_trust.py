@@ -145,3 +145,22 @@ def test_more_levels_may_uncover_disorder_and_outgrow_an_observable(run):
     assert after.grid.energy == pytest.approx(brute_force.energy(written_out, after.state()))
     assert after.grid.energy < before.grid.energy
     assert {"empty", "n2"} & set(after.grid) == {"n2"}
+
+
+def test_no_compressibility_spans_a_point_that_is_not_computed(run):
+    def scan(mu):
+        return tables([4], {"J": 0.01, "mu": mu}, levels=3, search=QUICK)
+
+    run(scan([-0.5, 0.4, 0.5]))
+    slopes = run(scan([-0.5, 0.2, 0.4, 0.5]), time_limit=1e-9).grid.compressibility
+    assert slopes.isnull().values.tolist() == [True, True, False, False]
+    assert abs(slopes.sel(mu=0.4)) < 1e-3
+
+
+def test_the_picture_of_a_transverse_field_shows_the_order_along_z_and_no_round_off(run):
+    terms = [{"operator": "-Z[i] * Z[j]"}, {"operator": "X", "coefficient": "h"}]
+    model = {"name": "custom", "spin": 0.5, "terms": terms}
+    results = run(tables([6], {"h": [0.2, 3.0]}, search=QUICK) | {"model": model})
+    ordered, polarised = plot(results).axes[0].lines[0].get_ydata()
+    assert ordered > 0.9 > 0.01 > polarised
+    assert np.ptp(plot(results, observable="diagonal_order").axes[0].get_ylim()) > 0.9e-6

@@ -212,3 +212,8 @@ def test_a_worker_s_memory_is_limited():
     scan = tables([40, 40], {"J": 0.1, "mu": 1}, levels=16, superpositions=16, cutoff=1)
     with pytest.raises(InputError, match=r"a worker would need about \d+ GB"):
         Scan(**scan).objective()
+
+
+def test_the_anisotropy_may_be_a_capital_delta():
+    scan = tables([4], {"delta": 1}) | {"parameters": {"Δ": 2, "B": "Δ / 2"}}
+    assert plan_of(Scan(**scan)).grid.points.tolist() == [[2, 1]]

@@ -35,7 +35,7 @@ def check(scan: Path, /, *, workers: int | None = None, cluster: Path | None = N
     options = Options(workers=workers, cluster=load_cluster(cluster) if cluster else None)
     plan = plan_of(wgsflow.load_scan(scan))
     # A list, so that a scan past a limit is refused before anything is printed.
-    _show([*_scan_lines(plan), *_cluster_lines(options.cluster)])
+    _show([*_scan_lines(plan), *_cluster_lines(plan, options.cluster)])
     _show([_time_line(plan, options)])
 
 
@@ -46,7 +46,7 @@ def _show(lines: list[Line]) -> None:
 def _scan_lines(plan: "Plan") -> Iterator[Line]:
     from wgsflow.ansatz.layout import layout_of
     from wgsflow.physics.lattice import cell_name
-    from wgsflow.scan.limits import exact_bytes, in_bytes, worker_bytes
+    from wgsflow.scan.limits import in_bytes
 
     grid, ansatz = plan.grid, plan.ansatz
     inserted = f", and up to {plan.refine:,} inserted" if plan.refine and grid.size > 1 else ""
@@ -61,27 +61,28 @@ def _scan_lines(plan: "Plan") -> Iterator[Line]:
         yield "tied", f"{name} = {text}"
     yield "cell", cell_name(ansatz.cell)
     yield "ansatz", f"{layout_of(ansatz).size:,} variational parameters"
-    memory = worker_bytes(ansatz) + (exact_bytes(plan.model, plan.lattice) if plan.exact else 0)
-    yield "memory", f"about {in_bytes(memory)} for each worker"
+    yield "memory", f"about {in_bytes(plan.worker_bytes)} for each worker"
     for text in plan.warnings:
         yield "warning", text
 
 
-def _cluster_lines(cluster: "ClusterFile | None") -> Iterator[Line]:
+def _cluster_lines(plan: "Plan", cluster: "ClusterFile | None") -> Iterator[Line]:
     if cluster:
         jobs = cluster.workers
         each = f"{jobs.cores} core(s) and {jobs.memory} for {jobs.walltime}"
         yield "cluster", f"{cluster.kind}, {jobs.jobs:,} job(s), each with {each}"
+        if jobs.bytes_for_each < plan.worker_bytes:
+            yield "warning", "that is less than its workers may need; raise workers.memory"
 
 
 def _time_line(plan: "Plan", options: Options) -> Line:
     from wgsflow.ansatz.objective import needs_compiling
     from wgsflow.physics.models import is_xy_chain
     from wgsflow.runtime.estimate import can_be_timed, estimate
-    from wgsflow.runtime.progress import duration
+    from wgsflow.runtime.progress import COMPILING, duration
 
     if can_be_timed(plan) and needs_compiling():
-        say("Compiling the kernels; this happens once, and takes about half a minute")
+        say(COMPILING)
     found = estimate(plan, options.cluster.workers.count if options.cluster else options.workers)
     extras = ", plus the wait in the queue" if options.cluster else ""
     if plan.exact and not is_xy_chain(plan.model, plan.lattice):

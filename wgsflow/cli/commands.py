@@ -171,8 +171,8 @@ def status(store: Path, /, *, json: bool = False) -> None:
     Args:
         store: The scan's store.
         json: Print one JSON object, for scripts: state (running, stopped or finished), reason,
-            scan, cell, the counts points, done, inserted, unconverged, failed and evaluations,
-            and the list failures.
+            scan, cell, the counts points, done, inserted, unconverged, failed, evaluations and
+            top_level_occupied, largest_error, and the lists failures and warnings.
     """
     from wgsflow.results.status import status_of
 

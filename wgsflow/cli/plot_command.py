@@ -25,7 +25,7 @@ def plot(
     Args:
         stores: One store or more, finished or not.
         observable: The variable to draw. Default: number_std for bosons; for spins,
-            order_parameter, or correlation if there are superpositions.
+            order_parameter, or the variable that shows this model's order better.
         at: A cut, such as J=0.02 or offset=2,0. May be repeated; one name with several values
             gives a curve or a map for each.
         along: Draw curves against this axis, or against offset.

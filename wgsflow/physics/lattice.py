@@ -166,13 +166,20 @@ class Lattice:
             for offset in itertools.product(*(range(1 + min(r, longest)) for r in reach))
             if 0 < sum(offset) <= longest
             and not (isotropic and list(offset) != sorted(offset, reverse=True))
-            and (self.box == self.shape or self.joins_sites(offset))
+            and (self.tiling.hypercubic or (self.joins_sites(offset) and self._is_direct(offset)))
         ]
 
         def nearest_first(offset: Offset) -> tuple[float, list[int]]:
             return round(math.hypot(*(offset @ self.tiling.steps)), 9), [-step for step in offset]
 
         return tuple(sorted(offsets, key=nearest_first))
+
+    def _is_direct(self, offset: Offset) -> bool:
+        """Whether no way round a periodic side is shorter."""
+        rings = [(-1, 0, 1) if ring and not endless else (0,) for _, ring, endless in self._axes()]
+        windings = np.array(list(itertools.product(*rings))) * self.shape @ self.tiling.cell
+        lengths = np.linalg.norm((offset + windings) @ self.tiling.steps, axis=1)
+        return bool(lengths.min() > np.linalg.norm(offset @ self.tiling.steps) - 1e-9)
 
     def joins_sites(self, offset: Offset) -> bool:
         return bool(np.diff(self.pairs_at(offset)).any())

@@ -109,6 +109,12 @@ def of_spins(operators: Mapping[str, Complexes], names: Sequence[str]) -> tuple[
             partial(site_mean, basis[3]),
         ),
         Observable(
+            "longitudinal_order",
+            "longitudinal order",
+            f"site mean of |<{z}>|",
+            partial(_mean_modulus, basis[3]),
+        ),
+        Observable(
             "moment",
             "ordered moment",
             f"site mean of the length of (<{x}>, <{y}>, <{z}>)",

@@ -21,7 +21,12 @@ def compressibility(grid: Grid, rows: Rows, places: Reals) -> Reals:
     order = order[usable[order]]
     jumps = np.any([np.diff(rows[name][order]) != 0 for name in others], axis=0)
     for line in np.split(order, np.flatnonzero(jumps) + 1):
-        steps = np.diff(rows["mu"][line])
-        if len(steps) and ((steps > 0).all() or (steps < 0).all()):
-            slopes[line] = np.gradient(rows["density"][line], rows["mu"][line])
+        # A slope across a point that is not computed yet could span a whole lobe.
+        gaps_below = np.setdiff1d(grid.axes[along], rows[along][line]).searchsorted(
+            rows[along][line]
+        )
+        for run in np.split(line, np.flatnonzero(np.diff(gaps_below)) + 1):
+            steps = np.diff(rows["mu"][run])
+            if len(steps) and ((steps > 0).all() or (steps < 0).all()):
+                slopes[run] = np.gradient(rows["density"][run], rows["mu"][run])
     return slopes

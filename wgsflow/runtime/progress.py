@@ -9,6 +9,7 @@ from typing import NamedTuple
 from rich.console import Console
 from rich.progress import BarColumn, Progress, SpinnerColumn, TextColumn
 
+COMPILING = "Compiling the kernels; this happens once, and takes about 20 seconds"
 _LINE_EVERY = 5.0
 
 

@@ -18,7 +18,7 @@ from wgsflow.runtime.ledger import Ledger
 from wgsflow.runtime.opening import store_for
 from wgsflow.runtime.options import Options
 from wgsflow.runtime.pools import Pool, local_pool
-from wgsflow.runtime.progress import Display, display
+from wgsflow.runtime.progress import COMPILING, Display, display
 from wgsflow.runtime.seeds import Seeds, remembered
 from wgsflow.runtime.stopping import Stop
 from wgsflow.scan.plan import Plan
@@ -96,5 +96,5 @@ def _pool_for(
 
         return batch_pool(options.cluster, ledger.writer.path, options.dashboard)
     if needs_compiling():
-        shown.say("Compiling the kernels; this happens once, and takes about half a minute")
+        shown.say(COMPILING)
     return local_pool(options.workers or min(CPU_COUNT, ledger.sweep.grid_size), options.dashboard)

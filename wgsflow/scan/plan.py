@@ -14,7 +14,7 @@ from wgsflow.physics.lattice import Cell, cell_name
 from wgsflow.scan.consistency import check_ansatz, check_coefficients, check_names
 from wgsflow.scan.grid import Grid
 from wgsflow.scan.lattices import lattice_of
-from wgsflow.scan.limits import check_exact, check_reach, check_size
+from wgsflow.scan.limits import check_exact, check_reach, check_size, exact_bytes, worker_bytes
 from wgsflow.scan.messages import about, shown, validated
 from wgsflow.scan.models import model_of
 from wgsflow.scan.observables import observable_of
@@ -79,6 +79,11 @@ class Plan:
     def refine(self) -> int:
         given = self.file.search.refine
         return min(self.grid.size // 5, 50) if given is None else given
+
+    @property
+    def worker_bytes(self) -> float:
+        exact = exact_bytes(self.model, self.lattice) if self.exact else 0
+        return worker_bytes(self.ansatz) + exact
 
     def coefficients(self, points: Reals) -> Reals:
         return self.model.coefficients(dict(zip(self.grid.names, points.T, strict=True)))

@@ -8,7 +8,15 @@ from decimal import Decimal
 from typing import Annotated, Any, Literal, Self
 
 import numpy as np
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, field_validator, model_validator
+from pydantic import (
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    ValidationInfo,
+    field_validator,
+    model_validator,
+)
 
 from wgsflow.physics.models import MODELS
 from wgsflow.physics.tilings import TILINGS
@@ -291,9 +299,16 @@ class ScanFile(Table):
 
     @field_validator("parameters")
     @classmethod
-    def _spelled_out(cls, parameters: dict[str, Any]) -> dict[str, Any]:
+    def _spelled_out(cls, parameters: dict[str, Any], info: ValidationInfo) -> dict[str, Any]:
+        model = info.data.get("model")
+        anisotropy = model and model.name.endswith("xxz") and not model.terms
+
+        def latin(text: str) -> str:
+            """The anisotropy is as often written with a capital."""
+            return re.sub(r"\bDelta\b", "delta", in_latin(text)) if anisotropy else in_latin(text)
+
         spelled = {
-            in_latin(name): in_latin(value) if isinstance(value, str) else _plain(value)
+            latin(name): latin(value) if isinstance(value, str) else _plain(value)
             for name, value in parameters.items()
         }
         if len(spelled) < len(parameters):

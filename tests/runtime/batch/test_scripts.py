@@ -82,7 +82,10 @@ def test_paths_stay_text_when_the_scripts_run(tmp_path, monkeypatch, kind):
         ('kind = "slurm"\n[workers]\nmemory = "4,5GB"', "workers.memory: .* will not do"),
         ('kind = "slurm"\n[workers]\nmemory = "101TB"', "workers.memory: .* to 100TB"),
         ('kind = "slurm"\n[coordinator]\nmemory = "4MB"', "coordinator.memory: .* from 200MB"),
-        ('kind = "slurm"\n[workers]\ncores = 64', "workers.memory: .* 64 workers share its 2GB"),
+        (
+            'kind = "slurm"\n[workers]\ncores = 64\nmemory = "2GB"',
+            "workers.memory: .* 64 workers share its 2GB",
+        ),
         ('kind = "slurm"\n[workers]\njobs = 10000\ncores = 11', "limit is 100000"),
         ('kind = "slurm"\nhost = "a"\ninterface = "b"', "either host or interface"),
         pytest.param(f'kind = "slurm"\nqueue = "{"a" * 256}"', "up to 255", id="long name"),
@@ -115,3 +118,8 @@ def test_other_spellings_in_a_cluster_file_give_the_same_script(tmp_path, old, n
     clean += '[coordinator]\nmemory = "4GB"\nwalltime = "90m"\n'
     typed = clean.replace(old, new).replace("\n", "\r\n")
     assert script(typed.encode("utf-16")) == script(clean.encode())
+
+
+def test_many_cores_get_more_memory_unasked(tmp_path):
+    (tmp_path / "c.toml").write_text('kind = "slurm"\n[workers]\ncores = 32')
+    assert load_cluster(tmp_path / "c.toml").workers.memory == "16GB"

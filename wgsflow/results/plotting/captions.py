@@ -42,6 +42,11 @@ def _facts(plan: Plan, cut: Cut, with_m: bool) -> list[str]:
     values |= {key: list(chosen) for key, chosen in cut.chosen.items()}
     return [
         *plan.title.split(", "),
+        *(
+            [f"spin {(plan.model.levels - 1) / 2:g}"]
+            if plan.model.spins and plan.model.levels > 2
+            else []
+        ),
         *([f"m = {plan.file.ansatz.superpositions}"] if with_m else []),
         *(f"{symbol(key)} = {symbol(tie)}" for key, tie in grid.ties.items() if key not in values),
         *(setting(key, value[0]) for key, value in values.items() if len(value) == 1),

@@ -8,7 +8,7 @@ from matplotlib import colormaps
 from matplotlib.axes import Axes
 
 from wgsflow._arrays import Reals
-from wgsflow.results.plotting.cuts import Cut
+from wgsflow.results.plotting.cuts import Cut, least_range
 from wgsflow.results.plotting.layouts import Curves, spread
 from wgsflow.results.plotting.text import declared, joined, literal
 
@@ -26,7 +26,7 @@ def draw_curves(panel: Axes, layout: Curves, name: str, labels: Sequence[str]) -
     cuts = [cut for parts in stores for cut in parts.values()]
     categories = _set_up(panel, cuts, along, name)
     members = list(dict.fromkeys(member for parts in stores for member in parts))
-    # Colour tells a store's curves apart, and the dashes then tell the stores.
+    # Dashes tell the stores apart, also where their curves coincide.
     by_member = len(cuts) > len(stores)
     colours: dict[str | int, Any] = {}
     if len(members) > _DISTINCT_COLOURS:
@@ -35,7 +35,7 @@ def draw_curves(panel: Axes, layout: Curves, name: str, labels: Sequence[str]) -
     listed = spread(members, _DISTINCT_COLOURS)
     exact: list[_Curve] = []
     for number, (label, parts) in enumerate(zip(labels, stores, strict=True)):
-        dashes, marker = _STORE_STYLES[number % len(_STORE_STYLES) if by_member else 0]
+        dashes, marker = _STORE_STYLES[number % len(_STORE_STYLES)]
         for member, cut in parts.items():
             x, y = _by_label(cut, along, name, categories) if categories else _by(cut, along, name)
             key = member if by_member else number
@@ -55,6 +55,9 @@ def draw_curves(panel: Axes, layout: Curves, name: str, labels: Sequence[str]) -
             if name == "energy" and "exact_energy" in cut.points:
                 exact.append(_by(cut, along, "exact_energy"))
     _draw_exact(panel, exact)
+    low, high, least = *panel.dataLim.intervaly, least_range(name)
+    if 0 < high - low < least:
+        panel.set_ylim((low + high - least) / 2, (low + high + least) / 2)
 
 
 def add_legend(panel: Axes) -> None:

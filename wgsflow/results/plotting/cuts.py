@@ -1,5 +1,6 @@
 """The part of a store that a picture shows."""
 
+import re
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
@@ -63,6 +64,11 @@ class Cut:
         return parts
 
 
+def least_range(name: str) -> float:
+    """A narrower scale would show round-off as structure, unless small values are the point."""
+    return 0.0 if re.search("error|gradient|gain|curvature|derivative", name) else 1e-6
+
+
 def cut_of(name: str, points: xr.Dataset, grid: Grid, observable: str, at: At) -> Cut:
     drawable = [str(key) for key, variable in points.items() if variable.dtype.kind in "fi"]
     if observable not in drawable:
@@ -75,6 +81,8 @@ def cut_of(name: str, points: xr.Dataset, grid: Grid, observable: str, at: At) -
     choices = [*grid.names, *map(str, points[observable].dims[1:])]
     for typed, given in at.items():
         key = coordinate(f"--at {typed}", typed, choices, observable)
+        if key == "offset" and isinstance(given, tuple) and "," in cut.ticks(key)[0]:
+            given = given if isinstance(given[0], str) else ",".join(map(str, given))
         wanted = [given] if isinstance(given, str) or not np.iterable(given) else list(given)
         if not wanted:
             raise InputError(f"--at {key}: the list is empty; give at least one value")
@@ -84,7 +92,7 @@ def cut_of(name: str, points: xr.Dataset, grid: Grid, observable: str, at: At) -
     for key, axis in grid.axes.items():
         if len(axis) == 1 and key not in cut.chosen:
             cut = cut.keeping(key, axis.tolist())
-    _require_values(name, cut.points, observable)
+    _require_values(f"this cut of {name}" if at else name, cut.points, observable)
     # Not only the named axes go: a cut on a tied parameter may fix one too.
     axes = {
         key: np.sort(cut.chosen[key]) if key in cut.chosen else axis
@@ -132,11 +140,17 @@ def _number(cut: Cut, key: str, given: Any) -> float:
     except (TypeError, ValueError):
         wanted = np.nan
     if not np.isfinite(wanted):
-        raise InputError(f"--at {key}={given}: write a number after the equals sign")
+        raise InputError(
+            f"--at {key}={given}: write a number after the equals sign, with a decimal point; "
+            "repeat --at for several"
+        )
     present = np.append(cut.points[key], cut.planned[key])
     nearest = float(present[np.abs(present - wanted).argmin()])
     if not np.isclose(nearest, wanted, rtol=1e-9, atol=0):
+        # An inserted point would be a cut of one point.
+        on_grid = cut.planned[key] if len(cut.planned[key]) else present
         raise InputError(
-            f"--at {key}={given}: {cut.name} has no point there; the nearest is {nearest}"
+            f"--at {key}={given}: {cut.name} has no point there; "
+            f"the nearest is {on_grid[np.abs(on_grid - wanted).argmin()]}"
         )
     return nearest

@@ -38,7 +38,8 @@ def draw_diagnostic(figure: Figure, cut: Cut, observable: str, along: str | None
         _over_one_axis(figure, shown, scalar, observable)
     elif isinstance(shown, Curves):
         raise InputError(
-            "the diagnostic view draws along a scanned axis; leave one free of --at and --along"
+            "the diagnostic view draws along a scanned axis; scan one, and leave it free of --at "
+            "and --along"
         )
     elif len(shown.parts) > 1:
         others = [key for key in cut.axes if key not in shown[:2]] or ["offset"]

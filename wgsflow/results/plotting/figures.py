@@ -113,6 +113,9 @@ def _default_observable(opened: Sequence[Results], with_offsets: bool) -> str:
         wishes.append("correlation")
     if has_no_spin_axis(plan.model, plan.coefficients(plan.grid.points)):
         wishes.append("moment")  # how much of it is transverse is then a matter of chance
+    fields = [term.operator for term in plan.model.terms if term.over == "sites"]
+    if fields and not any(field.diagonal().any() for field in fields):
+        wishes.append("longitudinal_order")  # a transverse moment then only follows the field
     wishes.append("order_parameter")
     if with_offsets:
         wishes = [str(name) for name in first if "offset" in first[name].dims] + wishes

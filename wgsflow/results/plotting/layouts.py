@@ -44,6 +44,10 @@ def layout_for(cuts: Sequence[Cut], observable: str, along: str | None) -> Curve
             f"{first.name} has {len(axes)} axes ({', '.join(first.axes)}), and a picture shows "
             f"three at most; take a cut, such as {example_cut(first, axes[3:])}"
         )
+    if along in first.planned and axes and along not in axes:
+        raise InputError(
+            f"--along {along}: it is fixed or tied; choose from {', '.join(axes + dims)}"
+        )
     if along is not None:
         along = coordinate(f"--along {along}", along, axes + dims or [_lone(first)], observable)
     elif not axes:

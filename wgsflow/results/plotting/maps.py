@@ -10,12 +10,13 @@ from matplotlib.colors import Normalize
 
 from wgsflow._arrays import Reals
 from wgsflow.results.plotting import sibson
-from wgsflow.results.plotting.cuts import Cut
+from wgsflow.results.plotting.cuts import Cut, least_range
 from wgsflow.results.plotting.layouts import Maps
 from wgsflow.results.plotting.text import declared, joined, literal
 
 _PIXELS = 480
 _FADED = 0.6
+_DIVERGENT = 2
 _MOST_MARKS = 10_000
 
 
@@ -23,7 +24,9 @@ def draw_maps(panels: list[Axes], layout: Maps, name: str, *, clip: float = 0) -
     """The variable `name`. The colours leave out `clip` per cent of its values at either end."""
     values = np.concatenate([cut.values(name) for cut in layout.parts.values()])
     values = values[np.isfinite(values)]
-    colours = ScalarMappable(_range_of(values, clip), "viridis")
+    if name == "compressibility":  # it diverges where lobes touch, and would darken all else
+        clip = _DIVERGENT
+    colours = ScalarMappable(_range_of(values, clip, least_range(name)), "viridis")
     for panel, (title, cut) in zip(panels, layout.parts.items(), strict=True):
         frame(panel, layout, cut)
         _draw_map(panel, layout, cut, name, colours, _PIXELS if len(panels) == 1 else _PIXELS // 2)
@@ -118,9 +121,9 @@ def _span(cut: Cut, key: str) -> tuple[float, float]:
     return values.min(), values.max()
 
 
-def _range_of(values: Reals, clip: float) -> Normalize:
+def _range_of(values: Reals, clip: float, least: float) -> Normalize:
     low, high = np.percentile(values, [clip, 100 - clip]) if len(values) else (0, 0)
     if high - low <= 1e-12 * max(abs(low), abs(high)):  # or round-off would fill the colour bar
         margin = abs(high) / 100 or 1
         return Normalize(low - margin, high + margin)
-    return Normalize(low, high)
+    return Normalize(low, max(high, low + least))

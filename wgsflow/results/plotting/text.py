@@ -22,7 +22,9 @@ def symbol(name: str) -> str:
 
 def setting(name: str, value: float | str) -> str:
     """Such as "μ = 0.5" or "offset 2,0"."""
-    return f"{name} {value}" if isinstance(value, str) else f"{symbol(name)} = {value:.10g}"
+    if isinstance(value, str):
+        return value if value.startswith(f"{name} ") else f"{name} {value}"
+    return f"{symbol(name)} = {value:.10g}"
 
 
 def declared(variable: xr.DataArray) -> str:

@@ -1,12 +1,13 @@
 """The keys of a cluster file. A field's description tells the user what to write."""
 
 import datetime
+import math
 import os
 import re
 from typing import Annotated, Any, Literal
 
 from dask.utils import parse_bytes
-from pydantic import AfterValidator, BeforeValidator, Field
+from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
 from wgsflow.errors import InputError
 from wgsflow.runtime.options import parse_duration
@@ -79,9 +80,21 @@ class Workers(Table):
     walltime: Walltime = Field("1h", description=_WALLTIME)
     directives: Lines = Field([], description=_DIRECTIVES)
 
+    @model_validator(mode="before")
+    @classmethod
+    def _memory_for_many_cores(cls, given: Any) -> Any:
+        cores = given.get("cores") if isinstance(given, dict) else None
+        if type(cores) is int and 10 < cores <= 1024:
+            return {"memory": f"{math.ceil(cores / 2)}GB", **given}
+        return given
+
     @property
     def count(self) -> int:
         return self.jobs * self.cores
+
+    @property
+    def bytes_for_each(self) -> float:
+        return parse_bytes(self.memory) / self.cores
 
 
 class Coordinator(Table):
@@ -122,7 +135,7 @@ def _check_together(cluster: ClusterFile) -> None:
             f"workers.jobs: {workers.jobs} jobs of {workers.cores} cores are {workers.count} "
             f"workers, and the limit is {_MOST_WORKERS}; take fewer"
         )
-    if parse_bytes(workers.memory) < workers.cores * parse_bytes(_LEAST_MEMORY):
+    if workers.bytes_for_each < parse_bytes(_LEAST_MEMORY):
         raise InputError(
             f"workers.memory: a job's {workers.cores} workers share its {workers.memory}, and each "
             f"needs at least {_LEAST_MEMORY}; ask for more memory or fewer cores"
