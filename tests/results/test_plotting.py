@@ -36,7 +36,11 @@ class MadeUp(wgsflow.Results):
         ansatz = SimpleNamespace(superpositions=m)
         self._path = Path("toy.zarr")
         self._plan = SimpleNamespace(
-            grid=grid, title=title, coefficients=np.ones_like, file=SimpleNamespace(ansatz=ansatz)
+            grid=grid,
+            title=title,
+            coefficients=np.ones_like,
+            model=SimpleNamespace(spins=False, terms=()),
+            file=SimpleNamespace(ansatz=ansatz),
         )
         places = np.vstack([grid.points, *inserted])
         energy, total = -(places**2).sum(axis=1), places.sum(axis=1)

@@ -67,7 +67,7 @@ def check_names(parameters: Iterable[str], built_in: Iterable[str], extra: Itera
         for name in names:
             if not re.fullmatch(r"[A-Za-z]\w{0,59}", name, re.ASCII):
                 raise InputError(
-                    f"{table}: {name!r} will not do as a name; begin with one of a-z or A-Z, and go on "
+                    f"{table}: {name!r} will not do as a name; begin with a-z or A-Z, and go on "
                     "with those, digits and _"
                 )
             if other := taken.get(name.lower()):

@@ -55,7 +55,7 @@ def draw_curves(panel: Axes, layout: Curves, name: str, labels: Sequence[str]) -
             if name == "energy" and "exact_energy" in cut.points:
                 exact.append(_by(cut, along, "exact_energy"))
     _draw_exact(panel, exact)
-    low, high, least = *panel.dataLim.intervaly, least_range(name)
+    low, high, least = panel.dataLim.y0, panel.dataLim.y1, least_range(name)
     if 0 < high - low < least:
         panel.set_ylim((low + high - least) / 2, (low + high + least) / 2)
 

@@ -66,7 +66,7 @@ class Cut:
 
 def least_range(name: str) -> float:
     """A narrower scale would show round-off as structure, unless small values are the point."""
-    return 0.0 if re.search("error|gradient|gain|curvature|derivative", name) else 1e-6
+    return 0.0 if re.search("error|gradient|gain|curvature", name) else 1e-6
 
 
 def cut_of(name: str, points: xr.Dataset, grid: Grid, observable: str, at: At) -> Cut:
