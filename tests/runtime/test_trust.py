@@ -14,6 +14,7 @@ from wgsflow import InputError, open_results, plot
 from wgsflow.cli.reports import describe_status
 from wgsflow.results.status import status_of
 from wgsflow.runtime.merging import merge
+from wgsflow.store.writer import open_writer
 
 QUICK = {"effort": "quick", "refine": 0}
 EXACT = QUICK | {"exact": True}
@@ -164,3 +165,17 @@ def test_the_picture_of_a_transverse_field_shows_the_order_along_z_and_no_round_
     ordered, polarised = plot(results).axes[0].lines[0].get_ydata()
     assert ordered > 0.9 > 0.01 > polarised
     assert np.ptp(plot(results, observable="diagonal_order").axes[0].get_ylim()) > 0.9e-6
+
+
+def test_unconverged_points_are_counted_in_a_warning(run, tmp_path):
+    run(tables([4], {"B": [1.0, 2.0, 3.0], "gamma": 1}, search=QUICK))
+    with open_writer(tmp_path / "s.zarr") as writer:
+        for point, status in enumerate(["unconverged", "converged", "unconverged"]):
+            row = writer.row(point)
+            row["status"] = status
+            writer.put(point, row)
+        writer.publish()
+        writer.lease.last_words = ("finished", "")
+    assert "2 point(s) ended unconverged" in describe_status(
+        tmp_path, status_of(tmp_path / "s.zarr")
+    )
