@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 import wgsflow
-from wgsflow.cli.reports import say
+from wgsflow.cli.reports import labelled, say
 from wgsflow.errors import InputError
 from wgsflow.runtime.options import Options
 
@@ -40,7 +40,7 @@ def check(scan: Path, /, *, workers: int | None = None, cluster: Path | None = N
 
 
 def _show(lines: list[Line]) -> None:
-    print("\n".join(f"{label:<9} {text}" for label, text in lines), flush=True)
+    print(labelled(lines), flush=True)
 
 
 def _scan_lines(plan: "Plan") -> Iterator[Line]:

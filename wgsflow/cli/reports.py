@@ -60,4 +60,8 @@ def describe_status(
         *(("warning", text) for text in status["warnings"]),
         ("next", f"wgsflow {command} {shlex.quote(str(store))}"),
     ]
+    return labelled(lines)
+
+
+def labelled(lines: Sequence[tuple[str, str]]) -> str:
     return "\n".join(f"{label:<9} {text}" for label, text in lines)

@@ -7,6 +7,7 @@ import numpy as np
 from numpy.random import Generator
 
 from wgsflow._arrays import Complexes, Indices, Reals
+from wgsflow._vectors import complex_noise
 from wgsflow.physics.lattice import Cell, Lattice
 from wgsflow.physics.models import Model
 from wgsflow.physics.product_energy import ProductEnergy
@@ -34,10 +35,10 @@ def mean_field(model: Model, coefficients: Reals, lattice: Lattice, cell: Cell) 
         for simple in _simple_cells(model, fitted, energy.cells):
             pattern = mean_field(model, coefficients, lattice, simple).vectors
             ordered = pattern[fitted.labels(simple)[first_sites]]
-            starts += [ordered + size * _noise(rng, *ordered.shape) for size in (1e-3, 0.3)]
+            starts += [ordered + size * complex_noise(rng, *ordered.shape) for size in (1e-3, 0.3)]
         if not model.plain:
             wave = softest_wave(energy, coefficients, rng, steps=min(10 * energy.cells, 2000))
-            starts += [wave + size * _noise(rng, *wave.shape) for size in (1e-3, 0.1)]
+            starts += [wave + size * complex_noise(rng, *wave.shape) for size in (1e-3, 0.1)]
     return lowest_product(energy, coefficients, starts)
 
 
@@ -64,7 +65,7 @@ def lowest_product(energy: ProductEnergy, row: Reals, starts: list[Complexes]) -
 
 def random_starts(rng: Generator, energy: ProductEnergy, count: int) -> Complexes:
     """Each leans to some level on each site, as a solid does."""
-    noise = _noise(rng, energy.cells, count, energy.levels)
+    noise = complex_noise(rng, energy.cells, count, energy.levels)
     return noise * np.abs(noise) ** 2
 
 
@@ -84,7 +85,3 @@ def _simple_cells(model: Model, lattice: Lattice, fewer_than: int) -> list[Cell]
     stripes = tuple(min(side, 2) for side in lattice.shape)
     cells: list[Cell] = ["sublattice"] if model.plain else ["sublattice", stripes]
     return [cell for cell in cells if lattice.labels(cell).max() + 1 < fewer_than]
-
-
-def _noise(rng: Generator, *shape: int) -> Complexes:
-    return rng.normal(size=shape) + 1j * rng.normal(size=shape)

@@ -7,6 +7,7 @@ from scipy import sparse
 from scipy.optimize import minimize
 
 from wgsflow._arrays import Complexes, Reals
+from wgsflow._vectors import normalised
 from wgsflow.physics.models import Model
 from wgsflow.physics.operators import swapped
 from wgsflow.physics.terms import Placed
@@ -65,12 +66,14 @@ class ProductEnergy:
 
     def descend(self, rows: Reals, starts: Complexes, steps: int) -> tuple[Reals, Complexes]:
         """The lowest energies and states met in some Barzilai-Borwein steps: rough, but cheap."""
-        vectors = _unit(starts)
+        vectors = normalised(starts)
         lowest, gradient = self(rows, vectors)
         best, rate = vectors.copy(), 0.2 / self.scales(rows)
         for _ in range(steps):
             steepest = np.abs(gradient).max(axis=(0, 2)) + 1e-300
-            moved = _unit(vectors - np.minimum(rate, _LONGEST_STEP / steepest)[:, None] * gradient)
+            moved = normalised(
+                vectors - np.minimum(rate, _LONGEST_STEP / steepest)[:, None] * gradient
+            )
             energies, new = self(rows, moved)
             step, change = moved - vectors, new - gradient
             overlap = np.abs((step.conj() * change).real.sum(axis=(0, 2)))
@@ -90,16 +93,12 @@ class ProductEnergy:
             energy, gradient = self(rows, x.view(complex).reshape(self.cells, 1, -1) / lengths)
             return energy[0], (gradient / lengths).ravel().view(float)
 
-        x = _unit(start).ravel().view(float)
+        x = normalised(start).ravel().view(float)
         options = {"ftol": 1e-15, "gtol": 1e-9, "maxiter": steps, "maxcor": 25}
         found = minimize(energy_and_gradient, x, jac=True, method="L-BFGS-B", options=options)
-        return found.fun * scale, _unit(found.x.view(complex).reshape(start.shape))
+        return found.fun * scale, normalised(found.x.view(complex).reshape(start.shape))
 
     def scales(self, rows: Reals) -> Reals:
         """Roughly the largest curvature for one of the cell's sites."""
         scales = np.abs(rows) @ self._sizes
         return np.where(scales > 0, scales, 1.0)
-
-
-def _unit(vectors: Complexes) -> Complexes:
-    return vectors / np.linalg.norm(vectors, axis=-1, keepdims=True)

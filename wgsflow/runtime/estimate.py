@@ -4,7 +4,6 @@ The counts are fitted to real scans. A sample of whole minimisations would not b
 lattice, and a small one would miss the transitions, where the time goes.
 """
 
-import math
 import statistics
 import time
 from typing import NamedTuple
@@ -18,7 +17,6 @@ from wgsflow.scan.plan import Plan
 from wgsflow.solve.effort import EFFORTS
 from wgsflow.solve.problem import Problem
 
-_FEWEST_SEARCHES = 8
 _RESEEDS_PER_POINT = 1.5
 _MOST_SAMPLES = 200
 _LARGEST_TIMED = 100_000  # parameters; beyond, merely building the kernel's tables takes seconds
@@ -46,7 +44,7 @@ def estimate(plan: Plan, workers: int | None = None) -> Estimate:
     effort, points = EFFORTS[plan.file.search.effort], plan.grid.size
     workers = workers or min(CPU_COUNT, points)
     # Workers that would wait for a neighbour's state search from scratch too.
-    searches = min(points, max(_FEWEST_SEARCHES, effort.searches * math.sqrt(points), workers))
+    searches = min(points, max(effort.searches_in(points), workers))
     jobs = (points + plan.refine) * (1 + _RESEEDS_PER_POINT) if points > 1 else 1
     search, descent = _evaluations_per_job(plan)
     evaluations = searches * search + (jobs - searches) * descent

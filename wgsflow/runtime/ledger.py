@@ -19,7 +19,6 @@ from wgsflow.sweep.lines import Space
 from wgsflow.sweep.points import Attempt, Job, Kind, Place, Point, Side
 from wgsflow.sweep.policy import Settings, Sweep
 
-_FEWEST_SEARCHES = 8
 _ORIGINS = {
     Kind.SEARCH: "search",
     Kind.IMPORT: "imported",
@@ -38,9 +37,7 @@ class Ledger:
         self.reseeds = self.improvements = 0
         self.errors: list[str] = []
 
-        searches = min(
-            grid.size, max(_FEWEST_SEARCHES, round(effort.searches * math.sqrt(grid.size)))
-        )
+        searches = effort.searches_in(grid.size)
         axes = {grid.names.index(name): values for name, values in grid.axes.items()}
         space = Space(axes, grid.points, grid.complete, plan.coefficients)
         settings = Settings(searches // 4 if seeds else searches, plan.refine, effort.worthwhile)

@@ -65,14 +65,9 @@ class Plan:
         lattice, name = self.lattice, self.file.model.name
         if lattice.kind == "graph":
             return f"{name}, graph of {lattice.sites} sites"
-        words = ["periodic" if ring else "open" for ring in lattice.periodic]
-        boundary = (
-            ""
-            if all(lattice.periodic)
-            else f"{'/'.join(words)} "
-            if any(lattice.periodic)
-            else "open "
-        )
+        boundary = "" if all(lattice.periodic) else "open "
+        if len(set(lattice.periodic)) > 1:
+            boundary = "/".join("periodic" if ring else "open" for ring in lattice.periodic) + " "
         return f"{name}, {lattice.sides} {boundary}{lattice.kind}"
 
     @property

@@ -1,6 +1,9 @@
 """What the three levels of effort spend. Energies are in units of the largest coefficient."""
 
+import math
 from typing import NamedTuple
+
+_FEWEST_SEARCHES = 8
 
 
 class Effort(NamedTuple):
@@ -11,6 +14,9 @@ class Effort(NamedTuple):
     tolerance: float  # the gain per round that counts as none
     worthwhile: float  # the gain for which a point is reseeded
     searches: float  # a scan of P points searches this times sqrt(P) of them from scratch
+
+    def searches_in(self, points: int) -> int:
+        return min(points, max(_FEWEST_SEARCHES, round(self.searches * math.sqrt(points))))
 
 
 EFFORTS = {

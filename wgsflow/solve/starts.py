@@ -4,6 +4,7 @@ import numpy as np
 from numpy.random import Generator
 
 from wgsflow._arrays import Complexes, Reals
+from wgsflow._vectors import complex_noise, normalised
 from wgsflow.ansatz.layout import Layout, Parameters
 from wgsflow.solve.problem import Problem
 
@@ -20,7 +21,7 @@ def mean_field_start(problem: Problem, rng: Generator, phase: float = 0.1) -> Re
     """
     layout, n = problem.layout, problem.layout.n
     # All sites share their random numbers, or a large cell would freeze into domains.
-    d = _unit(_noise(rng, 1, n))
+    d = normalised(complex_noise(rng, 1, n))
     unitaries = _frames(problem.mean_field.vectors, rng) @ _frames(d, rng)[0].conj().T
     matrix = phase * rng.normal(size=(n, n))
     phases = np.zeros(layout.classes.slots.shape)
@@ -36,9 +37,13 @@ def with_new_term(layout: Layout, x: Reals, rng: Generator) -> Reals:
     phases, unitaries, d, weights = layout.unpack(x)
     # The overlap with the parent falls as exp(-distance^2), and the gradient with it.
     distance = np.exp(rng.uniform(np.log(0.5), np.log(5)))
-    step = _unit(_noise(rng, layout.cells, layout.n)) * distance / np.sqrt(layout.lattice.sites)
-    d[-1] = _unit(d[rng.integers(layout.m - 1)] + step)
-    weights[-1] = 0.1 * _noise(rng, 1)[0]
+    step = (
+        normalised(complex_noise(rng, layout.cells, layout.n))
+        * distance
+        / np.sqrt(layout.lattice.sites)
+    )
+    d[-1] = normalised(d[rng.integers(layout.m - 1)] + step)
+    weights[-1] = 0.1 * complex_noise(rng, 1)[0]
     return layout.pack(Parameters(phases, unitaries, d, weights))
 
 
@@ -64,18 +69,10 @@ def shaken(x: Reals, rng: Generator, size: float) -> Reals:
     return x + size * rng.normal(size=len(x))
 
 
-def _noise(rng: Generator, *shape: int) -> Complexes:
-    return rng.normal(size=shape) + 1j * rng.normal(size=shape)
-
-
-def _unit(vectors: Complexes) -> Complexes:
-    return vectors / np.linalg.norm(vectors, axis=-1, keepdims=True)
-
-
 def _frames(vectors: Complexes, rng: Generator) -> Complexes:
     """Unitaries whose first columns are the given unit vectors."""
     count, n = vectors.shape
-    columns = np.tile(_noise(rng, n, n), (count, 1, 1))
+    columns = np.tile(complex_noise(rng, n, n), (count, 1, 1))
     columns[:, :, 0] = vectors
     frames, triangles = np.linalg.qr(columns)
     return frames * triangles[:, :1, :1]
