@@ -11,8 +11,8 @@ import pytest
 
 from tests.helpers import random_x, tables
 from wgsflow import Scan
-from wgsflow._locks import try_lock
 from wgsflow.kernels import jit
+from wgsflow.support.locks import try_lock
 
 
 def test_a_second_process_and_another_lattice_compile_nothing_and_take_no_lock():

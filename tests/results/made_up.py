@@ -10,11 +10,11 @@ import numpy as np
 import xarray as xr
 
 import wgsflow
-from wgsflow._axes import from_steps
 from wgsflow.geometry.lattice import Lattice
 from wgsflow.models.terms import Term
 from wgsflow.scan.grid import Grid
 from wgsflow.scan.schema import ModelTable
+from wgsflow.sweep.axes import from_steps
 from wgsflow.sweep.lines import Space
 
 FIELD = Term("field", "1", "sites", np.diag([0.0, 1]))

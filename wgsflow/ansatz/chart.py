@@ -11,7 +11,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from wgsflow._arrays import Complexes, Indices, Reals
 from wgsflow.ansatz import maps
 from wgsflow.ansatz.ansatz import Ansatz
 from wgsflow.ansatz.densities import Densities
@@ -19,6 +18,7 @@ from wgsflow.ansatz.layout import Layout, layout_of
 from wgsflow.geometry.lattice import Lattice
 from wgsflow.kernels.chart import Origin, Trace, place, pull_back
 from wgsflow.kernels.jit import while_waiting
+from wgsflow.support.arrays import Complexes, Indices, Reals
 
 _LEAST_CHANCE = 3e-3
 _TURN = 6.0  # the scale of K, which moves the state only in second order

@@ -5,12 +5,12 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from wgsflow._arrays import Complexes, Indices, Reals
 from wgsflow.ansatz.layout import Layout, PairTables
 from wgsflow.ansatz.state import Sites, State, largest_density, located
 from wgsflow.errors import InputError
 from wgsflow.models.observables import Ensemble
 from wgsflow.models.operators import products, traced
+from wgsflow.support.arrays import Complexes, Indices, Reals
 
 if TYPE_CHECKING:
     from wgsflow.ansatz.densities import Densities

@@ -4,7 +4,6 @@ from functools import cached_property
 
 import numpy as np
 
-from wgsflow._arrays import Complexes, Indices, Reals
 from wgsflow.ansatz.layout import Layout, PairTables, Places
 from wgsflow.ansatz.maps import reduction
 from wgsflow.geometry.crystal import Offset
@@ -12,6 +11,7 @@ from wgsflow.kernels.evaluate import unrotated_densities
 from wgsflow.models.models import Model
 from wgsflow.models.observables import Ensemble
 from wgsflow.models.operators import products, swapped, traced
+from wgsflow.support.arrays import Complexes, Indices, Reals
 
 _AT_ONCE = 16  # pairs of blocks, of up to a megabyte each
 

@@ -6,7 +6,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from wgsflow._arrays import Complexes, Indices, Reals
 from wgsflow.ansatz import maps
 from wgsflow.ansatz.ansatz import Ansatz
 from wgsflow.ansatz.phase_classes import PhaseClasses
@@ -17,6 +16,7 @@ from wgsflow.geometry.symmetry import Orbits, Symmetry
 from wgsflow.geometry.tiling import BlockLattice, tiled
 from wgsflow.models.models import Model
 from wgsflow.models.pair_terms import PairTerms
+from wgsflow.support.arrays import Complexes, Indices, Reals
 
 _LARGEST_TORUS = 200_000
 _BATCH = 200_000  # factors whose lines are built at once

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from wgsflow._arrays import Complexes, Reals
+from wgsflow.support.arrays import Complexes, Reals
 
 
 def unitaries(generators: Reals, n: int) -> Complexes:

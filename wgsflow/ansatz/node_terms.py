@@ -6,9 +6,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from wgsflow._arrays import Complexes, Indices, Reals
 from wgsflow.ansatz.layout import Layout, PairTables
 from wgsflow.models.operators import embedded, without_fields
+from wgsflow.support.arrays import Complexes, Indices, Reals
 
 _ROUND_OFF = 1e-14
 _IDENTITY = -1

@@ -6,7 +6,6 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from wgsflow._arrays import Reals
 from wgsflow.ansatz.ansatz import Ansatz
 from wgsflow.ansatz.layout import Layout
 from wgsflow.ansatz.node_terms import as_products, kernel_tables, node_terms
@@ -16,6 +15,7 @@ from wgsflow.kernels import jit
 from wgsflow.kernels.blocks import block_energy_and_gradient, superposed_energy_and_gradient
 from wgsflow.kernels.evaluate import energy_and_gradient
 from wgsflow.models.models import Model
+from wgsflow.support.arrays import Reals
 
 
 class Objective:

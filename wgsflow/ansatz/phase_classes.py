@@ -4,10 +4,10 @@ from functools import cached_property
 
 import numpy as np
 
-from wgsflow._arrays import Indices, Reals
 from wgsflow.ansatz.ansatz import Ansatz
 from wgsflow.geometry.lattice import Cell, Lattice
 from wgsflow.geometry.symmetry import Symmetry
+from wgsflow.support.arrays import Indices, Reals
 
 
 class PhaseClasses:

@@ -7,11 +7,11 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import ArrayLike
 
-from wgsflow._arrays import Complexes, Indices, Reals
 from wgsflow.ansatz.layout import Layout
 from wgsflow.ansatz.maps import reduction
 from wgsflow.errors import InputError
 from wgsflow.models.operators import is_hermitian
+from wgsflow.support.arrays import Complexes, Indices, Reals
 
 Sites = Sequence[int] | Sequence[Sequence[int]]
 

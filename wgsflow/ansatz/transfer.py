@@ -4,10 +4,10 @@ import functools
 
 import numpy as np
 
-from wgsflow._arrays import Complexes, Indices, Reals
 from wgsflow.ansatz.layout import Layout, Parameters
 from wgsflow.ansatz.maps import completed
 from wgsflow.ansatz.state import State, largest_density, located
+from wgsflow.support.arrays import Complexes, Indices, Reals
 
 _LARGEST_DENSITY = 1024
 

@@ -5,10 +5,10 @@ from typing import NoReturn
 
 from cyclopts import CycloptsError
 
-from wgsflow._garbage import collect_rarely
 from wgsflow.cli.commands import app
 from wgsflow.cli.exits import exit_with
 from wgsflow.errors import InputError
+from wgsflow.support.garbage import collect_rarely
 
 
 def main(arguments: list[str] | None = None) -> NoReturn:

@@ -7,8 +7,8 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 import wgsflow
-from wgsflow._printing import even_if_closed
 from wgsflow.cli.reports import warnings_on_standard_error
+from wgsflow.support.printing import even_if_closed
 
 if TYPE_CHECKING:
     import xarray as xr

@@ -5,8 +5,8 @@ from typing import Annotated
 
 from cyclopts import Parameter
 
-from wgsflow._words import suggestion
 from wgsflow.errors import InputError
+from wgsflow.support.words import suggestion
 
 TEMPLATES = {
     file.name.removesuffix(".toml"): file

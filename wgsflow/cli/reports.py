@@ -8,8 +8,8 @@ from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from wgsflow._printing import show
 from wgsflow.cli.exits import FAILED, STOPPED
+from wgsflow.support.printing import show
 
 if TYPE_CHECKING:
     from wgsflow.coordinator.session import Ending

@@ -5,13 +5,13 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from wgsflow._arrays import Indices
 from wgsflow.geometry.crystal import Crystal
 from wgsflow.geometry.lattice import Lattice
 from wgsflow.geometry.net import steps_of
 from wgsflow.results.tails import left_out
 from wgsflow.results.written_terms import WrittenTerm, written_terms
 from wgsflow.scan.plan import Plan
+from wgsflow.support.arrays import Indices
 
 
 def term_lines(plan: Plan) -> Iterator[tuple[str, str]]:

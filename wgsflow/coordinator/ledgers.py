@@ -6,7 +6,6 @@ from collections.abc import Iterable, Iterator
 from functools import partial
 from typing import Any
 
-from wgsflow._arrays import Reals
 from wgsflow.ansatz.layout import Layout, layout_of
 from wgsflow.ansatz.rival import Rival
 from wgsflow.coordinator.auditions import Auditions
@@ -19,6 +18,7 @@ from wgsflow.phases.pinning import pins
 from wgsflow.scan.plan import Plan
 from wgsflow.solve.audition import Bar
 from wgsflow.solve.search import is_small
+from wgsflow.support.arrays import Reals
 from wgsflow.sweep.contest import RivalSweep, Standings
 from wgsflow.sweep.points import Job, Kind, Place, Point
 from wgsflow.sweep.policy import Settings, Sweep

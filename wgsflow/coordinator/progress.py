@@ -9,7 +9,7 @@ from typing import NamedTuple
 from rich.console import Console
 from rich.progress import BarColumn, Progress, SpinnerColumn, TextColumn
 
-from wgsflow._printing import even_if_closed, show
+from wgsflow.support.printing import even_if_closed, show
 
 COMPILING = "Compiling the kernels for this kind of ansatz: about half a minute, only this once"
 _LINE_EVERY = 5.0

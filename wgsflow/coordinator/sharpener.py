@@ -3,7 +3,6 @@
 import math
 from collections.abc import Callable
 
-from wgsflow._arrays import Reals
 from wgsflow.ansatz.layout import Layout, layout_of
 from wgsflow.ansatz.rival import Rival
 from wgsflow.coordinator.ledger import Ledger
@@ -13,6 +12,7 @@ from wgsflow.phases.rungs import Ladder
 from wgsflow.phases.sharpening import Sharpening
 from wgsflow.scan.plan import Plan
 from wgsflow.solve.audition import Bar
+from wgsflow.support.arrays import Reals
 from wgsflow.sweep.points import Job, Kind, Place, Point
 from wgsflow.sweep.sent import SentSweep, extension
 from wgsflow.upkeep.tables import Table, Tables

@@ -5,8 +5,8 @@ import numpy as np
 from scipy.sparse import coo_matrix
 from scipy.sparse.csgraph import connected_components
 
-from wgsflow._arrays import Indices
 from wgsflow.geometry.graph import Graph
+from wgsflow.support.arrays import Indices
 
 
 def pair_orbits(graph: Graph, labels: Indices) -> Indices:

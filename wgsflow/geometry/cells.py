@@ -6,9 +6,9 @@ import math
 
 import numpy as np
 
-from wgsflow._arrays import Indices
 from wgsflow.geometry.lattice import Cell, Lattice
 from wgsflow.geometry.symmetry import isometries
+from wgsflow.support.arrays import Indices
 
 MOST_SITES = 12  # of the cells that compete under "auto"
 

@@ -7,9 +7,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from wgsflow._arrays import Indices, Reals
 from wgsflow.geometry.lattice import Lattice
 from wgsflow.geometry.tiling import Tiling
+from wgsflow.support.arrays import Indices, Reals
 
 _MOST_BLOCKS = 4  # in a box, unless the Hamiltonian needs a larger one
 _BEAM = 40

@@ -14,8 +14,8 @@ from typing import Any
 
 import numpy as np
 
-from wgsflow._arrays import Indices, Reals
 from wgsflow.geometry import space_group
+from wgsflow.support.arrays import Indices, Reals
 
 Offset = tuple[float, ...]
 Arrows = tuple[tuple[int, ...], ...]

@@ -6,11 +6,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from wgsflow._arrays import Indices
 from wgsflow.geometry.crystal import Crystal, Offset
 from wgsflow.geometry.crystals import CRYSTALS
 from wgsflow.geometry.lattice import Lattice, steps_along
 from wgsflow.geometry.net import LONGEST_OFFSET
+from wgsflow.support.arrays import Indices
 
 
 class Colours(NamedTuple):

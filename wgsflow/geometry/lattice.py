@@ -10,10 +10,10 @@ from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
-from wgsflow._arrays import Indices, Reals
 from wgsflow.geometry import net
 from wgsflow.geometry.crystal import Arrows, Crystal, Offset, reach_of
 from wgsflow.geometry.crystals import CRYSTALS
+from wgsflow.support.arrays import Indices, Reals
 
 Cell = Literal["uniform", "sublattice", "full"] | tuple[int, ...]
 

@@ -6,7 +6,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from wgsflow._arrays import Indices
 from wgsflow.geometry.crystal import (
     SAME_SHELL,
     Arrows,
@@ -16,6 +15,7 @@ from wgsflow.geometry.crystal import (
     reach_of,
     undirected,
 )
+from wgsflow.support.arrays import Indices
 
 LONGEST_OFFSET = {1: 8, 2: 4, 3: 3}
 _SHELLS_MEASURED = {1: 8, 2: 6, 3: 3}

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from wgsflow._arrays import Indices, Reals
+from wgsflow.support.arrays import Indices, Reals
 
 _EXACT = 1e-7
 _MOST_ROUNDS = 5

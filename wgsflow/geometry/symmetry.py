@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from wgsflow._arrays import Indices, Reals
 from wgsflow.geometry.graph import Graph
 from wgsflow.geometry.lattice import Cell, Lattice
+from wgsflow.support.arrays import Indices, Reals
 
 
 class Orbits(NamedTuple):

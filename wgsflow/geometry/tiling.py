@@ -9,10 +9,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from wgsflow._arrays import Indices
 from wgsflow.geometry.cells import common_box
 from wgsflow.geometry.lattice import Cell, Lattice, steps_along
 from wgsflow.geometry.net import least_span
+from wgsflow.support.arrays import Indices
 
 Block = tuple[tuple[int, ...], ...]  # its sites' coordinates
 

@@ -6,11 +6,11 @@ the `ends` (B, 2, 2 + K) is the first and the end line of its `sides`, and then 
 
 import numpy as np
 
-from wgsflow._arrays import Complexes, Indices, Reals
 from wgsflow.kernels import bond, environment, factorised, isometry, pair, shared
 from wgsflow.kernels.jit import entry
 from wgsflow.kernels.lanes import add, get, lane_zeros, put
 from wgsflow.kernels.parameters import count_phases, graph_gradient, unpack_graph
+from wgsflow.support.arrays import Complexes, Indices, Reals
 
 
 @entry

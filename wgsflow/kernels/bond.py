@@ -4,12 +4,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from wgsflow._arrays import Complexes, Indices, Reals
 from wgsflow.kernels import environment, operators, pair
 from wgsflow.kernels.environment import Environment, EnvironmentBar
 from wgsflow.kernels.jit import inner
 from wgsflow.kernels.lanes import get, lane_zeros, put
 from wgsflow.kernels.parameters import Parameters
+from wgsflow.support.arrays import Complexes, Indices, Reals
 
 # The m terms have total size 1. Where they cancel, round-off grows as 1 / norm, and an optimiser
 # would follow it below the true ground state. So a penalty sets in here, well before that.

@@ -14,9 +14,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from wgsflow._arrays import Complexes, Indices, Reals
 from wgsflow.kernels.jit import entry, inner
 from wgsflow.kernels.small import adjoint_times, invert, times, times_adjoint
+from wgsflow.support.arrays import Complexes, Indices, Reals
 
 LEAST_CHANCE = 1e-2
 

@@ -14,7 +14,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from wgsflow._arrays import Complexes, Indices, Reals
 from wgsflow.kernels.jit import inner
 from wgsflow.kernels.lanes import (
     WIDTH,
@@ -30,6 +29,7 @@ from wgsflow.kernels.lanes import (
     total,
 )
 from wgsflow.kernels.parameters import Parameters
+from wgsflow.support.arrays import Complexes, Indices, Reals
 
 # Added to each factor. It is far below round-off, and makes P / F_c the product of the other
 # factors even where F_c is exactly zero.

@@ -6,11 +6,11 @@ of a and b, the class ab, and the first and the end line of its `others` as in `
 
 import numpy as np
 
-from wgsflow._arrays import Complexes, Indices, Reals
 from wgsflow.kernels import bond, environment, operators, pair
 from wgsflow.kernels.jit import entry
 from wgsflow.kernels.lanes import get, lane_zeros
 from wgsflow.kernels.parameters import add_rotations, graph_gradient, unpack
+from wgsflow.support.arrays import Complexes, Indices, Reals
 
 
 @entry

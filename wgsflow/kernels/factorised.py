@@ -11,7 +11,6 @@ takes n^3 steps rather than n^5. `kinds` (F, 2) are the distinct (class, cell si
 and each line of `sides` is (kind, count). Matrices are as in `matrices`.
 """
 
-from wgsflow._arrays import Complexes, Indices, Reals
 from wgsflow.kernels.environment import NUDGE
 from wgsflow.kernels.jit import inner
 from wgsflow.kernels.lanes import (
@@ -37,6 +36,7 @@ from wgsflow.kernels.matrices import (
     multiply_add,
 )
 from wgsflow.kernels.parameters import Parameters
+from wgsflow.support.arrays import Complexes, Indices, Reals
 
 SCRATCH = 8
 _KET, _ADJOINT, _CONJUGATE, _B, _B_BAR, _HALF, _KET_BAR, _WHOLE = range(SCRATCH)

@@ -12,10 +12,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from wgsflow._arrays import Complexes, Indices, Reals
 from wgsflow.kernels.jit import inner
 from wgsflow.kernels.lanes import WIDTH, accumulate, get, lane_zeros, load, put, spread
 from wgsflow.kernels.matrices import ADJOINT, CONJUGATE, PLAIN, TRANSPOSE, copy, multiply_add
+from wgsflow.support.arrays import Complexes, Indices, Reals
 
 # Of a column's squared length, what must be left beside the earlier ones. With less, round-off
 # would spoil the isometry, and with it the upper bound.

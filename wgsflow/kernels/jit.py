@@ -17,7 +17,7 @@ import numba
 from llvmlite import binding
 from numba.core import event
 
-from wgsflow._locks import try_lock
+from wgsflow.support.locks import try_lock
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 

@@ -18,8 +18,8 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic, models, overload, register_model
 
-from wgsflow._arrays import Reals
 from wgsflow.kernels.jit import inner
+from wgsflow.support.arrays import Reals
 
 WIDTH = 8
 _VECTOR = ir.VectorType(ir.DoubleType(), WIDTH)

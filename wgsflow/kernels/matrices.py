@@ -2,9 +2,9 @@
 
 import numba
 
-from wgsflow._arrays import Reals
 from wgsflow.kernels.jit import inner
 from wgsflow.kernels.lanes import WIDTH, accumulate, add_product, get, load, put, spread, store
+from wgsflow.support.arrays import Reals
 
 PLAIN, CONJUGATE, TRANSPOSE, ADJOINT = range(4)
 

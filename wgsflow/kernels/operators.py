@@ -10,7 +10,6 @@ Rotating K operators once per site is cheaper than rotating an n^2 x n^2 matrix 
 
 import numpy as np
 
-from wgsflow._arrays import Complexes, Reals
 from wgsflow.kernels.jit import inner
 from wgsflow.kernels.lanes import (
     WIDTH,
@@ -24,6 +23,7 @@ from wgsflow.kernels.lanes import (
     store,
     total,
 )
+from wgsflow.support.arrays import Complexes, Reals
 
 
 @inner

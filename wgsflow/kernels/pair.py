@@ -7,11 +7,11 @@
 normalised. A `bond` is (cell site of a, cell site of b, class ab).
 """
 
-from wgsflow._arrays import Complexes, Indices, Reals
 from wgsflow.kernels.environment import Environment
 from wgsflow.kernels.jit import inner
 from wgsflow.kernels.lanes import WIDTH, add, get, spread, store
 from wgsflow.kernels.parameters import Parameters
+from wgsflow.support.arrays import Complexes, Indices, Reals
 
 
 @inner

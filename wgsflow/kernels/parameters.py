@@ -13,8 +13,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from wgsflow._arrays import Complexes, Indices, Reals
 from wgsflow.kernels.jit import inner
+from wgsflow.support.arrays import Complexes, Indices, Reals
 
 
 class Parameters(NamedTuple):

@@ -9,7 +9,6 @@ For each r <= s in turn, everything is a matrix over t and u, which stays in the
 `lines` are those of `others` in `environment`, and A and B are as in `factorised`.
 """
 
-from wgsflow._arrays import Complexes, Indices, Reals
 from wgsflow.kernels.environment import NUDGE
 from wgsflow.kernels.jit import inner
 from wgsflow.kernels.lanes import (
@@ -35,6 +34,7 @@ from wgsflow.kernels.matrices import (
     multiply_add,
 )
 from wgsflow.kernels.parameters import Parameters
+from wgsflow.support.arrays import Complexes, Indices, Reals
 
 _KET, _CONJUGATE, _RHO, _H, _PRODUCT, _SPARE, _BAR, _KET_BAR = range(8)
 # Of each site c: G, its adjoint and conjugate, F, and the derivatives by the phases at t and at u.

@@ -2,8 +2,8 @@
 
 from typing import Any
 
-from wgsflow._arrays import Complexes
 from wgsflow.kernels.jit import inner
+from wgsflow.support.arrays import Complexes
 
 
 @inner

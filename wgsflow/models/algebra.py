@@ -7,10 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from wgsflow._arrays import Complexes
-from wgsflow._words import suggestion
 from wgsflow.errors import InputError
 from wgsflow.models import expression
+from wgsflow.support.arrays import Complexes
+from wgsflow.support.words import suggestion
 
 _CONJUGATE = re.compile(r"\+\s*h\.\s*c\.?\s*$", re.IGNORECASE)
 _HIGHEST_POWER = 32

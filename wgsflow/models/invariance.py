@@ -10,7 +10,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from wgsflow._arrays import Complexes, Indices, Reals
 from wgsflow.geometry.crystal import reach_of
 from wgsflow.geometry.graph import Colours, Graph
 from wgsflow.geometry.lattice import Kept, Lattice
@@ -19,6 +18,7 @@ from wgsflow.geometry.symmetry import isometries
 from wgsflow.models.expression import canonical
 from wgsflow.models.operators import is_hermitian, swapped
 from wgsflow.models.terms import Term
+from wgsflow.support.arrays import Complexes, Indices, Reals
 
 _EQUAL = 1e-11
 

@@ -8,7 +8,6 @@ from typing import Any
 
 import numpy as np
 
-from wgsflow._arrays import Complexes, Reals
 from wgsflow.geometry.lattice import Lattice
 from wgsflow.models import expression
 from wgsflow.models.algebra import operator_from
@@ -16,6 +15,7 @@ from wgsflow.models.observables import Observable, of_bosons, of_spins
 from wgsflow.models.operators import boson_operators, spin_operators
 from wgsflow.models.sites import Part, Parts, natural_operators, observables_of, operators_of
 from wgsflow.models.terms import Term
+from wgsflow.support.arrays import Complexes, Reals
 
 
 @dataclass(frozen=True, eq=False)

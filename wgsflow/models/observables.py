@@ -6,7 +6,7 @@ from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
-from wgsflow._arrays import Complexes, Reals
+from wgsflow.support.arrays import Complexes, Reals
 
 
 class Ensemble(NamedTuple):

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from wgsflow._arrays import Complexes
+from wgsflow.support.arrays import Complexes
 
 
 def spin_operators(levels: int) -> dict[str, Complexes]:

@@ -4,10 +4,10 @@ from functools import cached_property
 
 import numpy as np
 
-from wgsflow._arrays import Complexes, Indices, Reals
 from wgsflow.geometry.symmetry import Symmetry
 from wgsflow.models.models import Model
 from wgsflow.models.operators import swapped
+from wgsflow.support.arrays import Complexes, Indices, Reals
 
 
 class PairTerms:

@@ -9,10 +9,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from wgsflow._arrays import Reals
 from wgsflow.geometry.lattice import Lattice
 from wgsflow.models.models import Model
 from wgsflow.models.terms import Term
+from wgsflow.support.arrays import Reals
 
 _WIDE_GAP = 3e3  # between successive magnitudes, which a descent no longer bridges
 _SOFT_GAP = 300.0

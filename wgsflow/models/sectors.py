@@ -12,7 +12,6 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.sparse.csgraph import connected_components
 
-from wgsflow._arrays import Complexes, Reals
 from wgsflow.geometry.lattice import Lattice
 from wgsflow.models.models import Model
 from wgsflow.models.operators import traced
@@ -23,6 +22,7 @@ from wgsflow.models.site_symmetry import (
     pair_vectors,
     site_symmetries,
 )
+from wgsflow.support.arrays import Complexes, Reals
 
 _ZERO = 1e-7
 

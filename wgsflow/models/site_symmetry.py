@@ -17,11 +17,11 @@ from functools import cached_property
 import numpy as np
 from numpy.random import Generator
 
-from wgsflow._arrays import Complexes, Reals
 from wgsflow.geometry.lattice import Lattice
 from wgsflow.models.models import Model
 from wgsflow.models.operators import swapped, traced
 from wgsflow.models.scales import scales_of
+from wgsflow.support.arrays import Complexes, Reals
 
 _ZERO = 1e-8
 _BATCH = 2_000_000  # numbers

@@ -7,9 +7,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from wgsflow._arrays import Complexes
 from wgsflow.models.observables import Observable, of_bosons, of_spins
 from wgsflow.models.operators import boson_operators, spin_operators
+from wgsflow.support.arrays import Complexes
 
 
 class Part(NamedTuple):

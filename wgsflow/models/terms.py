@@ -5,13 +5,13 @@ from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
-from wgsflow._arrays import Complexes, Indices, Reals
 from wgsflow.geometry.crystal import Arrows, Crystal, Offset
 from wgsflow.geometry.graph import Graph
 from wgsflow.geometry.lattice import Joined, Lattice
 from wgsflow.models import expression
 from wgsflow.models.operators import nearly_equal, swapped
 from wgsflow.models.weights import Weights, weights_of
+from wgsflow.support.arrays import Complexes, Indices, Reals
 
 
 class Placed(NamedTuple):

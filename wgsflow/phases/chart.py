@@ -7,7 +7,6 @@ from functools import cached_property
 
 import numpy as np
 
-from wgsflow._arrays import Reals
 from wgsflow.ansatz.ansatz import Ansatz
 from wgsflow.ansatz.layout import Layout
 from wgsflow.geometry.lattice import Cell
@@ -16,6 +15,7 @@ from wgsflow.phases.crossings import Line
 from wgsflow.phases.labels import Label, Labeller
 from wgsflow.phases.names import Name
 from wgsflow.scan.plan import Plan
+from wgsflow.support.arrays import Reals
 from wgsflow.sweep.lines import Lines
 from wgsflow.sweep.points import Place, Point
 

@@ -4,8 +4,6 @@ from collections.abc import Iterable, Sequence
 
 import numpy as np
 
-from wgsflow._arrays import Complexes, Reals
-from wgsflow._vectors import complex_noise
 from wgsflow.geometry.lattice import Cell
 from wgsflow.phases.crossings import Crossing, Line
 from wgsflow.phases.labels import Label, Labeller
@@ -13,6 +11,8 @@ from wgsflow.phases.order import Order
 from wgsflow.phases.pinning import next_point
 from wgsflow.reference.mean_field import mean_field, product_energy, random_starts
 from wgsflow.scan.plan import Plan
+from wgsflow.support.arrays import Complexes, Reals
+from wgsflow.support.vectors import complex_noise
 from wgsflow.sweep.points import Place, Point
 from wgsflow.sweep.underbids import lowest_states
 

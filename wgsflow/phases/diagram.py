@@ -7,7 +7,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from wgsflow._axes import is_logarithmic
 from wgsflow.ansatz.ansatz import Ansatz
 from wgsflow.geometry.lattice import Cell, Lattice
 from wgsflow.phases.chart import Chart
@@ -19,6 +18,7 @@ from wgsflow.phases.readings import Surroundings
 from wgsflow.phases.rungs import share_inside
 from wgsflow.phases.setting import setting_of
 from wgsflow.phases.sharpening import LARGEST_SHARE, LIKELY_SHARE, Forecast, Sharpening
+from wgsflow.sweep.axes import is_logarithmic
 from wgsflow.sweep.points import Place
 
 _BULK_SIDE = 6

@@ -4,9 +4,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from wgsflow._arrays import Reals
-from wgsflow._axes import in_steps
 from wgsflow.phases.crossings import Line
+from wgsflow.support.arrays import Reals
+from wgsflow.sweep.axes import in_steps
 
 _LARGE = 0.3  # of the terms' sizes; a spin that turns over changes its field's by 2
 _STEEP = 8  # times the rate on either side

@@ -7,7 +7,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from wgsflow._arrays import Complexes, Reals
 from wgsflow.ansatz.layout import Layout
 from wgsflow.geometry.lattice import Cell
 from wgsflow.models.sectors import Sectors
@@ -18,6 +17,7 @@ from wgsflow.phases.sampling import bond_disparity, site_vectors
 from wgsflow.phases.setting import has_flux, setting_of
 from wgsflow.phases.waves import waves_of
 from wgsflow.scan.plan import Plan
+from wgsflow.support.arrays import Complexes, Reals
 
 _ROUGH = 0.03
 _ENTANGLED = 0.1

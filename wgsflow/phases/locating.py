@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from wgsflow._arrays import Reals
 from wgsflow.phases.stretch import Stretch
+from wgsflow.support.arrays import Reals
 from wgsflow.sweep.points import Point
 
 _CLEAR_OF_TAIL = 2.5  # times the noise, for a squared order that is extrapolated

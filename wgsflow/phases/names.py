@@ -8,12 +8,12 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from wgsflow._arrays import Reals
 from wgsflow.geometry.crystals import likeness
 from wgsflow.geometry.lattice import Lattice
 from wgsflow.models.site_symmetry import SiteSymmetry
 from wgsflow.phases.order import BONDS, FLIP, MOMENT, Order, Pattern
 from wgsflow.phases.waves import Star
+from wgsflow.support.arrays import Reals
 
 Site = Literal["spins", "bosons", "levels"]
 

@@ -5,8 +5,8 @@ from collections.abc import Iterable, Iterator
 
 import numpy as np
 
-from wgsflow._axes import in_steps
 from wgsflow.phases.crossings import Crossing, Line
+from wgsflow.sweep.axes import in_steps
 from wgsflow.sweep.points import Place
 
 PINNED = 0.01  # steps

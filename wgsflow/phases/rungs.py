@@ -4,7 +4,6 @@ import functools
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from wgsflow._arrays import Reals
 from wgsflow.ansatz.ansatz import MOST_KEPT, Ansatz
 from wgsflow.ansatz.rival import Rival
 from wgsflow.errors import InputError
@@ -14,6 +13,7 @@ from wgsflow.reference.tilings import Couplings
 from wgsflow.scan.blocks import automatic_tilings, check_block
 from wgsflow.scan.limits import check_size, size_of
 from wgsflow.scan.plan import Plan
+from wgsflow.support.arrays import Reals
 
 _CUTOFF = 2
 _KEPT_OF_A_PAIR_OF_BOSONS = 10

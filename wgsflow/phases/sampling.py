@@ -5,7 +5,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from wgsflow._arrays import Indices, Reals
 from wgsflow.ansatz.densities import Densities
 from wgsflow.ansatz.layout import Layout, PairTables, layout_of
 from wgsflow.geometry.lattice import Kept
@@ -17,6 +16,7 @@ from wgsflow.models.site_symmetry import SiteSymmetry, as_vectors, pair_vectors
 from wgsflow.phases.order import Sites
 from wgsflow.phases.setting import setting_of
 from wgsflow.phases.waves import Waves
+from wgsflow.support.arrays import Indices, Reals
 
 _FAR_PAIRS = 8
 _MOST_GROWTH = 4.0

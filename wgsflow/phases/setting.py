@@ -12,7 +12,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from wgsflow._arrays import Indices, Reals
 from wgsflow.geometry.crystal import Crystal, as_arrows, crystal_of
 from wgsflow.geometry.lattice import Lattice
 from wgsflow.geometry.symmetry import Symmetry, isometries
@@ -20,6 +19,7 @@ from wgsflow.models.models import Model
 from wgsflow.models.pair_terms import PairTerms
 from wgsflow.models.scales import scales_of
 from wgsflow.models.site_symmetry import pair_vectors
+from wgsflow.support.arrays import Indices, Reals
 
 _ALIKE = 7  # digits
 _MOST_SITES = 64  # of a unit whose turns are sought

@@ -8,8 +8,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from wgsflow._arrays import Reals
-from wgsflow._axes import is_logarithmic
 from wgsflow.ansatz.ansatz import Ansatz
 from wgsflow.ansatz.layout import layout_of
 from wgsflow.ansatz.rival import Rival
@@ -17,6 +15,8 @@ from wgsflow.phases.chart import Chart
 from wgsflow.phases.readings import Probe, Reading, Surroundings
 from wgsflow.phases.rungs import Ladder, Rung
 from wgsflow.phases.stretch import Stretch
+from wgsflow.support.arrays import Reals
+from wgsflow.sweep.axes import is_logarithmic
 from wgsflow.sweep.points import Place, Point
 
 # The truth lies beyond a boundary, by a share of its step from mean field: docs/accuracy.md.

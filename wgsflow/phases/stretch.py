@@ -6,10 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from wgsflow._arrays import Reals
-from wgsflow._axes import from_steps, in_steps
 from wgsflow.phases.labels import Label
 from wgsflow.phases.order import PRODUCT
+from wgsflow.support.arrays import Reals
+from wgsflow.sweep.axes import from_steps, in_steps
 from wgsflow.sweep.lines import Space
 from wgsflow.sweep.points import Place, Point
 

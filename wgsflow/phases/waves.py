@@ -7,11 +7,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from wgsflow._arrays import Indices, Reals
 from wgsflow.geometry.lattice import Cell, Lattice
 from wgsflow.geometry.symmetry import Symmetry
 from wgsflow.models.models import Model
 from wgsflow.phases.setting import coordinates_at, has_flux, setting_of
+from wgsflow.support.arrays import Indices, Reals
 
 
 class Star(NamedTuple):

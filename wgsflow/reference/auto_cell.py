@@ -7,7 +7,6 @@ from functools import cached_property
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from wgsflow._arrays import Indices, Reals
 from wgsflow.geometry.cells import sites_in
 from wgsflow.geometry.lattice import Cell, Lattice
 from wgsflow.geometry.net import is_bipartite, is_regular
@@ -16,6 +15,7 @@ from wgsflow.models.scales import scales_of
 from wgsflow.models.terms import Placed
 from wgsflow.reference.mean_field import lowest_product, mean_field, product_energy, random_starts
 from wgsflow.reference.product_energy import ProductEnergy
+from wgsflow.support.arrays import Indices, Reals
 
 _SAME_ENERGY = 1e-8
 _PERIODS = (1, 2, 3, 4, 6)

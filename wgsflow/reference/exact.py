@@ -9,9 +9,9 @@ from scipy.integrate import quad
 from scipy.linalg import eigvals_banded
 from scipy.sparse.linalg import LinearOperator, eigsh
 
-from wgsflow._arrays import Complexes, Indices, Reals
 from wgsflow.geometry.lattice import Lattice
 from wgsflow.models.models import Model, is_xy_chain
+from wgsflow.support.arrays import Complexes, Indices, Reals
 
 _DENSE = 256
 _STIFF = 100  # a spread of the diagonal, in couplings, beyond which scaling it away is quicker

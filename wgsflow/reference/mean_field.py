@@ -6,14 +6,14 @@ from typing import NamedTuple
 import numpy as np
 from numpy.random import Generator
 
-from wgsflow._arrays import Complexes, Indices, Reals
-from wgsflow._vectors import complex_noise
 from wgsflow.geometry.lattice import Cell, Lattice
 from wgsflow.models.models import Model
 from wgsflow.models.scales import scales_of
 from wgsflow.models.terms import Placed
 from wgsflow.reference.product_energy import ProductEnergy
 from wgsflow.reference.softest_wave import softest_wave
+from wgsflow.support.arrays import Complexes, Indices, Reals
+from wgsflow.support.vectors import complex_noise
 
 _STARTS = 16
 _MANY_SITES = 64

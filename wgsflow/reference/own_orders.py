@@ -6,12 +6,12 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from wgsflow._arrays import Complexes, Indices, Reals
 from wgsflow.geometry.cells import MOST_SITES, holds, sites_in
 from wgsflow.geometry.lattice import Cell, Lattice
 from wgsflow.models.models import Model
 from wgsflow.models.scales import scales_of
 from wgsflow.reference.mean_field import mean_field, product_energy, random_starts
+from wgsflow.support.arrays import Complexes, Indices, Reals
 
 _STARTS = 6
 _STEPS = (60, 80, 120)

@@ -5,12 +5,12 @@ from collections.abc import Sequence
 import numpy as np
 from scipy import sparse
 
-from wgsflow._arrays import Complexes, Reals
-from wgsflow._lbfgsb import lbfgsb
-from wgsflow._vectors import normalised
 from wgsflow.models.models import Model
 from wgsflow.models.operators import swapped
 from wgsflow.models.terms import Placed
+from wgsflow.support.arrays import Complexes, Reals
+from wgsflow.support.lbfgsb import lbfgsb
+from wgsflow.support.vectors import normalised
 
 _DENSE = 64
 _LONGEST_STEP = 0.5

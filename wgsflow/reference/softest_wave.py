@@ -4,8 +4,8 @@ import numpy as np
 from numpy.random import Generator
 from scipy.optimize import minimize
 
-from wgsflow._arrays import Complexes, Reals
 from wgsflow.reference.product_energy import ProductEnergy
+from wgsflow.support.arrays import Complexes, Reals
 
 
 def softest_wave(energy: ProductEnergy, row: Reals, rng: Generator, steps: int) -> Complexes:

@@ -6,7 +6,6 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from wgsflow._arrays import Complexes, Indices, Reals
 from wgsflow.geometry.covers import Covers, roomy
 from wgsflow.geometry.lattice import Lattice
 from wgsflow.geometry.symmetry import Symmetry
@@ -15,6 +14,7 @@ from wgsflow.models.models import Model
 from wgsflow.models.operators import embedded, swapped, without_fields
 from wgsflow.models.pair_terms import PairTerms
 from wgsflow.models.scales import scales_of
+from wgsflow.support.arrays import Complexes, Indices, Reals
 
 _MOST_WEIGHTINGS = 6
 _MOST_CANDIDATES = 24

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from wgsflow._arrays import Reals
 from wgsflow.scan.grid import Grid
 from wgsflow.store.schema import Rows
+from wgsflow.support.arrays import Reals
 
 
 def compressibility(grid: Grid, rows: Rows, places: Reals) -> Reals:

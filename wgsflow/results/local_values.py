@@ -5,11 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from wgsflow._arrays import Complexes, Reals
 from wgsflow.ansatz.densities import Densities
 from wgsflow.geometry.lattice import Joined
 from wgsflow.models.models import Model
 from wgsflow.models.operators import swapped
+from wgsflow.support.arrays import Complexes, Reals
 
 
 def bond_energies(densities: Densities, model: Model, coefficients: Reals) -> tuple[Joined, Reals]:

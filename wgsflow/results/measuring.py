@@ -5,7 +5,6 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from wgsflow._arrays import Complexes
 from wgsflow.ansatz import correlations
 from wgsflow.ansatz.layout import Layout
 from wgsflow.ansatz.state import Sites
@@ -15,6 +14,7 @@ from wgsflow.geometry.lattice import Cell, offset_label
 from wgsflow.models.algebra import operator_from
 from wgsflow.models.operators import is_hermitian
 from wgsflow.scan import observables
+from wgsflow.support.arrays import Complexes
 
 if TYPE_CHECKING:
     from wgsflow.ansatz.densities import Densities

@@ -5,9 +5,9 @@ from collections.abc import Sequence
 import numpy as np
 import xarray as xr
 
-from wgsflow._words import unclashed
 from wgsflow.phases.diagram import Boundary
 from wgsflow.store.schema import PARAMETER
+from wgsflow.support.words import unclashed
 
 PHASE = {
     "long_name": "phase",

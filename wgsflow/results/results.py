@@ -11,8 +11,6 @@ import xarray as xr
 from numpy.typing import ArrayLike
 from threadpoolctl import threadpool_limits
 
-from wgsflow._arrays import Indices, Reals
-from wgsflow._words import suggestion, unclashed
 from wgsflow.ansatz.layout import Layout, layout_of
 from wgsflow.ansatz.state import Sites, State
 from wgsflow.errors import InputError, StoreError
@@ -23,6 +21,8 @@ from wgsflow.scan.plan import Plan
 from wgsflow.scan.recorded import from_attributes
 from wgsflow.store import snapshot
 from wgsflow.store.schema import PARAMETER, WINNER
+from wgsflow.support.arrays import Indices, Reals
+from wgsflow.support.words import suggestion, unclashed
 from wgsflow.upkeep import winners
 
 if TYPE_CHECKING:

@@ -3,7 +3,6 @@
 from collections.abc import Iterator, Mapping
 from pathlib import Path
 
-from wgsflow._arrays import Reals
 from wgsflow.ansatz.layout import Layout, layout_of
 from wgsflow.ansatz.rival import Rival
 from wgsflow.phases.chart import Chart, Surveyor
@@ -12,6 +11,7 @@ from wgsflow.phases.rungs import Ladder
 from wgsflow.phases.sharpening import Sharpening
 from wgsflow.scan.recorded import from_attributes, rival_of
 from wgsflow.store import rivals, snapshot
+from wgsflow.support.arrays import Reals
 
 
 def diagram_of(

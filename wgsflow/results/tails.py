@@ -7,7 +7,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from wgsflow._arrays import Indices, Reals
 from wgsflow.errors import InputError
 from wgsflow.geometry.graph import Graph
 from wgsflow.geometry.lattice import Joined, Lattice
@@ -15,6 +14,7 @@ from wgsflow.models import expression
 from wgsflow.models.terms import Term
 from wgsflow.results.written_terms import WrittenTerm, settings_of
 from wgsflow.scan.plan import Plan
+from wgsflow.support.arrays import Indices, Reals
 
 _MOST_PAIRS = 1_000_000  # beyond these, only some sites' pairs are summed
 _PARTNERS = 30_000  # of a site, that are summed one by one along endless axes

@@ -5,12 +5,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from wgsflow._arrays import Reals
 from wgsflow.geometry.lattice import Joined, Lattice
 from wgsflow.models import expression
 from wgsflow.models.terms import Term
 from wgsflow.scan.plan import Plan
 from wgsflow.scan.schema import TermTable
+from wgsflow.support.arrays import Reals
 
 
 class WrittenTerm(NamedTuple):

@@ -6,12 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from wgsflow._arrays import Indices, Reals
 from wgsflow.errors import InputError
 from wgsflow.geometry.cells import sites_in
 from wgsflow.geometry.lattice import Cell, Lattice
 from wgsflow.geometry.tiling import Tiling
 from wgsflow.models.models import Model
+from wgsflow.support.arrays import Indices, Reals
 
 MOST_STATES = 1024
 _MOST_REPEATS = 4  # of a tiling's box, in a cell that wgsflow chooses

@@ -8,13 +8,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from wgsflow._arrays import Reals
-from wgsflow._words import suggestion
 from wgsflow.errors import InputError
 from wgsflow.models import expression
 from wgsflow.scan.messages import about, shown, validated
 from wgsflow.scan.schema import MOST_POINTS, Range
 from wgsflow.scan.spelling import unwrapped
+from wgsflow.support.arrays import Reals
+from wgsflow.support.words import suggestion
 
 _LARGEST_VALUE = 1e100
 

@@ -7,12 +7,12 @@ from fractions import Fraction
 
 import numpy as np
 
-from wgsflow._arrays import Indices
 from wgsflow.geometry.crystal import Arrows, undirected
 from wgsflow.geometry.lattice import Lattice
 from wgsflow.models.models import Model
 from wgsflow.models.terms import Term
 from wgsflow.scan.messages import shown
+from wgsflow.support.arrays import Indices
 
 _IN_WORDS = {"0": "none", "1/4": "a quarter", "1/3": "a third", "1/2": "half", "2/3": "two thirds"}
 

@@ -7,8 +7,8 @@ from typing import Any, TypeVar, get_args
 
 from pydantic import BaseModel, ValidationError
 
-from wgsflow._words import suggestion
 from wgsflow.errors import InputError
+from wgsflow.support.words import suggestion
 
 Validated = TypeVar("Validated", bound=BaseModel)
 

@@ -6,7 +6,6 @@ from typing import Any
 
 import numpy as np
 
-from wgsflow._arrays import Complexes, Reals
 from wgsflow.ansatz.correlations import entropy, offset_means, structure_factor
 from wgsflow.errors import InputError
 from wgsflow.geometry.lattice import Lattice
@@ -16,6 +15,7 @@ from wgsflow.models.observables import Observable, natural_size, site_mean
 from wgsflow.models.operators import is_hermitian
 from wgsflow.scan.messages import shown
 from wgsflow.scan.schema import ObservableTable
+from wgsflow.support.arrays import Complexes, Reals
 
 _OPTIONS = {
     "operator": {"connected"},

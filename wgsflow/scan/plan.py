@@ -7,7 +7,6 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from wgsflow._arrays import Reals
 from wgsflow.ansatz.ansatz import Ansatz
 from wgsflow.ansatz.correlations import check_measurable
 from wgsflow.ansatz.layout import layout_of
@@ -35,6 +34,7 @@ from wgsflow.scan.models import has_bare_levels, model_of, uses
 from wgsflow.scan.observables import observable_of
 from wgsflow.scan.schema import ScanFile
 from wgsflow.solve.effort import EFFORTS, Effort
+from wgsflow.support.arrays import Reals
 from wgsflow.sweep.lines import Space
 from wgsflow.sweep.points import Place, Point
 

@@ -6,7 +6,6 @@ from typing import Any
 
 import numpy as np
 
-from wgsflow._arrays import Complexes
 from wgsflow.errors import InputError
 from wgsflow.geometry.crystal import Arrows, Offset, undirected
 from wgsflow.geometry.graph import Graph
@@ -19,6 +18,7 @@ from wgsflow.models.weights import Weights, repeat_of
 from wgsflow.scan.lattices import check_edges, numbers
 from wgsflow.scan.messages import about, shown
 from wgsflow.scan.schema import MOST_SITES, MOST_TERMS, TermTable
+from wgsflow.support.arrays import Complexes
 
 _PLACES = ("neighbours", "within", "offset", "bonds", "edges")
 _SHELLS = {"nearest": 1, "next_nearest": 2}

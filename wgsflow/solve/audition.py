@@ -6,7 +6,6 @@ from typing import NamedTuple
 import numpy as np
 from numpy.random import Generator
 
-from wgsflow._arrays import Reals
 from wgsflow.reference.own_orders import own_orders
 from wgsflow.solve.descent import at, descend, plain_run
 from wgsflow.solve.effort import EFFORTS, Effort
@@ -14,6 +13,7 @@ from wgsflow.solve.problem import Problem
 from wgsflow.solve.progress import Minimum
 from wgsflow.solve.search import contest, search
 from wgsflow.solve.starts import mean_field_start, product_start, shaken
+from wgsflow.support.arrays import Reals
 
 _FEW_SITES = 4
 _DEAR = 600  # parameters

@@ -5,13 +5,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from wgsflow._arrays import Complexes, Reals
-from wgsflow._lbfgsb import lbfgsb
-from wgsflow._vectors import complex_noise, normalised
 from wgsflow.ansatz.layout import Layout, layout_of
 from wgsflow.ansatz.objective import Objective
 from wgsflow.ansatz.transfer import from_orbitals
 from wgsflow.models.models import Model
+from wgsflow.support.arrays import Complexes, Reals
+from wgsflow.support.lbfgsb import lbfgsb
+from wgsflow.support.vectors import complex_noise, normalised
 
 _RANDOM_STARTS = 4
 _MANY_BLOCKS = 16

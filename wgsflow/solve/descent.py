@@ -12,12 +12,12 @@ from functools import partial
 
 import numpy as np
 
-from wgsflow._arrays import Reals
-from wgsflow._lbfgsb import lbfgsb
 from wgsflow.ansatz.chart import Chart
 from wgsflow.solve.metric import Metric
 from wgsflow.solve.problem import Problem
 from wgsflow.solve.progress import SLICE, Minimum
+from wgsflow.support.arrays import Reals
+from wgsflow.support.lbfgsb import lbfgsb
 
 _CORRECTIONS, _CORRECTIONS_FOR_BLOCKS = 12, 25
 _LARGEST_HESSIAN = 600

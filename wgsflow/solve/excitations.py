@@ -3,12 +3,12 @@
 import numpy as np
 from numpy.random import Generator
 
-from wgsflow._arrays import Complexes, Reals
-from wgsflow._vectors import complex_noise
 from wgsflow.ansatz.layout import Layout
 from wgsflow.ansatz.maps import orthonormal
 from wgsflow.ansatz.node_terms import node_terms
 from wgsflow.models.models import Model
+from wgsflow.support.arrays import Complexes, Reals
+from wgsflow.support.vectors import complex_noise
 
 _FURTHER = 0.1  # the weight of a state that takes one operator more
 _SWEEPS = 20

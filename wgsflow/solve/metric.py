@@ -7,10 +7,10 @@ phase as much as its two levels are.
 
 import numpy as np
 
-from wgsflow._arrays import Complexes, Reals
-from wgsflow._vectors import complex_noise
 from wgsflow.ansatz.densities import Densities
 from wgsflow.ansatz.layout import Layout
+from wgsflow.support.arrays import Complexes, Reals
+from wgsflow.support.vectors import complex_noise
 
 _LEAST_CHANCE = 1e-2
 _KICK, _KICKED = 0.03, 4  # radians, towards so many of the likeliest excitations

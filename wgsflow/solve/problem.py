@@ -5,7 +5,6 @@ from functools import cached_property, reduce
 
 import numpy as np
 
-from wgsflow._arrays import Reals
 from wgsflow.ansatz.ansatz import Ansatz
 from wgsflow.ansatz.layout import Layout, layout_of
 from wgsflow.ansatz.objective import Objective
@@ -15,6 +14,7 @@ from wgsflow.reference.mean_field import ProductState, mean_field
 from wgsflow.solve.clusters import Cluster, cluster_states
 from wgsflow.solve.excitations import Excitations
 from wgsflow.solve.progress import Progress
+from wgsflow.support.arrays import Reals
 
 
 @dataclass(frozen=True, eq=False)

@@ -9,8 +9,8 @@ import math
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
-from wgsflow._arrays import Reals
 from wgsflow.ansatz.layout import Layout
+from wgsflow.support.arrays import Reals
 
 SLICE = 5.0  # in the seconds of `Layout.cost`
 

@@ -7,7 +7,6 @@ from typing import Literal
 import numpy as np
 from numpy.random import Generator
 
-from wgsflow._arrays import Reals
 from wgsflow.ansatz.ansatz import Ansatz
 from wgsflow.ansatz.layout import Layout, layout_of
 from wgsflow.ansatz.transfer import keeps_its_form, transfer
@@ -25,6 +24,7 @@ from wgsflow.solve.starts import (
     with_new_term,
     with_shifted_term,
 )
+from wgsflow.support.arrays import Reals
 
 StartRule = Literal["mean_field", "random"]
 

@@ -3,11 +3,11 @@
 import numpy as np
 from numpy.random import Generator
 
-from wgsflow._arrays import Complexes, Reals
-from wgsflow._vectors import complex_noise, normalised
 from wgsflow.ansatz.layout import Layout, Parameters
 from wgsflow.ansatz.transfer import from_orbitals, keeps_its_form, natural_orbitals, transfer
 from wgsflow.solve.problem import Problem
+from wgsflow.support.arrays import Complexes, Reals
+from wgsflow.support.vectors import complex_noise, normalised
 
 
 def random_start(problem: Problem, rng: Generator) -> Reals:

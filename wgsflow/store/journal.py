@@ -7,9 +7,9 @@ from pathlib import Path
 
 import numpy as np
 
-from wgsflow._arrays import Reals
 from wgsflow.store.files import JOURNAL
 from wgsflow.store.schema import STATE, Rows, Schema
+from wgsflow.support.arrays import Reals
 
 
 def _record_type(schema: Schema) -> np.dtype[np.void]:

@@ -11,7 +11,6 @@ import time
 from collections.abc import Iterator
 from pathlib import Path
 
-from wgsflow._locks import try_lock
 from wgsflow.errors import InputError, StoreError
 from wgsflow.store.activity import (
     HEARTBEAT,
@@ -23,6 +22,7 @@ from wgsflow.store.activity import (
     remove_drafts,
 )
 from wgsflow.store.files import LOCK, WRITER, read_if_there, writing_to
+from wgsflow.support.locks import try_lock
 
 _BEYOND_ANY_SKEW = 86400
 _DISMISSED = f"{WRITER}/dismissed"  # the token of a writer that is to leave

@@ -8,10 +8,10 @@ from typing import Any
 
 import numpy as np
 
-from wgsflow._arrays import Reals
 from wgsflow.store import chunks, metadata
 from wgsflow.store.files import METADATA, read_if_there, root_of, sync_folder
 from wgsflow.store.schema import STATE, Rows, Schema
+from wgsflow.support.arrays import Reals
 
 _CHUNK_ROWS = 4096
 _CHUNK_NUMBERS = 2**19

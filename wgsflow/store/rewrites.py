@@ -9,10 +9,10 @@ from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Any
 
-from wgsflow._arrays import Reals
 from wgsflow.store import checkpoints, journal, metadata, rivals
 from wgsflow.store.files import REWRITE, STAGED, WRITER, read_if_there, root_of, sync_folder
 from wgsflow.store.schema import Rows, Schema
+from wgsflow.support.arrays import Reals
 
 
 def encode(attributes: Mapping[str, Any], schema: Schema, rows: Rows, states: list[Reals]) -> bytes:

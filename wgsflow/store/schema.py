@@ -9,8 +9,8 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from wgsflow._arrays import Reals
-from wgsflow._words import unclashed
+from wgsflow.support.arrays import Reals
+from wgsflow.support.words import unclashed
 
 if TYPE_CHECKING:
     from wgsflow.models.models import Model

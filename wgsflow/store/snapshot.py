@@ -8,12 +8,12 @@ from typing import Any
 
 import numpy as np
 
-from wgsflow._arrays import Reals
 from wgsflow.errors import StoreError
 from wgsflow.store import chunks, journal, metadata, rewrites
 from wgsflow.store.files import JOURNAL, read_if_there
 from wgsflow.store.files import is_store as is_store
 from wgsflow.store.schema import STATE, Rows, Schema, row_checksums, state_checksum
+from wgsflow.support.arrays import Reals
 
 _READS = 6
 

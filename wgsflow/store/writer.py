@@ -12,7 +12,6 @@ from typing import Any
 
 import numpy as np
 
-from wgsflow._arrays import Reals
 from wgsflow.errors import InputError, StoreError
 from wgsflow.store import journal, metadata, rewrites, snapshot
 from wgsflow.store.files import (
@@ -30,6 +29,7 @@ from wgsflow.store.files import (
 from wgsflow.store.lease import Lease, lease_on
 from wgsflow.store.publishing import Publisher
 from wgsflow.store.schema import FORMAT_VERSION, Rows, Schema, row_checksums, state_checksum
+from wgsflow.support.arrays import Reals
 
 
 def create(path: Path, schema: Schema, attributes: Mapping[str, Any]) -> None:

@@ -8,8 +8,8 @@ from functools import cached_property
 
 import numpy as np
 
-from wgsflow._arrays import Reals
-from wgsflow._axes import in_steps
+from wgsflow.support.arrays import Reals
+from wgsflow.sweep.axes import in_steps
 from wgsflow.sweep.points import Place, Point, Side
 
 

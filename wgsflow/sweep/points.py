@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from enum import StrEnum
 from typing import NamedTuple
 
-from wgsflow._arrays import Reals
+from wgsflow.support.arrays import Reals
 
 Place = tuple[float, ...]  # the values of all of the model's parameters
 

@@ -8,7 +8,7 @@ from itertools import islice
 
 import numpy as np
 
-from wgsflow._arrays import Reals
+from wgsflow.support.arrays import Reals
 from wgsflow.sweep import curvature, underbids
 from wgsflow.sweep.lines import Lines, Space
 from wgsflow.sweep.points import Attempt, Job, Kind, Place, Point, Side

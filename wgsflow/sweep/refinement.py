@@ -6,7 +6,7 @@ from decimal import Decimal
 
 import numpy as np
 
-from wgsflow._arrays import Reals
+from wgsflow.support.arrays import Reals
 from wgsflow.sweep.curvature import excess
 from wgsflow.sweep.lines import Lines, Space
 from wgsflow.sweep.points import Place, Point

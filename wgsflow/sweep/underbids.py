@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from wgsflow._arrays import Indices, Reals
+from wgsflow.support.arrays import Indices, Reals
 from wgsflow.sweep.points import Point
 
 _FEW_PAIRS = 2**14

@@ -4,7 +4,6 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from wgsflow._arrays import Reals
 from wgsflow.ansatz.ansatz import Ansatz
 from wgsflow.ansatz.layout import layout_of
 from wgsflow.ansatz.transfer import transfer
@@ -14,6 +13,7 @@ from wgsflow.scan.recorded import from_attributes, to_attributes
 from wgsflow.solve.problem import Problem
 from wgsflow.store.schema import EXACT, STATE, Rows, Schema, row_checksums, state_checksum
 from wgsflow.store.writer import Writer
+from wgsflow.support.arrays import Reals
 from wgsflow.workers.tasks import Measurement, measure
 
 if TYPE_CHECKING:

@@ -8,7 +8,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from wgsflow._arrays import Reals
 from wgsflow.ansatz.ansatz import Ansatz
 from wgsflow.ansatz.rival import Rival
 from wgsflow.errors import InputError, WgsflowError
@@ -21,6 +20,7 @@ from wgsflow.scan.schema import AnsatzTable
 from wgsflow.scan.widening import unfit_to_seed
 from wgsflow.store import snapshot
 from wgsflow.store.writer import Writer
+from wgsflow.support.arrays import Reals
 from wgsflow.sweep.points import Place
 from wgsflow.sweep.underbids import lowest_states
 from wgsflow.upkeep import winners

@@ -10,7 +10,6 @@ from typing import Any
 
 import numpy as np
 
-from wgsflow._arrays import Reals
 from wgsflow.ansatz.ansatz import Ansatz
 from wgsflow.ansatz.rival import Rival
 from wgsflow.scan.plan import Plan
@@ -19,6 +18,7 @@ from wgsflow.store import rivals
 from wgsflow.store.files import METADATA
 from wgsflow.store.schema import Rows, Schema
 from wgsflow.store.writer import Writer, create
+from wgsflow.support.arrays import Reals
 from wgsflow.sweep.points import Place
 from wgsflow.upkeep.mending import repair, schema_for, verify
 

@@ -6,12 +6,12 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import NamedTuple
 
-from wgsflow._arrays import Reals
 from wgsflow.ansatz.ansatz import Ansatz
 from wgsflow.ansatz.rival import Rival
 from wgsflow.errors import StoreError
 from wgsflow.scan.recorded import from_attributes, rival_of
 from wgsflow.store import rivals, snapshot
+from wgsflow.support.arrays import Reals
 
 
 class Winner(NamedTuple):

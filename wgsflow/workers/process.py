@@ -14,7 +14,7 @@ from typing import Any
 import dask
 from distributed import Security, Worker
 
-from wgsflow._garbage import collect_rarely
+from wgsflow.support.garbage import collect_rarely
 from wgsflow.workers.crew import TO_LEAVE
 from wgsflow.workers.keys import Keys
 

@@ -9,7 +9,6 @@ import numpy as np
 from threadpoolctl import ThreadpoolController
 
 import wgsflow
-from wgsflow._arrays import Reals
 from wgsflow.ansatz.ansatz import Ansatz
 from wgsflow.ansatz.densities import Densities
 from wgsflow.ansatz.layout import layout_of
@@ -29,6 +28,7 @@ from wgsflow.solve.search import (
     search,
 )
 from wgsflow.solve.starts import carried_start
+from wgsflow.support.arrays import Reals
 
 
 class Context(NamedTuple):

@@ -7,11 +7,11 @@ import numpy as np
 from matplotlib import colormaps
 from matplotlib.axes import Axes
 
-from wgsflow._arrays import Reals
 from wgsflow.results.plotting.cuts import Cut
 from wgsflow.results.plotting.layouts import Curves, spread
 from wgsflow.results.plotting.scales import ROUND_OFF, least_range, set_scale
 from wgsflow.results.plotting.text import declared, joined, literal
+from wgsflow.support.arrays import Reals
 
 _DISTINCT_COLOURS = 10
 _MOST_DOTS = 300

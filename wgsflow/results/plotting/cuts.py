@@ -8,12 +8,12 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
-from wgsflow._arrays import Reals
-from wgsflow._words import suggestion
 from wgsflow.errors import InputError
 from wgsflow.results.plotting.text import joined, setting, symbol
 from wgsflow.scan.plan import Plan
 from wgsflow.scan.spelling import unwrapped
+from wgsflow.support.arrays import Reals
+from wgsflow.support.words import suggestion
 
 At = Mapping[str, float | str | Iterable[float | str]]
 

@@ -8,7 +8,6 @@ from matplotlib.colors import LogNorm
 from matplotlib.figure import Figure
 from numpy.typing import NDArray
 
-from wgsflow._arrays import Reals
 from wgsflow.errors import InputError
 from wgsflow.results.plotting import flags
 from wgsflow.results.plotting.curves import add_legend, draw_curves
@@ -16,6 +15,7 @@ from wgsflow.results.plotting.cuts import Cut
 from wgsflow.results.plotting.layouts import Curves, Maps, curves_along, example_cut, layout_for
 from wgsflow.results.plotting.maps import draw_maps, frame, say
 from wgsflow.results.plotting.text import declared, literal
+from wgsflow.support.arrays import Reals
 
 # Marker and colour. The colours stand out from those of the maps.
 _MARKS = {

@@ -9,7 +9,6 @@ import numpy as np
 from scipy.ndimage import median_filter
 from scipy.special import softmax
 
-from wgsflow._arrays import Indices, Reals
 from wgsflow.results.plotting.outlines import Border
 from wgsflow.results.plotting.page import Page
 from wgsflow.results.plotting.smoothing import (
@@ -22,6 +21,7 @@ from wgsflow.results.plotting.smoothing import (
 )
 from wgsflow.results.plotting.survey import Passage
 from wgsflow.results.plotting.tracing import Vertex
+from wgsflow.support.arrays import Indices, Reals
 
 _MARGIN = 0.15  # of the page, beyond which a point says nothing of the curve within
 _ERROR_OF_MEAN_FIELD, _ERROR_OF_AN_ESTIMATE = 0.05, 0.2  # steps

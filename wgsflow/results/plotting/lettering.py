@@ -13,10 +13,10 @@ from matplotlib.textpath import text_to_path
 from numpy.typing import NDArray
 from scipy import ndimage
 
-from wgsflow._arrays import Reals
 from wgsflow.results.plotting.page import Page
 from wgsflow.results.plotting.smoothing import arc_lengths
 from wgsflow.results.plotting.text import literal
+from wgsflow.support.arrays import Reals
 
 Mask = NDArray[np.bool_]  # over the page, across and then up
 

@@ -11,14 +11,14 @@ from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
 from matplotlib.transforms import blended_transform_factory
 
-from wgsflow._arrays import Reals
-from wgsflow._axes import in_steps
 from wgsflow.errors import InputError
 from wgsflow.results.plotting import sibson
 from wgsflow.results.plotting.cuts import Cut
 from wgsflow.results.plotting.layouts import Maps
 from wgsflow.results.plotting.scales import ROUND_OFF, least_range, set_scale
 from wgsflow.results.plotting.text import declared, joined, literal
+from wgsflow.support.arrays import Reals
+from wgsflow.sweep.axes import in_steps
 
 _PIXELS = 480
 _FADED = 0.6

@@ -10,10 +10,10 @@ from matplotlib.collections import EllipseCollection, LineCollection
 from matplotlib.colors import to_rgba_array
 from matplotlib.lines import Line2D
 
-from wgsflow._arrays import Reals
 from wgsflow.geometry.lattice import Joined
 from wgsflow.geometry.net import steps_of
 from wgsflow.results.plotting.scene import Scene, Strokes
+from wgsflow.support.arrays import Reals
 
 INK, FAINT = "#222222", "#b8b8b8"
 _KEY: dict[str, Any] = {"fontsize": "small", "frameon": False, "handlelength": 1.8}

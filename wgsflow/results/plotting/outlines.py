@@ -7,11 +7,11 @@ from typing import NamedTuple
 import numpy as np
 from matplotlib.path import Path
 
-from wgsflow._arrays import Reals
 from wgsflow.results.plotting.page import Page
 from wgsflow.results.plotting.smoothing import arc_lengths, left_normals, nearest, smooth
 from wgsflow.results.plotting.survey import Survey
 from wgsflow.results.plotting.tracing import Chain, Stretch, Tracing, Vertex
+from wgsflow.support.arrays import Reals
 
 _VOTERS = 5
 _ENOUGH = 3  # passages of a chain, for it to do without the guessed ones

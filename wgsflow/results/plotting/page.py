@@ -4,7 +4,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from numpy.typing import ArrayLike
 
-from wgsflow._arrays import Reals
+from wgsflow.support.arrays import Reals
 
 
 class Page:

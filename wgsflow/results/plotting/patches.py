@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
-from wgsflow._arrays import Indices
 from wgsflow.geometry.graph import Graph
 from wgsflow.geometry.lattice import Lattice
+from wgsflow.support.arrays import Indices
 
 # Sites, by the dimension: of a patch that shows a pattern, of a lattice that is shown whole
 # whatever its pattern, and the most that can be told apart.

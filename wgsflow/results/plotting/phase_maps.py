@@ -7,13 +7,13 @@ from matplotlib.axes import Axes
 from matplotlib.patches import PathPatch
 from matplotlib.path import Path
 
-from wgsflow._arrays import Reals
 from wgsflow.results.plotting import phase_style as style
 from wgsflow.results.plotting.forecasts import bands, estimate_lines, mean_field_lines
 from wgsflow.results.plotting.lettering import Lettering, inside, under
 from wgsflow.results.plotting.outlines import joined_path, outlines_of, strokes
 from wgsflow.results.plotting.page import Page
 from wgsflow.results.plotting.survey import Survey
+from wgsflow.support.arrays import Reals
 
 _FAR_FROM_ANY = 2.5  # steps
 

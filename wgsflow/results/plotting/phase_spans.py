@@ -7,12 +7,12 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.patches import Rectangle
 
-from wgsflow._arrays import Reals
 from wgsflow.results.plotting import phase_style as style
 from wgsflow.results.plotting.lettering import Lettering, under
 from wgsflow.results.plotting.outlines import joined_path
 from wgsflow.results.plotting.page import Page
 from wgsflow.results.plotting.survey import Passage, Survey
+from wgsflow.support.arrays import Reals
 
 _HEADROOM = 0.13
 

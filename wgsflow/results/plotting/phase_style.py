@@ -13,9 +13,9 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 from matplotlib.patheffects import withStroke
 
-from wgsflow._arrays import Reals
 from wgsflow.results.plotting.lettering import Lettering, within
 from wgsflow.results.plotting.text import literal
+from wgsflow.support.arrays import Reals
 
 CONTINUOUS, FIRST_ORDER = "continuous", "first order"
 MEAN_FIELD, ESTIMATE, INTERVAL = "mean field", "estimate", "interval"

@@ -8,11 +8,11 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import Locator, NullLocator
 
-from wgsflow._arrays import Reals
-from wgsflow._axes import is_logarithmic, least_magnitude
 from wgsflow.models.observables import natural_size
 from wgsflow.results.plotting.cuts import Cut
 from wgsflow.scan.plan import Plan
+from wgsflow.support.arrays import Reals
+from wgsflow.sweep.axes import is_logarithmic, least_magnitude
 
 ROUND_OFF = 1e-12  # of a value itself
 _NOISE = 1e-6  # of a variable's natural size

@@ -7,11 +7,11 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.spatial import KDTree
 
-from wgsflow._arrays import Indices, Reals
 from wgsflow.geometry.graph import Graph
 from wgsflow.geometry.lattice import Joined, Lattice
 from wgsflow.geometry.space_group import normals
 from wgsflow.results.plotting.patches import spanned
+from wgsflow.support.arrays import Indices, Reals
 
 _ROW = 25  # a longer chain is broken into rows
 _BEND = 0.2  # of a bond that would run through a site

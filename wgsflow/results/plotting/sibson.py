@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.spatial import Delaunay
 
-from wgsflow._arrays import Reals
+from wgsflow.support.arrays import Reals
 
 _Plane = NDArray[np.complex128]  # x + iy
 _Indices = NDArray[np.intp]

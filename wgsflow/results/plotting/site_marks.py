@@ -5,9 +5,9 @@ from matplotlib import colormaps
 from matplotlib.collections import PolyCollection
 from matplotlib.colors import LinearSegmentedColormap
 
-from wgsflow._arrays import Complexes, Reals
 from wgsflow.results.local_values import spin_plane
 from wgsflow.results.plotting.marks import FAINT, INK, Canvas, number, samples
+from wgsflow.support.arrays import Complexes, Reals
 
 _DISC, _ARROW = 0.7, 0.85  # at their largest, in units of a site's room
 _NONE = 2e-3  # of a full moment: less is what a minimisation leaves

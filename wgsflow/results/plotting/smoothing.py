@@ -6,7 +6,7 @@ from scipy.interpolate import BSpline
 from scipy.ndimage import gaussian_filter1d
 from scipy.spatial import KDTree
 
-from wgsflow._arrays import Indices, Reals
+from wgsflow.support.arrays import Indices, Reals
 
 _SAMPLES = 10  # between two knots
 _MOST_KNOTS = 80

@@ -8,9 +8,9 @@ as well, as in the Kitaev model, or turns the sublattices differently, as for XX
 import numpy as np
 from scipy import sparse
 
-from wgsflow._arrays import Complexes, Indices, Reals
 from wgsflow.models.operators import spin_operators, swapped, traced
 from wgsflow.scan.plan import Plan
+from wgsflow.support.arrays import Complexes, Indices, Reals
 
 _ZERO = 1e-10
 

@@ -7,7 +7,6 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from threadpoolctl import threadpool_limits
 
-from wgsflow._arrays import Complexes, Reals
 from wgsflow.ansatz.densities import Densities
 from wgsflow.errors import InputError
 from wgsflow.geometry.lattice import Joined
@@ -22,6 +21,7 @@ from wgsflow.results.plotting.text import joined, literal
 from wgsflow.results.results import Results, diagram_behind, state_behind
 from wgsflow.scan.models import has_bare_levels
 from wgsflow.scan.plan import Plan
+from wgsflow.support.arrays import Complexes, Reals
 
 # Of the largest bond energy, in a plane and in space: long ranges would bury the picture.
 _FAINTEST = (0.03, 0.15)

@@ -13,9 +13,9 @@ from numpy.typing import NDArray
 from scipy import ndimage
 from threadpoolctl import threadpool_limits
 
-from wgsflow._arrays import Reals
-from wgsflow._axes import from_steps, in_steps
 from wgsflow.results.plotting.cuts import Cut
+from wgsflow.support.arrays import Reals
+from wgsflow.sweep.axes import from_steps, in_steps
 
 if TYPE_CHECKING:
     from wgsflow.phases.diagram import Boundary, Diagram

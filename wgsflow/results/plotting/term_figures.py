@@ -7,7 +7,6 @@ import numpy as np
 from matplotlib.figure import Figure
 from scipy.spatial import KDTree
 
-from wgsflow._arrays import Reals
 from wgsflow.geometry.crystal import reach_of
 from wgsflow.geometry.lattice import Joined, Lattice
 from wgsflow.models import expression
@@ -19,6 +18,7 @@ from wgsflow.results.plotting.text import joined, literal, setting
 from wgsflow.results.plotting.weight_marks import draw_bond_weights, draw_site_weights
 from wgsflow.results.written_terms import WrittenTerm, settings_of, written_terms
 from wgsflow.scan.plan import Plan
+from wgsflow.support.arrays import Reals
 
 _MOST_NEIGHBOURS = 8  # with more, only one site's bonds are drawn
 _MOST_TITLES = 5

@@ -8,10 +8,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from wgsflow._arrays import Reals
 from wgsflow.results.plotting.page import Page
 from wgsflow.results.plotting.smoothing import leeway
 from wgsflow.results.plotting.survey import Edge, Passage, Survey
+from wgsflow.support.arrays import Reals
 
 _LEAST_ERROR = 0.1  # steps
 

@@ -10,9 +10,9 @@ from matplotlib.colors import LinearSegmentedColormap
 from matplotlib.patheffects import withStroke
 from scipy.spatial import KDTree
 
-from wgsflow._arrays import Reals
 from wgsflow.results.plotting.marks import INK, Canvas, number, samples
 from wgsflow.results.plotting.scene import Strokes
+from wgsflow.support.arrays import Reals
 
 # From -pi to pi: negative weights are red, and positive ones blue.
 _PHASES = LinearSegmentedColormap.from_list(

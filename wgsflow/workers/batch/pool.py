@@ -14,9 +14,9 @@ import psutil
 from distributed import Client
 from distributed.utils import get_ip_interface
 
-from wgsflow._printing import show
 from wgsflow.errors import InputError, WgsflowError
 from wgsflow.store.files import writing_to
+from wgsflow.support.printing import show
 from wgsflow.workers.batch.cluster_file import ClusterFile
 from wgsflow.workers.batch.folder import JobFolder
 from wgsflow.workers.batch.keeper import Keeper

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from wgsflow._axes import from_steps, in_steps, is_logarithmic
+from wgsflow.sweep.axes import from_steps, in_steps, is_logarithmic
 
 DECADES = [1e-6, 1e-5, 1e-4, 1e-3, 1e-2, 1e-1]
 GEOMETRIC = [

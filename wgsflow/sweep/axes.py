@@ -5,7 +5,7 @@ import functools
 import numpy as np
 from numpy.typing import ArrayLike
 
-from wgsflow._arrays import Reals
+from wgsflow.support.arrays import Reals
 
 _WIDE_RATIO = 20
 _FAR_BELOW = 1e-12

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.random import Generator
 
-from wgsflow._arrays import Complexes
+from wgsflow.support.arrays import Complexes
 
 
 def complex_noise(rng: Generator, *shape: int) -> Complexes:

@@ -11,7 +11,7 @@ from collections.abc import Callable
 import numpy as np
 from scipy import optimize
 
-from wgsflow._arrays import Reals
+from wgsflow.support.arrays import Reals
 
 Function = Callable[[Reals], tuple[float, Reals]]
 
