@@ -6,9 +6,9 @@ from scipy.linalg import expm
 
 from tests.helpers import EXCHANGE, HALF, ONE, case, custom, tables
 from wgsflow import Scan
-from wgsflow.models.site_symmetry import as_matrices
 from wgsflow.phases.labels import Labeller
 from wgsflow.scan.scan import plan_of
+from wgsflow.symmetry.site_symmetry import as_matrices
 
 
 def spin(theta, phi=0.0):

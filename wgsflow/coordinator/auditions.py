@@ -12,11 +12,11 @@ from wgsflow.geometry.cells import are_alike, holds, sites_in
 from wgsflow.geometry.lattice import Cell
 from wgsflow.phases.chart import Chart
 from wgsflow.phases.competition import CLOSE
-from wgsflow.phases.setting import setting_of
 from wgsflow.scan.limits import is_affordable, size_of
 from wgsflow.scan.widening import widest
 from wgsflow.solve.effort import EFFORTS
 from wgsflow.sweep.points import Place, Point
+from wgsflow.symmetry.lattice_symmetry import setting_of
 
 _WEAKLY_MIXED, _STRONGLY_MIXED = 1e-3, 0.16
 _MAY_WIN = 0.03  # of a point's slack

@@ -16,10 +16,10 @@ from wgsflow.phases.order import MULTIPOLE, PRODUCT
 from wgsflow.phases.pinning import PINNED
 from wgsflow.phases.readings import Surroundings
 from wgsflow.phases.rungs import share_inside
-from wgsflow.phases.setting import setting_of
 from wgsflow.phases.sharpening import LARGEST_SHARE, LIKELY_SHARE, Forecast, Sharpening
 from wgsflow.sweep.axes import is_logarithmic
 from wgsflow.sweep.points import Place
+from wgsflow.symmetry.lattice_symmetry import setting_of
 
 _BULK_SIDE = 6
 

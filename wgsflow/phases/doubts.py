@@ -12,10 +12,10 @@ from wgsflow.phases.crossings import Line
 from wgsflow.phases.diagram import Boundary, Diagram, is_chain
 from wgsflow.phases.jumps import jumps_within_phases
 from wgsflow.phases.order import MULTIPOLE, PRODUCT
-from wgsflow.phases.setting import setting_of
 from wgsflow.scan.limits import is_affordable
 from wgsflow.scan.messages import shown
 from wgsflow.sweep.points import Place
+from wgsflow.symmetry.lattice_symmetry import setting_of
 
 _LINES_OF_A_BOUNDARY = 3
 _MOST_NAMED = 12

@@ -9,15 +9,15 @@ import numpy as np
 
 from wgsflow.ansatz.layout import Layout
 from wgsflow.geometry.lattice import Cell
-from wgsflow.models.sectors import Sectors
-from wgsflow.models.site_symmetry import SiteSymmetry, as_vectors, site_symmetries
 from wgsflow.phases.names import Name, Namer, Site
 from wgsflow.phases.order import BONDS, MULTIPOLE, Order, Sites, charge_of, orders_of
 from wgsflow.phases.sampling import bond_disparity, site_vectors
-from wgsflow.phases.setting import has_flux, setting_of
 from wgsflow.phases.waves import waves_of
 from wgsflow.scan.plan import Plan
 from wgsflow.support.arrays import Complexes, Reals
+from wgsflow.symmetry.lattice_symmetry import has_flux, setting_of
+from wgsflow.symmetry.sectors import Sectors
+from wgsflow.symmetry.site_symmetry import SiteSymmetry, as_vectors, site_symmetries
 
 _ROUGH = 0.03
 _ENTANGLED = 0.1

@@ -10,10 +10,10 @@ import numpy as np
 
 from wgsflow.geometry.crystals import likeness
 from wgsflow.geometry.lattice import Lattice
-from wgsflow.models.site_symmetry import SiteSymmetry
 from wgsflow.phases.order import BONDS, FLIP, MOMENT, Order, Pattern
 from wgsflow.phases.waves import Star
 from wgsflow.support.arrays import Reals
+from wgsflow.symmetry.site_symmetry import SiteSymmetry
 
 Site = Literal["spins", "bosons", "levels"]
 

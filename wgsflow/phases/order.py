@@ -9,10 +9,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from wgsflow.models.sectors import Sectors
-from wgsflow.models.site_symmetry import SiteSymmetry, as_matrices, as_vectors
 from wgsflow.phases.waves import Star, Waves
 from wgsflow.support.arrays import Complexes, Reals
+from wgsflow.symmetry.sectors import Sectors
+from wgsflow.symmetry.site_symmetry import SiteSymmetry, as_matrices, as_vectors
 
 # The kinds of order. A `Star` is one too: a wave in what the continuous symmetries keep.
 MOMENT = "moment"  # it breaks a continuous symmetry

@@ -12,11 +12,11 @@ from wgsflow.geometry.symmetry import Symmetry
 from wgsflow.models.models import Model
 from wgsflow.models.operators import products, swapped, traced
 from wgsflow.models.scales import scales_of
-from wgsflow.models.site_symmetry import SiteSymmetry, as_vectors, pair_vectors
 from wgsflow.phases.order import Sites
-from wgsflow.phases.setting import setting_of
 from wgsflow.phases.waves import Waves
 from wgsflow.support.arrays import Indices, Reals
+from wgsflow.symmetry.lattice_symmetry import setting_of
+from wgsflow.symmetry.site_symmetry import SiteSymmetry, as_vectors, pair_vectors
 
 _FAR_PAIRS = 8
 _MOST_GROWTH = 4.0

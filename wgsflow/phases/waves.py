@@ -10,8 +10,8 @@ import numpy as np
 from wgsflow.geometry.lattice import Cell, Lattice
 from wgsflow.geometry.symmetry import Symmetry
 from wgsflow.models.models import Model
-from wgsflow.phases.setting import coordinates_at, has_flux, setting_of
 from wgsflow.support.arrays import Indices, Reals
+from wgsflow.symmetry.lattice_symmetry import coordinates_at, has_flux, setting_of
 
 
 class Star(NamedTuple):

@@ -10,13 +10,13 @@ from wgsflow.errors import InputError
 from wgsflow.geometry.lattice import Lattice
 from wgsflow.models import expression
 from wgsflow.models.algebra import operator_from
-from wgsflow.models.invariance import not_hermitian
 from wgsflow.models.models import MODELS, Model, custom
 from wgsflow.models.sites import Part
 from wgsflow.models.terms import Term
 from wgsflow.scan.messages import about
 from wgsflow.scan.schema import MOST_LEVELS, ModelTable, PartTable
 from wgsflow.scan.terms import fitting, terms_of
+from wgsflow.symmetry.invariance import not_hermitian
 
 _SITE_KEYS = {
     "bose_hubbard": {"levels"},

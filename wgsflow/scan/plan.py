@@ -14,7 +14,6 @@ from wgsflow.ansatz.rival import Rival
 from wgsflow.geometry.cells import holds
 from wgsflow.geometry.lattice import Cell, cell_name
 from wgsflow.geometry.tiling import Tiling
-from wgsflow.models.invariance import restricted
 from wgsflow.models.scales import Scales, scales_of
 from wgsflow.scan import merged_bonds
 from wgsflow.scan.blocks import cell_with_blocks, check_block, tilings_for
@@ -37,6 +36,7 @@ from wgsflow.solve.effort import EFFORTS, Effort
 from wgsflow.support.arrays import Reals
 from wgsflow.sweep.lines import Space
 from wgsflow.sweep.points import Place, Point
+from wgsflow.symmetry.invariance import restricted
 
 if TYPE_CHECKING:
     from wgsflow.reference.auto_cell import CellScreen

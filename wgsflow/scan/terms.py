@@ -12,13 +12,13 @@ from wgsflow.geometry.graph import Graph
 from wgsflow.geometry.lattice import Lattice
 from wgsflow.models import expression
 from wgsflow.models.algebra import operator_from
-from wgsflow.models.invariance import holding
 from wgsflow.models.terms import Term
 from wgsflow.models.weights import Weights, repeat_of
 from wgsflow.scan.lattices import check_edges, numbers
 from wgsflow.scan.messages import about, shown
 from wgsflow.scan.schema import MOST_SITES, MOST_TERMS, TermTable
 from wgsflow.support.arrays import Complexes
+from wgsflow.symmetry.invariance import holding
 
 _PLACES = ("neighbours", "within", "offset", "bonds", "edges")
 _SHELLS = {"nearest": 1, "next_nearest": 2}

@@ -6,12 +6,12 @@ from collections.abc import Sequence
 import numpy as np
 import xarray as xr
 
-from wgsflow.models.site_symmetry import SiteSymmetry, as_vectors, site_symmetries
 from wgsflow.results.plotting.spin_axis import keeps_z_axis
 from wgsflow.results.results import Results, diagram_behind, plan_behind
 from wgsflow.scan.models import has_bare_levels
 from wgsflow.scan.plan import Plan
 from wgsflow.support.arrays import Reals
+from wgsflow.symmetry.site_symmetry import SiteSymmetry, as_vectors, site_symmetries
 
 BROKEN_ORDER = "broken_order"
 

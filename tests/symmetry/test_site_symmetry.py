@@ -8,8 +8,8 @@ import pytest
 from tests.helpers import EXCHANGE, HALF, ONE, case, custom, tables
 from wgsflow import Scan
 from wgsflow.models.algebra import operator_from
-from wgsflow.models.site_symmetry import as_matrices, as_vectors, site_symmetries
 from wgsflow.scan.scan import plan_of
+from wgsflow.symmetry.site_symmetry import as_matrices, as_vectors, site_symmetries
 
 
 def ring(site, *terms):

@@ -18,8 +18,8 @@ from wgsflow.geometry.symmetry import Symmetry, isometries
 from wgsflow.models.models import Model
 from wgsflow.models.pair_terms import PairTerms
 from wgsflow.models.scales import scales_of
-from wgsflow.models.site_symmetry import pair_vectors
 from wgsflow.support.arrays import Indices, Reals
+from wgsflow.symmetry.site_symmetry import pair_vectors
 
 _ALIKE = 7  # digits
 _MOST_SITES = 64  # of a unit whose turns are sought

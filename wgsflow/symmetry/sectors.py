@@ -15,14 +15,14 @@ from scipy.sparse.csgraph import connected_components
 from wgsflow.geometry.lattice import Lattice
 from wgsflow.models.models import Model
 from wgsflow.models.operators import traced
-from wgsflow.models.site_symmetry import (
+from wgsflow.support.arrays import Complexes, Reals
+from wgsflow.symmetry.site_symmetry import (
     SiteSymmetry,
     as_matrices,
     as_vectors,
     pair_vectors,
     site_symmetries,
 )
-from wgsflow.support.arrays import Complexes, Reals
 
 _ZERO = 1e-7
 

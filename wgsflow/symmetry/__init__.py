@@ -1,0 +1,1 @@
+"""Which operations keep this Hamiltonian?"""
