@@ -12,7 +12,7 @@ from tests.small_scans import MODELS, SIZES, small_scan
 from wgsflow import State
 from wgsflow.ansatz.chart import Chart
 from wgsflow.ansatz.transfer import transfer
-from wgsflow.reference.exact import exact_energy
+from wgsflow.exact.energy import exact_energy
 from wgsflow.solve.descent import at, plain_run
 from wgsflow.workers.tasks import measure
 

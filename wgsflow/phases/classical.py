@@ -5,11 +5,11 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 
 from wgsflow.geometry.lattice import Cell
+from wgsflow.meanfield.lowest import mean_field, product_energy, random_starts
 from wgsflow.phases.crossings import Crossing, Line
 from wgsflow.phases.labels import Label, Labeller
 from wgsflow.phases.order import Order
 from wgsflow.phases.pinning import next_point
-from wgsflow.reference.mean_field import mean_field, product_energy, random_starts
 from wgsflow.scan.plan import Plan
 from wgsflow.support.arrays import Complexes, Reals
 from wgsflow.support.vectors import complex_noise

@@ -9,7 +9,7 @@ import numpy as np
 
 from wgsflow.geometry.cells import MOST_SITES, holds, sites_in, small_cells
 from wgsflow.geometry.lattice import Cell
-from wgsflow.reference.own_orders import fits, own_orders
+from wgsflow.meanfield.superstructures import fits, own_orders
 from wgsflow.scan.plan import Plan
 from wgsflow.sweep.points import Place, Point
 

@@ -10,11 +10,11 @@ from threadpoolctl import threadpool_limits
 from wgsflow.geometry.cells import sites_in
 from wgsflow.geometry.lattice import Cell, Lattice
 from wgsflow.geometry.net import is_bipartite, is_regular
+from wgsflow.meanfield.lowest import lowest_product, mean_field, product_energy, random_starts
+from wgsflow.meanfield.product_energy import ProductEnergy
 from wgsflow.models.models import Model
 from wgsflow.models.scales import scales_of
 from wgsflow.models.terms import Placed
-from wgsflow.reference.mean_field import lowest_product, mean_field, product_energy, random_starts
-from wgsflow.reference.product_energy import ProductEnergy
 from wgsflow.support.arrays import Indices, Reals
 
 _SAME_ENERGY = 1e-8

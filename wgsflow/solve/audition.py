@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.random import Generator
 
-from wgsflow.reference.own_orders import own_orders
+from wgsflow.meanfield.superstructures import own_orders
 from wgsflow.solve.descent import at, descend, plain_run
 from wgsflow.solve.effort import EFFORTS, Effort
 from wgsflow.solve.problem import Problem

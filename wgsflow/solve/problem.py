@@ -8,10 +8,10 @@ import numpy as np
 from wgsflow.ansatz.ansatz import Ansatz
 from wgsflow.ansatz.layout import Layout, layout_of
 from wgsflow.ansatz.objective import Objective
+from wgsflow.meanfield.clusters import Cluster, cluster_states
+from wgsflow.meanfield.lowest import ProductState, mean_field
 from wgsflow.models.models import Model
 from wgsflow.models.scales import Scales, scales_of
-from wgsflow.reference.mean_field import ProductState, mean_field
-from wgsflow.solve.clusters import Cluster, cluster_states
 from wgsflow.solve.excitations import Excitations
 from wgsflow.solve.progress import Progress
 from wgsflow.support.arrays import Reals

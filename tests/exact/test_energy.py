@@ -4,7 +4,7 @@ import pytest
 from tests import brute_force
 from tests.helpers import reference, tables
 from wgsflow import InputError, Scan
-from wgsflow.reference.exact import exact_energy
+from wgsflow.exact.energy import exact_energy
 from wgsflow.scan.scan import plan_of
 
 

@@ -8,9 +8,9 @@ from numpy.typing import NDArray
 
 from wgsflow.geometry.cells import MOST_SITES, holds, sites_in
 from wgsflow.geometry.lattice import Cell, Lattice
+from wgsflow.meanfield.lowest import mean_field, product_energy, random_starts
 from wgsflow.models.models import Model
 from wgsflow.models.scales import scales_of
-from wgsflow.reference.mean_field import mean_field, product_energy, random_starts
 from wgsflow.support.arrays import Complexes, Indices, Reals
 
 _STARTS = 6

@@ -7,11 +7,11 @@ import numpy as np
 from numpy.random import Generator
 
 from wgsflow.geometry.lattice import Cell, Lattice
+from wgsflow.meanfield.product_energy import ProductEnergy
+from wgsflow.meanfield.softest_wave import softest_wave
 from wgsflow.models.models import Model
 from wgsflow.models.scales import scales_of
 from wgsflow.models.terms import Placed
-from wgsflow.reference.product_energy import ProductEnergy
-from wgsflow.reference.softest_wave import softest_wave
 from wgsflow.support.arrays import Complexes, Indices, Reals
 from wgsflow.support.vectors import complex_noise
 

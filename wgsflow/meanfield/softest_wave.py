@@ -4,7 +4,7 @@ import numpy as np
 from numpy.random import Generator
 from scipy.optimize import minimize
 
-from wgsflow.reference.product_energy import ProductEnergy
+from wgsflow.meanfield.product_energy import ProductEnergy
 from wgsflow.support.arrays import Complexes, Reals
 
 

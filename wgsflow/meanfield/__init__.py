@@ -1,0 +1,1 @@
+"""Which product states are minima, in this cell at this point?"""
