@@ -11,7 +11,7 @@ from wgsflow.errors import InputError, StoreError, WgsflowError
 if TYPE_CHECKING:
     from wgsflow._run import run
     from wgsflow.ansatz.state import State
-    from wgsflow.results.plotting.figures import plot
+    from wgsflow.plotting.figures import plot
     from wgsflow.results.results import Results, open_results
     from wgsflow.scan.reading import load_scan
     from wgsflow.scan.scan import Scan
@@ -37,7 +37,7 @@ _MODULES = {
     "State": "ansatz.state",
     "load_scan": "scan.reading",
     "open_results": "results.results",
-    "plot": "results.plotting.figures",
+    "plot": "plotting.figures",
     "run": "_run",
 }
 

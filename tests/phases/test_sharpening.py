@@ -8,7 +8,7 @@ import xarray as xr
 
 import wgsflow
 from tests.helpers import tables
-from tests.results.test_plotting_phases import drawn
+from tests.plotting.test_phases import drawn
 from wgsflow.phases.rungs import Ladder
 from wgsflow.phases.sharpening import extrapolated
 from wgsflow.scan.scan import plan_of

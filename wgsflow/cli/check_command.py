@@ -47,7 +47,7 @@ def check(
     # A list, so that a scan past a limit is refused before anything is printed.
     _show([*_scan_lines(plan), *_cluster_lines(plan, options.cluster)])
     if draw:
-        from wgsflow.results.plotting.term_figures import term_figure
+        from wgsflow.plotting.lattices.term_figures import term_figure
 
         save_picture(term_figure(plan), draw, "file for --draw")
         _show([("picture", str(draw))])

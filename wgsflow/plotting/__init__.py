@@ -1,0 +1,1 @@
+"""How does it look? `figures.plot` is the way in."""

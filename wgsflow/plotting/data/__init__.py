@@ -1,0 +1,1 @@
+"""Variables of a store, as curves and maps."""

@@ -1,0 +1,1 @@
+"""A lattice, with the terms of a Hamiltonian or with a state on it."""

@@ -1,0 +1,1 @@
+"""Phase diagrams: regions, their names, and boundaries with their intervals."""

@@ -1,1 +1,0 @@
-"""Pictures of stores. `figures.plot` is the way in."""
