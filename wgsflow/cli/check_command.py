@@ -60,7 +60,7 @@ def _show(lines: list[Line]) -> None:
 
 def _scan_lines(plan: "Plan") -> Iterator[Line]:
     from wgsflow.ansatz.layout import layout_of
-    from wgsflow.cli.term_lines import term_lines
+    from wgsflow.check.term_lines import term_lines
     from wgsflow.geometry.lattice import cell_name
     from wgsflow.scan.limits import in_bytes
 
@@ -102,7 +102,7 @@ def _cluster_lines(plan: "Plan", cluster: "ClusterFile | None") -> Iterator[Line
 
 def _time_line(plan: "Plan", options: Options) -> Line:
     from wgsflow.ansatz.objective import needs_compiling
-    from wgsflow.coordinator.estimate import can_be_timed, estimate
+    from wgsflow.check.run_time import can_be_timed, estimate
     from wgsflow.coordinator.progress import COMPILING, duration
     from wgsflow.models.models import is_xy_chain
 

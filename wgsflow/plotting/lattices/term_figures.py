@@ -7,6 +7,7 @@ import numpy as np
 from matplotlib.figure import Figure
 from scipy.spatial import KDTree
 
+from wgsflow.check.written_terms import WrittenTerm, settings_of, written_terms
 from wgsflow.geometry.crystal import reach_of
 from wgsflow.geometry.lattice import Joined, Lattice
 from wgsflow.models import expression
@@ -16,7 +17,6 @@ from wgsflow.plotting.lattices.patches import patch_of
 from wgsflow.plotting.lattices.scene import Scene
 from wgsflow.plotting.lattices.weight_marks import draw_bond_weights, draw_site_weights
 from wgsflow.plotting.text import joined, literal, setting
-from wgsflow.results.written_terms import WrittenTerm, settings_of, written_terms
 from wgsflow.scan.plan import Plan
 from wgsflow.support.arrays import Reals
 

@@ -2,7 +2,7 @@ import pytest
 
 import wgsflow
 from tests.helpers import stored_tables, tables
-from wgsflow.coordinator.estimate import estimate
+from wgsflow.check.run_time import estimate
 from wgsflow.scan.scan import plan_of
 
 

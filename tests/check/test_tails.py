@@ -9,8 +9,8 @@ from scipy.special import zeta
 
 from tests.helpers import custom
 from wgsflow import Scan
-from wgsflow.results.tails import left_out
-from wgsflow.results.written_terms import written_terms
+from wgsflow.check.tails import left_out
+from wgsflow.check.written_terms import written_terms
 from wgsflow.scan.scan import plan_of
 
 

@@ -7,12 +7,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from wgsflow.check.written_terms import WrittenTerm, settings_of
 from wgsflow.errors import InputError
 from wgsflow.geometry.graph import Graph
 from wgsflow.geometry.lattice import Joined, Lattice
 from wgsflow.models import expression
 from wgsflow.models.terms import Term
-from wgsflow.results.written_terms import WrittenTerm, settings_of
 from wgsflow.scan.plan import Plan
 from wgsflow.support.arrays import Indices, Reals
 

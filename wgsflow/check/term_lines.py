@@ -5,11 +5,11 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from wgsflow.check.tails import left_out
+from wgsflow.check.written_terms import WrittenTerm, written_terms
 from wgsflow.geometry.crystal import Crystal
 from wgsflow.geometry.lattice import Lattice
 from wgsflow.geometry.net import steps_of
-from wgsflow.results.tails import left_out
-from wgsflow.results.written_terms import WrittenTerm, written_terms
 from wgsflow.scan.plan import Plan
 from wgsflow.support.arrays import Indices
 

@@ -1,0 +1,1 @@
+"""What would this scan cost, and what does it describe?"""
