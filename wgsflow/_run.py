@@ -2,6 +2,7 @@
 
 import os
 import warnings
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -13,6 +14,7 @@ from wgsflow.results.status import status_of
 from wgsflow.scan.reading import load_scan
 from wgsflow.scan.scan import Scan, plan_of
 from wgsflow.workers.batch.cluster_file import load_cluster
+from wgsflow.workers.batch.pool import batch_pool
 
 if TYPE_CHECKING:
     from distributed import Client
@@ -52,7 +54,7 @@ def run(
     options = Options(
         workers=workers,
         client=client,
-        cluster=None if cluster is None else load_cluster(cluster),
+        cluster=None if cluster is None else partial(batch_pool, load_cluster(cluster)),
         time_limit=time_limit_in_seconds(time_limit),
         seed_from=None if seed_from is None else Path(seed_from),
         progress=progress,

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 import wgsflow
 from wgsflow.cli.pictures import check_picture_name, save_picture
 from wgsflow.cli.reports import labelled, say
-from wgsflow.coordinator.options import Options
+from wgsflow.coordinator.options import check_workers
 from wgsflow.errors import InputError
 
 if TYPE_CHECKING:
@@ -42,16 +42,17 @@ def check(
     check_picture_name(draw)
     if workers is not None and cluster:
         raise InputError("give only one of --workers and --cluster")
-    options = Options(workers=workers, cluster=load_cluster(cluster) if cluster else None)
+    check_workers(workers)
+    settings = load_cluster(cluster) if cluster else None
     plan = plan_of(wgsflow.load_scan(scan))
     # A list, so that a scan past a limit is refused before anything is printed.
-    _show([*_scan_lines(plan), *_cluster_lines(plan, options.cluster)])
+    _show([*_scan_lines(plan), *_cluster_lines(plan, settings)])
     if draw:
         from wgsflow.plotting.lattices.term_figures import term_figure
 
         save_picture(term_figure(plan), draw, "file for --draw")
         _show([("picture", str(draw))])
-    _show([_time_line(plan, options)])
+    _show([_time_line(plan, workers, settings)])
 
 
 def _show(lines: list[Line]) -> None:
@@ -100,7 +101,7 @@ def _cluster_lines(plan: "Plan", cluster: "ClusterFile | None") -> Iterator[Line
             yield "warning", "that is less than its workers may need; raise workers.memory"
 
 
-def _time_line(plan: "Plan", options: Options) -> Line:
+def _time_line(plan: "Plan", workers: int | None, cluster: "ClusterFile | None") -> Line:
     from wgsflow.ansatz.objective import needs_compiling
     from wgsflow.check.run_time import can_be_timed, estimate
     from wgsflow.coordinator.progress import COMPILING, duration
@@ -108,8 +109,8 @@ def _time_line(plan: "Plan", options: Options) -> Line:
 
     if can_be_timed(plan) and needs_compiling(plan.ansatz):
         say(COMPILING)
-    found = estimate(plan, options.cluster.workers.count if options.cluster else options.workers)
-    extras = ", plus the wait in the queue" if options.cluster else ""
+    found = estimate(plan, cluster.workers.count if cluster else workers)
+    extras = ", plus the wait in the queue" if cluster else ""
     if plan.file.search.sharpen:
         extras += ", plus seconds to minutes to sharpen each crossing of a boundary"
     if plan.exact and not is_xy_chain(plan.model, plan.lattice):

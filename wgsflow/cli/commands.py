@@ -4,6 +4,7 @@ import contextlib
 import json as json_format
 import shlex
 from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -217,6 +218,7 @@ def export(store: Path, file: Path, /, *, grid: bool = False, boundaries: bool =
 def _execute(plan: "Plan", store: Path, running: Running) -> int:
     from wgsflow.coordinator.session import execute
     from wgsflow.workers.batch.cluster_file import load_cluster
+    from wgsflow.workers.batch.pool import batch_pool
     from wgsflow.workers.scheduler import connection_to
 
     tls_files = (running.tls_ca_file, running.tls_cert, running.tls_key)
@@ -231,7 +233,7 @@ def _execute(plan: "Plan", store: Path, running: Running) -> int:
         raise InputError("an existing scheduler has its own dashboard; drop --dashboard")
     options = Options(
         workers=running.workers,
-        cluster=load_cluster(running.cluster) if running.cluster else None,
+        cluster=partial(batch_pool, load_cluster(running.cluster)) if running.cluster else None,
         time_limit=time_limit_in_seconds(running.time_limit),
         seed_from=running.seed_from,
         dashboard=running.dashboard,

@@ -7,6 +7,7 @@ import signal
 import socket
 import time
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 
 from wgsflow.coordinator.options import Options
@@ -19,6 +20,7 @@ from wgsflow.store.lease import InUseError, dismiss
 from wgsflow.store.snapshot import read_attributes
 from wgsflow.workers.batch.cluster_file import ClusterFile
 from wgsflow.workers.batch.folder import JobFolder
+from wgsflow.workers.batch.pool import batch_pool
 from wgsflow.workers.batch.queued import submitted_cluster
 from wgsflow.workers.durations import parse_duration
 
@@ -34,11 +36,12 @@ def coordinate(
     signal.signal(signal.SIGUSR2, lambda *_: signal.raise_signal(signal.SIGTERM))
     cluster, waiting_since = submitted_cluster(store), time.monotonic()
     _replace_earlier_self(store, job, say)
+    pool = partial(batch_pool, cluster, in_job=True)
     while True:
         plan, _ = from_attributes(read_attributes(store))
         left = _working_time(cluster) - (time.monotonic() - began)
         try:
-            ending = execute(plan, store, Options(cluster=cluster, time_limit=left, in_job=True))
+            ending = execute(plan, store, Options(cluster=pool, time_limit=left))
             break
         except InUseError:
             if time.monotonic() > waiting_since + _TO_GET_THE_STORE:

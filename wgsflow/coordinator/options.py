@@ -2,6 +2,8 @@
 
 import importlib.util
 import math
+from collections.abc import Callable
+from contextlib import AbstractContextManager
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -12,29 +14,35 @@ from wgsflow.workers.durations import parse_duration
 if TYPE_CHECKING:
     from distributed import Client
 
-    from wgsflow.workers.batch.cluster_file import ClusterFile
+    from wgsflow.workers.pools import Pool
+
+# Starts a cluster's workers, given the store and the dashboard's port.
+PoolFactory = Callable[[Path, int | None], AbstractContextManager["Pool"]]
 
 
 @dataclass(frozen=True)
 class Options:
     workers: int | None = None
     client: "Client | None" = None
-    cluster: "ClusterFile | None" = None
+    cluster: PoolFactory | None = None
     time_limit: float = math.inf
     seed_from: Path | None = None
     dashboard: int | None = None  # a port on loopback
     progress: bool = True
-    in_job: bool = False  # whether the coordinator is a batch job, with a core of its own
 
     def __post_init__(self) -> None:
-        if self.workers is not None and self.workers < 1:
-            raise InputError(f"workers: {self.workers} will not do; ask for 1 or more")
+        check_workers(self.workers)
         if sum(place is not None for place in (self.workers, self.client, self.cluster)) > 1:
             raise InputError("give only one of workers, cluster and client")
         if self.dashboard is not None and not 0 < self.dashboard < 65536:
             raise InputError(f"--dashboard: {self.dashboard} is no port; try 8787")
         if self.dashboard and not importlib.util.find_spec("bokeh"):
             raise InputError("--dashboard: Dask's dashboard needs bokeh; pip install bokeh")
+
+
+def check_workers(workers: int | None) -> None:
+    if workers is not None and workers < 1:
+        raise InputError(f"workers: {workers} will not do; ask for 1 or more")
 
 
 def default_store(scan_file: Path) -> Path:

@@ -22,7 +22,6 @@ from wgsflow.scan.plan import Plan
 from wgsflow.store.schema import SUMMARY
 from wgsflow.upkeep.opening import store_for
 from wgsflow.upkeep.seeds import Seeds, remembered
-from wgsflow.workers.batch.pool import batch_pool
 from wgsflow.workers.pools import Pool, local_pool
 
 
@@ -101,9 +100,7 @@ def _pool_for(
     if options.client:
         return contextlib.nullcontext(Pool(options.client))
     if options.cluster:
-        return batch_pool(
-            options.cluster, ledgers.tables.root.path, options.dashboard, options.in_job
-        )
+        return options.cluster(ledgers.tables.root.path, options.dashboard)
     if needs_compiling(ledgers.tables.own.ansatz):
         shown.say(COMPILING)
     return local_pool(options.workers or min(CPU_COUNT, ledgers.sweep.grid_size), options.dashboard)
