@@ -6,6 +6,8 @@ from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from wgsflow.batch.cluster_file import load_cluster
+from wgsflow.batch.pool import batch_pool
 from wgsflow.coordinator.options import Options, default_store, time_limit_in_seconds
 from wgsflow.coordinator.session import execute
 from wgsflow.errors import InputError
@@ -13,8 +15,6 @@ from wgsflow.results.results import Results
 from wgsflow.results.status import status_of
 from wgsflow.scan.reading import load_scan
 from wgsflow.scan.scan import Scan, plan_of
-from wgsflow.workers.batch.cluster_file import load_cluster
-from wgsflow.workers.batch.pool import batch_pool
 
 if TYPE_CHECKING:
     from distributed import Client

@@ -14,7 +14,7 @@ def main(store: str, requeues: str, seconds_used: str, job: str = "") -> int:
     began = time.monotonic() - float(seconds_used)
     say(f"The coordinator starts on {socket.gethostname()}, {time.ctime()}")
 
-    from wgsflow.coordinator.in_a_job import coordinate
+    from wgsflow.batch.coordinator_job import coordinate
 
     try:
         return report_run(Path(store), coordinate(Path(store), int(requeues), began, job, say))

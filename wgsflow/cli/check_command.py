@@ -11,8 +11,8 @@ from wgsflow.coordinator.options import check_workers
 from wgsflow.errors import InputError
 
 if TYPE_CHECKING:
+    from wgsflow.batch.cluster_file import ClusterFile
     from wgsflow.scan.plan import Plan
-    from wgsflow.workers.batch.cluster_file import ClusterFile
 
 Line = tuple[str, str]  # a label and its text
 
@@ -36,8 +36,8 @@ def check(
         cluster: Also validate this cluster file, and estimate for its workers.
         draw: Draw the sites, the cell and each term's bonds into this .png, .pdf or .svg file.
     """
+    from wgsflow.batch.cluster_file import load_cluster
     from wgsflow.scan.scan import plan_of
-    from wgsflow.workers.batch.cluster_file import load_cluster
 
     check_picture_name(draw)
     if workers is not None and cluster:

@@ -131,9 +131,9 @@ def submit(
         store: Where the results go. Default: the scan file's name with .zarr.
         dry_run: Print the job scripts, and change nothing.
     """
-    from wgsflow.coordinator import submitting
+    from wgsflow.batch import submitting
+    from wgsflow.batch.cluster_file import load_cluster
     from wgsflow.scan.scan import plan_of
-    from wgsflow.workers.batch.cluster_file import load_cluster
 
     plan, settings = plan_of(wgsflow.load_scan(scan)), load_cluster(cluster)
     store = store or default_store(scan)
@@ -216,9 +216,9 @@ def export(store: Path, file: Path, /, *, grid: bool = False, boundaries: bool =
 
 
 def _execute(plan: "Plan", store: Path, running: Running) -> int:
+    from wgsflow.batch.cluster_file import load_cluster
+    from wgsflow.batch.pool import batch_pool
     from wgsflow.coordinator.session import execute
-    from wgsflow.workers.batch.cluster_file import load_cluster
-    from wgsflow.workers.batch.pool import batch_pool
     from wgsflow.workers.scheduler import connection_to
 
     tls_files = (running.tls_ca_file, running.tls_cert, running.tls_key)

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from wgsflow.batch.queued import fate_of
 from wgsflow.models.sites import Part
 from wgsflow.scan.plan import Plan
 from wgsflow.scan.recorded import from_attributes
@@ -16,7 +17,6 @@ from wgsflow.store import snapshot
 from wgsflow.store.activity import Activity, activity_of
 from wgsflow.store.schema import SUMMARY, Rows
 from wgsflow.support.arrays import Reals
-from wgsflow.workers.batch.queued import fate_of
 
 _NOTICEABLE = 0.01
 

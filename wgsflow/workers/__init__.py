@@ -1,1 +1,1 @@
-"""What workers do, and where they run: here, on a Dask cluster, or in batch jobs."""
+"""What does a worker do, and how is it reached, here or on a Dask cluster?"""

@@ -9,12 +9,12 @@ from typing import Annotated, Any, Literal
 from dask.utils import parse_bytes
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
+from wgsflow.batch.headers import TAGS, options_for
+from wgsflow.batch.system import COORDINATOR, WORKER
 from wgsflow.errors import InputError
 from wgsflow.scan.messages import validated
 from wgsflow.scan.reading import read_tables
 from wgsflow.scan.schema import Table, Word
-from wgsflow.workers.batch.headers import TAGS, options_for
-from wgsflow.workers.batch.system import COORDINATOR, WORKER
 from wgsflow.workers.durations import parse_duration
 
 _MOST_WORKERS = 100_000

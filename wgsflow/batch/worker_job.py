@@ -1,4 +1,4 @@
-"""What a worker job runs: `python -m wgsflow.workers.batch.worker_job STORE TICKET CORES WAIT`."""
+"""What a worker job runs: `python -m wgsflow.batch.worker_job STORE TICKET CORES WAIT`."""
 
 import contextlib
 import signal
@@ -8,7 +8,7 @@ import tempfile
 import time
 from pathlib import Path
 
-from wgsflow.workers.batch.folder import ENDED, JobFolder
+from wgsflow.batch.folder import ENDED, JobFolder
 from wgsflow.workers.crew import Crew
 
 _ROUNDS = 3  # of trying every address

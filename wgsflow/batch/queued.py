@@ -5,13 +5,13 @@ import time
 from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple
 
+from wgsflow.batch.commands import RefusedError
+from wgsflow.batch.folder import JobFolder
+from wgsflow.batch.system import JOB_ID, JobId, batch_system
 from wgsflow.store.activity import Activity
-from wgsflow.workers.batch.commands import RefusedError
-from wgsflow.workers.batch.folder import JobFolder
-from wgsflow.workers.batch.system import JOB_ID, JobId, batch_system
 
 if TYPE_CHECKING:
-    from wgsflow.workers.batch.cluster_file import ClusterFile
+    from wgsflow.batch.cluster_file import ClusterFile
 
 _PATIENCE = 10.0
 
@@ -23,7 +23,7 @@ class Fate(NamedTuple):
 
 
 def submitted_cluster(store: Path) -> "ClusterFile":
-    from wgsflow.workers.batch.cluster_file import ClusterFile  # `status` need not load Dask
+    from wgsflow.batch.cluster_file import ClusterFile  # `status` need not load Dask
 
     return ClusterFile.model_validate_json((JobFolder(store) / "cluster.json").read_bytes())
 

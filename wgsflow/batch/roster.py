@@ -10,9 +10,9 @@ import time
 from collections.abc import Callable, Collection
 from dataclasses import dataclass, field
 
-from wgsflow.workers.batch.commands import Cause, RefusedError
-from wgsflow.workers.batch.folder import ENDED, JobFolder
-from wgsflow.workers.batch.system import WORKER, BatchSystem, JobId, Listed, Wait
+from wgsflow.batch.commands import Cause, RefusedError
+from wgsflow.batch.folder import ENDED, JobFolder
+from wgsflow.batch.system import WORKER, BatchSystem, JobId, Listed, Wait
 
 LATE_ARRIVAL = 15.0  # seconds, within which a request that got no answer may still be carried out
 _TO_CONNECT = 180.0  # for a job that only its ticket has shown

@@ -8,19 +8,19 @@ from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 
+from wgsflow.batch import roster
+from wgsflow.batch.cluster_file import ClusterFile
+from wgsflow.batch.commands import Cause, RefusedError
+from wgsflow.batch.folder import JobFolder
+from wgsflow.batch.queued import fate_of, queued_as, queued_job, submitted_cluster
+from wgsflow.batch.scripts import coordinator_script, worker_script
+from wgsflow.batch.system import BatchSystem, JobId, batch_system
 from wgsflow.errors import InputError, WgsflowError
 from wgsflow.scan.plan import Plan
 from wgsflow.store.activity import activity_of
 from wgsflow.store.files import writing_to
 from wgsflow.store.lease import lease_on
 from wgsflow.upkeep.opening import store_for
-from wgsflow.workers.batch import roster
-from wgsflow.workers.batch.cluster_file import ClusterFile
-from wgsflow.workers.batch.commands import Cause, RefusedError
-from wgsflow.workers.batch.folder import JobFolder
-from wgsflow.workers.batch.queued import fate_of, queued_as, queued_job, submitted_cluster
-from wgsflow.workers.batch.scripts import coordinator_script, worker_script
-from wgsflow.workers.batch.system import BatchSystem, JobId, batch_system
 
 Say = Callable[[str], None]
 # Seconds to go on trying. Nobody watches a requeue, which has the rest of its walltime.

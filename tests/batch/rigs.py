@@ -11,7 +11,7 @@ import pytest
 
 from tests.workers.helpers import WGSFLOW
 
-CI = Path(__file__).parents[3] / ".ci"
+CI = Path(__file__).parents[2] / ".ci"
 wanted = pytest.mark.skipif(
     not os.environ.get("WGSFLOW_TEST_CLUSTERS"),
     reason="set WGSFLOW_TEST_CLUSTERS=1 as root with Slurm and Grid Engine, as .ci/run does",

@@ -13,9 +13,9 @@ from distributed import Client, Security
 from tests.helpers import assert_energies_belong_to_states, assert_nothing_lost
 from tests.workers.helpers import bosons, done, started, wait_for
 from wgsflow import open_results
+from wgsflow.batch.cluster_file import load_cluster
+from wgsflow.batch.pool import batch_pool
 from wgsflow.results.status import status_of
-from wgsflow.workers.batch.cluster_file import load_cluster
-from wgsflow.workers.batch.pool import batch_pool
 
 # Never a user's real cluster: these tests cancel jobs.
 pytestmark = pytest.mark.skipif(
@@ -26,7 +26,7 @@ pytestmark = pytest.mark.skipif(
     reason="no test Slurm; run inside `.ci/slurm_up.sh run`, as .ci/run does",
 )
 
-LOCAL = Path(__file__).parents[3] / "cluster" / "slurm-local.toml"
+LOCAL = Path(__file__).parents[2] / "cluster" / "slurm-local.toml"
 
 
 def jobs(*options):

@@ -5,8 +5,8 @@ import shutil
 
 import pytest
 
+from tests.batch import rigs
 from tests.helpers import assert_energies_belong_to_states, assert_nothing_lost
-from tests.workers.batch import rigs
 from tests.workers.helpers import SMALL, bosons, done, wait_for
 from wgsflow import open_results
 from wgsflow.results.status import status_of

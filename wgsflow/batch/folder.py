@@ -8,7 +8,7 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
-from wgsflow.workers.batch.system import JOB_ID, JobId
+from wgsflow.batch.system import JOB_ID, JobId
 from wgsflow.workers.keys import Keys
 
 STARTED, ENDED = "started", "ended"

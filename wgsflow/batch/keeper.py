@@ -5,9 +5,9 @@ import threading
 import time
 from collections.abc import Callable, Collection
 
+from wgsflow.batch.commands import Cause, RefusedError
+from wgsflow.batch.roster import Roster
 from wgsflow.errors import WgsflowError
-from wgsflow.workers.batch.commands import Cause, RefusedError
-from wgsflow.workers.batch.roster import Roster
 
 # In seconds. Looks grow rarer while nothing changes.
 FIRST_PAUSE, _LONGEST_PAUSE = 1.0, 20.0

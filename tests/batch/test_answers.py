@@ -8,20 +8,19 @@ import time
 
 import pytest
 
+from tests.batch import stand_in
+from tests.batch.stand_in import queued, sizes
 from tests.cli.helpers import exit_status
-from tests.workers.batch import stand_in
-from tests.workers.batch.stand_in import queued, sizes
 from tests.workers.helpers import SMALL, started, wait_for
 from wgsflow import WgsflowError
-from wgsflow.coordinator import submitting
+from wgsflow.batch import keeper, roster, submitting
+from wgsflow.batch import pool as pool_module
+from wgsflow.batch.cluster_file import ClusterFile
+from wgsflow.batch.commands import Cause, RefusedError
+from wgsflow.batch.folder import JobFolder
+from wgsflow.batch.pool import batch_pool
+from wgsflow.batch.system import Listed, batch_system
 from wgsflow.results.status import status_of
-from wgsflow.workers.batch import keeper, roster
-from wgsflow.workers.batch import pool as pool_module
-from wgsflow.workers.batch.cluster_file import ClusterFile
-from wgsflow.workers.batch.commands import Cause, RefusedError
-from wgsflow.workers.batch.folder import JobFolder
-from wgsflow.workers.batch.pool import batch_pool
-from wgsflow.workers.batch.system import Listed, batch_system
 
 JOBS = 3
 FILE = 'kind = "slurm"\nhost = "127.0.0.1"\n[workers]\njobs = 3\n'

@@ -6,10 +6,10 @@ import sys
 from collections.abc import Sequence
 from pathlib import Path
 
-from wgsflow.workers.batch.cluster_file import ClusterFile, Coordinator, Workers
-from wgsflow.workers.batch.folder import ENDED, STARTED, JobFolder
-from wgsflow.workers.batch.headers import PREFIXES
-from wgsflow.workers.batch.system import JobId
+from wgsflow.batch.cluster_file import ClusterFile, Coordinator, Workers
+from wgsflow.batch.folder import ENDED, STARTED, JobFolder
+from wgsflow.batch.headers import PREFIXES
+from wgsflow.batch.system import JobId
 from wgsflow.workers.crew import ONE_THREAD
 
 _OWN_ID = {"slurm": "$SLURM_JOB_ID", "pbs": "${PBS_JOBID%%.*}", "sge": "$JOB_ID"}
@@ -35,7 +35,7 @@ def worker_script(
         f'echo {STARTED} "{_OWN_ID[cluster.kind]}" >"$ticket"',
         f"""trap 'echo {ENDED} >>"$ticket"' EXIT""",
         *_prologue(cluster, folder / "workers.log"),
-        _python("workers.batch.worker_job", folder, ticket, cluster.workers.cores, wait),
+        _python("batch.worker_job", folder, ticket, cluster.workers.cores, wait),
     ]
     return "\n".join([*lines, ""])
 

@@ -14,15 +14,15 @@ import psutil
 from distributed import Client
 from distributed.utils import get_ip_interface
 
+from wgsflow.batch.cluster_file import ClusterFile
+from wgsflow.batch.folder import JobFolder
+from wgsflow.batch.keeper import Keeper
+from wgsflow.batch.roster import Roster
+from wgsflow.batch.scripts import worker_script
+from wgsflow.batch.system import batch_system
 from wgsflow.errors import InputError, WgsflowError
 from wgsflow.store.files import writing_to
 from wgsflow.support.printing import show
-from wgsflow.workers.batch.cluster_file import ClusterFile
-from wgsflow.workers.batch.folder import JobFolder
-from wgsflow.workers.batch.keeper import Keeper
-from wgsflow.workers.batch.roster import Roster
-from wgsflow.workers.batch.scripts import worker_script
-from wgsflow.workers.batch.system import batch_system
 from wgsflow.workers.crew import last_words
 from wgsflow.workers.pools import OwnPool, Pool
 from wgsflow.workers.scheduler import LOOPBACK, own_scheduler

@@ -5,7 +5,7 @@ They are not dask-jobqueue's, because importing that replaces the process's hand
 
 import math
 
-from wgsflow.workers.batch.system import COORDINATOR
+from wgsflow.batch.system import COORDINATOR
 from wgsflow.workers.durations import parse_duration
 
 PREFIXES = {"slurm": "#SBATCH", "pbs": "#PBS", "sge": "#$"}

@@ -10,18 +10,18 @@ from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 
+from wgsflow.batch.cluster_file import ClusterFile
+from wgsflow.batch.folder import JobFolder
+from wgsflow.batch.pool import batch_pool
+from wgsflow.batch.queued import submitted_cluster
+from wgsflow.batch.submitting import queue_again
 from wgsflow.coordinator.options import Options
 from wgsflow.coordinator.session import Ending, execute
-from wgsflow.coordinator.submitting import queue_again
 from wgsflow.scan.recorded import from_attributes
 from wgsflow.store.activity import recorded
 from wgsflow.store.files import writing_to
 from wgsflow.store.lease import InUseError, dismiss
 from wgsflow.store.snapshot import read_attributes
-from wgsflow.workers.batch.cluster_file import ClusterFile
-from wgsflow.workers.batch.folder import JobFolder
-from wgsflow.workers.batch.pool import batch_pool
-from wgsflow.workers.batch.queued import submitted_cluster
 from wgsflow.workers.durations import parse_duration
 
 _TO_GET_THE_STORE = 900.0  # seconds; whoever queued this job may still wait for the batch system

@@ -8,8 +8,8 @@ import shutil
 from collections.abc import Collection, Iterable
 from typing import NamedTuple
 
+from wgsflow.batch.commands import Cause, RefusedError, call
 from wgsflow.errors import InputError
-from wgsflow.workers.batch.commands import Cause, RefusedError, call
 from wgsflow.workers.durations import parse_duration
 
 COORDINATOR, WORKER = "wgsflow", "wgsflow-worker"  # the jobs' names

@@ -6,12 +6,12 @@ from pathlib import Path
 import pytest
 
 from wgsflow import InputError
+from wgsflow.batch.cluster_file import load_cluster
+from wgsflow.batch.folder import JobFolder
+from wgsflow.batch.scripts import coordinator_script, worker_script
 from wgsflow.cli import main
-from wgsflow.workers.batch.cluster_file import load_cluster
-from wgsflow.workers.batch.folder import JobFolder
-from wgsflow.workers.batch.scripts import coordinator_script, worker_script
 
-ROOT = Path(__file__).parents[3]
+ROOT = Path(__file__).parents[2]
 AWKWARD = """it's "a" $HOME `touch x` $(touch y); %j"""
 
 

@@ -1,0 +1,1 @@
+"""How does a run live in a batch system?"""

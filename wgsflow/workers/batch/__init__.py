@@ -1,1 +1,0 @@
-"""Workers, and the coordinator itself, as jobs of a batch system."""
