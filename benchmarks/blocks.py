@@ -13,7 +13,7 @@ import numpy as np
 
 import wgsflow
 from benchmarks.common import ROOT, fastest, pin_to_one_core, print_table, problem_of
-from wgsflow.scan.scan import plan_of
+from wgsflow.api.scan import plan_of
 from wgsflow.solve.descent import at, plain_run
 from wgsflow.solve.effort import Effort
 from wgsflow.solve.problem import Problem

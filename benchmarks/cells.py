@@ -11,7 +11,7 @@ from distributed import Client
 
 import wgsflow
 from benchmarks.common import ROOT, print_table
-from wgsflow.scan.scan import plan_of
+from wgsflow.api.scan import plan_of
 from wgsflow.workers.pools import local_pool
 
 

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 import wgsflow
-from wgsflow.scan.scan import plan_of
+from wgsflow.api.scan import plan_of
 from wgsflow.solve.problem import Problem
 
 ROOT = Path(__file__).parents[1]

@@ -12,12 +12,12 @@ from distributed import Future
 
 from benchmarks.common import print_table, scan_of
 from wgsflow.ansatz.layout import layout_of
+from wgsflow.api.scan import plan_of
 from wgsflow.coordinator.ledgers import Ledgers
 from wgsflow.coordinator.loop import Coordinator
 from wgsflow.coordinator.progress import Display
 from wgsflow.coordinator.stopping import Stop
 from wgsflow.scan.plan import Plan
-from wgsflow.scan.scan import plan_of
 from wgsflow.upkeep.opening import store_for
 from wgsflow.workers.pools import Pool, local_pool
 from wgsflow.workers.tasks import Measurement, Outcome, Parcel

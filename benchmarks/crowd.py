@@ -19,12 +19,12 @@ from distributed import Future
 import wgsflow
 from benchmarks.common import ROOT, print_table
 from benchmarks.coordinator import solve_trivially, trivial_plan
+from wgsflow.api.scan import plan_of
 from wgsflow.coordinator.ledgers import Ledgers
 from wgsflow.coordinator.loop import Coordinator
 from wgsflow.coordinator.progress import Display, Standing
 from wgsflow.coordinator.stopping import Stop
 from wgsflow.scan.plan import Plan
-from wgsflow.scan.scan import plan_of
 from wgsflow.upkeep.opening import store_for
 from wgsflow.workers.keys import Keys
 from wgsflow.workers.pools import Pool, Result

@@ -19,7 +19,7 @@ from matplotlib.ticker import LogLocator
 from benchmarks import numpy_mean_field
 from benchmarks.blocks import BOSONS, HEISENBERG, ISING, System, scan_of
 from benchmarks.common import PICTURES, pin_to_one_core, print_table, problem_of
-from wgsflow.scan.scan import plan_of
+from wgsflow.api.scan import plan_of
 from wgsflow.solve.search import search
 
 FIELD = 3.0  # as in ISING

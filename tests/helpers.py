@@ -9,7 +9,7 @@ import numpy as np
 
 from tests import brute_force
 from wgsflow import Scan
-from wgsflow.scan.scan import plan_of
+from wgsflow.api.scan import plan_of
 from wgsflow.solve.problem import Problem
 
 HALF, ONE = {"spin": 0.5}, {"spin": 1}

@@ -9,12 +9,11 @@ from typing import TYPE_CHECKING, Any
 from wgsflow.errors import InputError, StoreError, WgsflowError
 
 if TYPE_CHECKING:
-    from wgsflow._run import run
     from wgsflow.ansatz.state import State
+    from wgsflow.api.run import run
+    from wgsflow.api.scan import Scan, load_scan
     from wgsflow.plotting.figures import plot
     from wgsflow.results.results import Results, open_results
-    from wgsflow.scan.reading import load_scan
-    from wgsflow.scan.scan import Scan
 
 __version__ = "0.3.0"
 __all__ = [
@@ -33,12 +32,12 @@ __all__ = [
 # Imported on first use, so that workers and `wgsflow --help` load only what they need.
 _MODULES = {
     "Results": "results.results",
-    "Scan": "scan.scan",
+    "Scan": "api.scan",
     "State": "ansatz.state",
-    "load_scan": "scan.reading",
+    "load_scan": "api.scan",
     "open_results": "results.results",
     "plot": "plotting.figures",
-    "run": "_run",
+    "run": "api.run",
 }
 
 

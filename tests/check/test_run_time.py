@@ -2,8 +2,8 @@ import pytest
 
 import wgsflow
 from tests.helpers import stored_tables, tables
+from wgsflow.api.scan import plan_of
 from wgsflow.check.run_time import estimate
-from wgsflow.scan.scan import plan_of
 
 
 def test_the_count_of_evaluations_is_near_that_of_a_real_scan(boson_store):

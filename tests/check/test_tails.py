@@ -9,9 +9,9 @@ from scipy.special import zeta
 
 from tests.helpers import custom
 from wgsflow import Scan
+from wgsflow.api.scan import plan_of
 from wgsflow.check.tails import left_out
 from wgsflow.check.written_terms import written_terms
-from wgsflow.scan.scan import plan_of
 
 
 def tail(lattice, coefficient, within, parameters=None, **keys):

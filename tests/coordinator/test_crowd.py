@@ -9,7 +9,7 @@ from benchmarks import crowd
 from benchmarks.coordinator import trivial_plan
 from tests.helpers import tables
 from wgsflow import Scan
-from wgsflow.scan.scan import plan_of
+from wgsflow.api.scan import plan_of
 from wgsflow.workers.pools import Death
 
 

@@ -10,8 +10,8 @@ import xarray as xr
 from tests import brute_force
 from tests.helpers import HALF, custom, stored_tables, tables
 from wgsflow import InputError, Scan, StoreError, open_results, run
+from wgsflow.api.scan import plan_of
 from wgsflow.results.status import status_of
-from wgsflow.scan.scan import plan_of
 from wgsflow.store import snapshot
 from wgsflow.store.rivals import folder
 from wgsflow.upkeep.merging import merge

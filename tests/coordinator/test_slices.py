@@ -7,8 +7,8 @@ import pytest
 
 from tests.helpers import assert_energies_belong_to_states, tables
 from wgsflow import Scan, open_results
+from wgsflow.api.scan import plan_of
 from wgsflow.coordinator.ledgers import Ledgers
-from wgsflow.scan.scan import plan_of
 from wgsflow.upkeep.opening import store_for
 from wgsflow.workers import tasks
 

@@ -4,8 +4,8 @@ import pytest
 from tests import brute_force
 from tests.helpers import reference, tables
 from wgsflow import InputError, Scan
+from wgsflow.api.scan import plan_of
 from wgsflow.exact.energy import exact_energy
-from wgsflow.scan.scan import plan_of
 
 
 def exact(scan):

@@ -3,7 +3,7 @@ import pytest
 
 from tests.helpers import problem_of, tables
 from wgsflow import Scan
-from wgsflow.scan.scan import plan_of
+from wgsflow.api.scan import plan_of
 
 
 @pytest.mark.parametrize("size", [[16], [4, 6], [4, 4, 4]])

@@ -6,8 +6,8 @@ import pytest
 from tests.helpers import EXCHANGE, HALF, custom
 from tests.phases.test_names import THIRDS, UP, spin
 from wgsflow import Scan
+from wgsflow.api.scan import plan_of
 from wgsflow.phases.labels import Labeller
-from wgsflow.scan.scan import plan_of
 
 H = 0.75**0.5
 CELLS = {

@@ -6,8 +6,8 @@ from scipy.linalg import expm
 
 from tests.helpers import EXCHANGE, HALF, ONE, case, custom, tables
 from wgsflow import Scan
+from wgsflow.api.scan import plan_of
 from wgsflow.phases.labels import Labeller
-from wgsflow.scan.scan import plan_of
 from wgsflow.symmetry.site_symmetry import as_matrices
 
 

@@ -9,9 +9,9 @@ import xarray as xr
 import wgsflow
 from tests.helpers import tables
 from tests.plotting.test_phases import drawn
+from wgsflow.api.scan import plan_of
 from wgsflow.phases.rungs import Ladder
 from wgsflow.phases.sharpening import extrapolated
-from wgsflow.scan.scan import plan_of
 from wgsflow.store import rivals, snapshot
 from wgsflow.upkeep.merging import merge
 

@@ -9,8 +9,8 @@ import xarray as xr
 import wgsflow
 from tests.helpers import tables
 from wgsflow import Scan, plot
+from wgsflow.api.scan import plan_of
 from wgsflow.plotting.data.default_observable import default_observable
-from wgsflow.scan.scan import plan_of
 
 QUICK = {"effort": "quick", "refine": 0}
 DOT = "Sx[i]*Sx[j] + Sy[i]*Sy[j] + Sz[i]*Sz[j]"

@@ -12,7 +12,7 @@ import wgsflow
 from tests.plotting.made_up import MadeUp
 from tests.plotting.test_figures import FIVE
 from wgsflow import Scan, plot
-from wgsflow.scan.scan import plan_of
+from wgsflow.api.scan import plan_of
 
 DECADES = [1e-6, 1e-5, 1e-4, 1e-3, 1e-2, 1e-1]
 LOGARITHMIC = [

@@ -15,8 +15,8 @@ from tests.plotting.drawn import is_red, key, marks, spans
 from tests.store.test_formats import ARCHIVES, unpacked
 from wgsflow.ansatz.densities import Densities
 from wgsflow.ansatz.layout import layout_of
+from wgsflow.api.scan import plan_of
 from wgsflow.results.local_values import bond_energies, spin_plane
-from wgsflow.scan.scan import plan_of
 
 AT = {"J": 0.09, "mu": 0.1}
 SMALL = {"ansatz": {"cell": "sublattice", "cutoff": 1}}

@@ -8,9 +8,9 @@ import pytest
 from tests.helpers import EXCHANGE, HALF, custom, tables
 from tests.plotting.drawn import is_red, key, marks, spans, texts
 from wgsflow import Scan
+from wgsflow.api.scan import plan_of
 from wgsflow.geometry.crystals import CRYSTALS
 from wgsflow.plotting.lattices.term_figures import term_figure
-from wgsflow.scan.scan import plan_of
 
 HOPPING = "bdag[i] * b[j] + h.c."
 BILAYER = {"kind": "custom", "vectors": [[1, 0], [0, 1]], "sites": [[0, 0, 0], [0, 0, 1]]}

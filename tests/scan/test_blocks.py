@@ -5,7 +5,7 @@ import pytest
 
 from tests.helpers import EXCHANGE, HALF, case, custom, tables
 from wgsflow import InputError, Scan
-from wgsflow.scan.scan import plan_of
+from wgsflow.api.scan import plan_of
 
 SPINS = {"delta": 1}
 

@@ -8,9 +8,9 @@ import pytest
 
 from tests.helpers import random_x
 from wgsflow import InputError, Scan
+from wgsflow.api.scan import plan_of
 from wgsflow.scan.consistency import bond_notes
 from wgsflow.scan.merged_bonds import notes
-from wgsflow.scan.scan import plan_of
 
 SQUARE = [[1, 0], [0, 1]]
 PARTS = {"a": {"levels": 3}, "s": {"spin": 0.5}}

@@ -9,10 +9,10 @@ from tests import brute_force
 from tests.brute_force import X, Y, Z
 from tests.helpers import random_x, tables
 from wgsflow import InputError, Scan
+from wgsflow.api.scan import plan_of
 from wgsflow.models.algebra import operator_from
 from wgsflow.models.operators import boson_operators, spin_operators
 from wgsflow.scan.consistency import RESERVED
-from wgsflow.scan.scan import plan_of
 from wgsflow.store.schema import Schema
 
 ONE = np.eye(2)

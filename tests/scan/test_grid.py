@@ -7,7 +7,7 @@ import xarray as xr
 import wgsflow
 from tests.helpers import tables
 from wgsflow import InputError, Scan
-from wgsflow.scan.scan import plan_of
+from wgsflow.api.scan import plan_of
 
 
 def axis(field):

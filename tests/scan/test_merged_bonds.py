@@ -4,8 +4,8 @@ import pytest
 
 from tests.helpers import tables
 from wgsflow import Scan
+from wgsflow.api.scan import plan_of
 from wgsflow.scan.merged_bonds import notes
-from wgsflow.scan.scan import plan_of
 
 NEAREST, NEXT = {"neighbours": "nearest"}, {"neighbours": "next_nearest"}
 

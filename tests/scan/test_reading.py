@@ -6,7 +6,7 @@ import pytest
 
 from tests.helpers import tables
 from wgsflow import InputError, Scan, load_scan
-from wgsflow.scan.scan import plan_of
+from wgsflow.api.scan import plan_of
 
 CLEAN = """
 [model]

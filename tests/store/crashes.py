@@ -18,9 +18,9 @@ from tests import brute_force
 from tests.helpers import stored_tables, tables
 from tests.store.file_operations import CLEAR_ERROR, FINISHED, Disk, content_of, restore
 from wgsflow import Scan, open_results
+from wgsflow.api.scan import plan_of
 from wgsflow.coordinator.ledgers import Ledgers
 from wgsflow.scan.recorded import from_attributes
-from wgsflow.scan.scan import plan_of
 from wgsflow.store import publishing, rivals, snapshot
 from wgsflow.store.writer import Writer
 from wgsflow.upkeep.opening import repaired_store, store_for

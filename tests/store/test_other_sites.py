@@ -12,9 +12,9 @@ import wgsflow
 from tests.helpers import stored_tables
 from tests.store.test_formats import unpacked
 from wgsflow import InputError
+from wgsflow.api.scan import plan_of
 from wgsflow.results.export import export
 from wgsflow.results.status import status_of
-from wgsflow.scan.scan import plan_of
 from wgsflow.upkeep.merging import merge
 from wgsflow.upkeep.opening import create_store
 

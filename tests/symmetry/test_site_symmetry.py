@@ -7,8 +7,8 @@ import pytest
 
 from tests.helpers import EXCHANGE, HALF, ONE, case, custom, tables
 from wgsflow import Scan
+from wgsflow.api.scan import plan_of
 from wgsflow.models.algebra import operator_from
-from wgsflow.scan.scan import plan_of
 from wgsflow.symmetry.site_symmetry import as_matrices, as_vectors, site_symmetries
 
 

@@ -36,8 +36,8 @@ def check(
         cluster: Also validate this cluster file, and estimate for its workers.
         draw: Draw the sites, the cell and each term's bonds into this .png, .pdf or .svg file.
     """
+    from wgsflow.api.scan import plan_of
     from wgsflow.batch.cluster_file import load_cluster
-    from wgsflow.scan.scan import plan_of
 
     check_picture_name(draw)
     if workers is not None and cluster:

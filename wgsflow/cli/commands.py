@@ -76,7 +76,7 @@ def run(scan: Path, /, *, store: Path | None = None, running: Running = _DEFAULT
         scan: The scan file, such as `wgsflow new` prints.
         store: Where the results go. Default: the scan file's name with .zarr.
     """
-    from wgsflow.scan.scan import plan_of
+    from wgsflow.api.scan import plan_of
 
     return _execute(plan_of(wgsflow.load_scan(scan)), store or default_store(scan), running)
 
@@ -131,9 +131,9 @@ def submit(
         store: Where the results go. Default: the scan file's name with .zarr.
         dry_run: Print the job scripts, and change nothing.
     """
+    from wgsflow.api.scan import plan_of
     from wgsflow.batch import submitting
     from wgsflow.batch.cluster_file import load_cluster
-    from wgsflow.scan.scan import plan_of
 
     plan, settings = plan_of(wgsflow.load_scan(scan)), load_cluster(cluster)
     store = store or default_store(scan)

@@ -8,9 +8,6 @@ from pathlib import Path
 from typing import Any
 
 from wgsflow.errors import InputError
-from wgsflow.scan.messages import validated
-from wgsflow.scan.scan import Scan
-from wgsflow.scan.schema import ScanFile
 
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
@@ -53,16 +50,6 @@ _HINTS = {
     r"=\s*\[?\s*[^\W\d]|=\s*[-\d.(][^,]*[^-+\d.\s,;\]}eE]": "put text and arithmetic in quotes",
     r"\d[;\s]+-?\d": "put commas between the values",
 }
-
-
-def load_scan(path: str | os.PathLike[str]) -> Scan:
-    """Read and validate a scan file. Raises InputError, naming the key or line and the fix."""
-    try:
-        tables = read_tables(path)
-        validated(ScanFile, tables)
-        return Scan(**tables)
-    except InputError as error:
-        raise InputError(f"{path}: {error}") from None
 
 
 def read_tables(path: str | os.PathLike[str]) -> dict[str, Any]:

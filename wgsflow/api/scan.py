@@ -1,10 +1,15 @@
 """A scan: a model on a lattice, the points to visit, the ansatz and the search."""
 
+import os
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
 from wgsflow.ansatz.layout import layout_of
+from wgsflow.errors import InputError
+from wgsflow.scan.messages import validated
 from wgsflow.scan.plan import Plan
+from wgsflow.scan.reading import read_tables
+from wgsflow.scan.schema import ScanFile
 
 if TYPE_CHECKING:
     from wgsflow.ansatz.objective import Objective
@@ -44,6 +49,16 @@ class Scan:
         plan = self._plan.naming(point)
         coefficients = plan.model.coefficients(plan.grid.locate(point))
         return Objective(layout_of(self._plan.ansatz), plan.model, coefficients)
+
+
+def load_scan(path: str | os.PathLike[str]) -> Scan:
+    """Read and validate a scan file. Raises InputError, naming the key or line and the fix."""
+    try:
+        tables = read_tables(path)
+        validated(ScanFile, tables)
+        return Scan(**tables)
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
 
 
 def plan_of(scan: Scan) -> Plan:

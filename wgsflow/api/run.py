@@ -6,6 +6,7 @@ from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from wgsflow.api.scan import Scan, load_scan, plan_of
 from wgsflow.batch.cluster_file import load_cluster
 from wgsflow.batch.pool import batch_pool
 from wgsflow.coordinator.options import Options, default_store, time_limit_in_seconds
@@ -13,8 +14,6 @@ from wgsflow.coordinator.session import execute
 from wgsflow.errors import InputError
 from wgsflow.results.results import Results
 from wgsflow.results.status import status_of
-from wgsflow.scan.reading import load_scan
-from wgsflow.scan.scan import Scan, plan_of
 
 if TYPE_CHECKING:
     from distributed import Client

@@ -1,0 +1,1 @@
+"""What does a Python program call? The public names that have no other home."""
