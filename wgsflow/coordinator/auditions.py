@@ -8,12 +8,12 @@ import numpy as np
 from wgsflow.ansatz.ansatz import Ansatz
 from wgsflow.ansatz.layout import layout_of
 from wgsflow.ansatz.rival import Rival
+from wgsflow.ansatz.widest import widest
 from wgsflow.geometry.cells import are_alike, holds, sites_in
 from wgsflow.geometry.lattice import Cell
 from wgsflow.phases.chart import Chart
 from wgsflow.phases.competition import CLOSE
 from wgsflow.scan.limits import is_affordable, size_of
-from wgsflow.scan.widening import widest
 from wgsflow.solve.effort import EFFORTS
 from wgsflow.sweep.points import Place, Point
 from wgsflow.symmetry.lattice_symmetry import setting_of

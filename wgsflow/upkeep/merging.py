@@ -9,15 +9,16 @@ import numpy as np
 from wgsflow.ansatz.layout import layout_of
 from wgsflow.ansatz.rival import Rival
 from wgsflow.ansatz.transfer import transfer
+from wgsflow.ansatz.widest import widest
 from wgsflow.errors import InputError
 from wgsflow.scan.limits import check_size
 from wgsflow.scan.recorded import from_attributes, rival_of
-from wgsflow.scan.widening import other_system, widest, with_all_of, with_ansatz
 from wgsflow.store import rivals, snapshot
 from wgsflow.store.schema import EXACT
 from wgsflow.upkeep.mending import converted, mark_widened, stage_widened, verify
 from wgsflow.upkeep.opening import create_store, repaired_store, versions, widen
 from wgsflow.upkeep.tables import Table, Tables
+from wgsflow.upkeep.widening import other_system, with_all_of, with_ansatz
 
 
 def merge(into: Path, sources: Sequence[Path], say: Callable[[str], None]) -> tuple[int, int]:

@@ -7,23 +7,23 @@ from pathlib import Path
 
 import wgsflow
 from wgsflow.ansatz.ansatz import Ansatz
+from wgsflow.ansatz.widest import widest
 from wgsflow.errors import InputError
 from wgsflow.scan.limits import check_size
 from wgsflow.scan.plan import Plan
 from wgsflow.scan.recorded import to_attributes
-from wgsflow.scan.widening import (
+from wgsflow.store import checkpoints, snapshot
+from wgsflow.store.writer import create, open_writer
+from wgsflow.upkeep.mending import schema_for, stage_widened
+from wgsflow.upkeep.tables import Tables
+from wgsflow.upkeep.widening import (
     asked_of,
     has_other_variables,
     narrowing,
     other_system,
     unfit_to_seed,
-    widest,
     with_all_of,
 )
-from wgsflow.store import checkpoints, snapshot
-from wgsflow.store.writer import create, open_writer
-from wgsflow.upkeep.mending import schema_for, stage_widened
-from wgsflow.upkeep.tables import Tables
 
 
 def versions() -> dict[str, str]:

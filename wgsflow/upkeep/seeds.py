@@ -17,13 +17,13 @@ from wgsflow.scan.limits import is_affordable
 from wgsflow.scan.plan import Plan
 from wgsflow.scan.recorded import from_attributes
 from wgsflow.scan.schema import AnsatzTable
-from wgsflow.scan.widening import unfit_to_seed
 from wgsflow.store import snapshot
 from wgsflow.store.writer import Writer
 from wgsflow.support.arrays import Reals
 from wgsflow.sweep.points import Place
 from wgsflow.sweep.underbids import lowest_states
 from wgsflow.upkeep import winners
+from wgsflow.upkeep.widening import unfit_to_seed
 
 
 class Start(NamedTuple):

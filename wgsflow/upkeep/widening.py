@@ -1,18 +1,16 @@
 """When a store may go on with another scan, and the ansatz that then holds both."""
 
 import contextlib
-from dataclasses import replace
 from typing import Any
 
-from wgsflow.ansatz.ansatz import Ansatz, PhaseRule
+from wgsflow.ansatz.ansatz import Ansatz
+from wgsflow.ansatz.widest import in_the_form_of, widest
 from wgsflow.errors import InputError
-from wgsflow.geometry.cells import common_cell, holds
+from wgsflow.geometry.cells import holds
 from wgsflow.geometry.lattice import cell_name
 from wgsflow.scan.messages import shown
 from wgsflow.scan.models import has_bare_levels
 from wgsflow.scan.plan import Plan
-
-_NARROWEST_FIRST: list[PhaseRule] = ["distance", "symmetry", "pair"]
 
 
 def other_system(stored: Plan, new: Plan) -> str:
@@ -89,12 +87,6 @@ def asked_of(stored: Ansatz, new: Plan) -> Ansatz:
     return in_the_form_of(stored, asked)
 
 
-def in_the_form_of(first: Ansatz, second: Ansatz) -> Ansatz:
-    """The first, with what the second has that does not depend on its blocks."""
-    keys = ("lattice", "levels", "superpositions", "phases")
-    return replace(first, **{key: getattr(second, key) for key in keys})
-
-
 def narrowing(stored: Ansatz, new: Plan) -> str:
     """The first key in which the scan asks for less than the store holds, or nothing."""
     asked = asked_of(stored, new)
@@ -112,29 +104,6 @@ def narrowing(stored: Ansatz, new: Plan) -> str:
             f"ansatz.cell = {cell_name(stored.cell)}, which does not fit in {cell_name(asked.cell)}"
         )
     return ""
-
-
-def widest(first: Ansatz, second: Ansatz) -> Ansatz:
-    """The narrowest ansatz that has the states of both; `first` itself if that will do.
-
-    It has the first's blocks. If the second has others, it cannot have all of that one's states.
-    """
-    if second.tiling != first.tiling:
-        second = in_the_form_of(first, second)
-    cell = common_cell(first.lattice, first.cell, second.cell)
-    symmetric = common_cell(first.lattice, first.symmetric_cell, second.symmetric_cell)
-    joined = replace(
-        first,
-        # A term can vanish at few levels, and so hide that it breaks a symmetry.
-        lattice=max(first, second, key=lambda ansatz: ansatz.levels).lattice,
-        levels=max(first.levels, second.levels),
-        superpositions=max(first.superpositions, second.superpositions),
-        phases=max(first.phases, second.phases, key=_NARROWEST_FIRST.index),
-        cutoff=first.cutoff and second.cutoff and max(first.cutoff, second.cutoff),
-        cell=cell,
-        phase_cell=None if symmetric == cell else symmetric,
-    )
-    return joined.with_blocks(first.tiling, max(first.entangled, second.entangled), joined.cutoff)
 
 
 def with_ansatz(plan: Plan, ansatz: Ansatz) -> Plan:
