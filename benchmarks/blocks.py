@@ -14,6 +14,8 @@ import numpy as np
 import wgsflow
 from benchmarks.common import ROOT, fastest, pin_to_one_core, print_table, problem_of
 from wgsflow.api.scan import plan_of
+from wgsflow.check.memory import bytes_per_worker
+from wgsflow.scan.choice import named_rivals, own_ansatz
 from wgsflow.solve.descent import at, plain_run
 from wgsflow.solve.effort import Effort
 from wgsflow.solve.problem import Problem
@@ -46,7 +48,7 @@ def scan_of(system: System, block: int, kept: int, cutoff: int) -> wgsflow.Scan:
 def solved(scan: wgsflow.Scan) -> tuple[float, float, float, float]:
     """Mean field's energy, the best tiling's, and its seconds from scratch and from aside."""
     plan, problem = plan_of(scan), problem_of(scan)
-    tilings = {plan.ansatz, *(rival.beside(plan.ansatz) for rival in plan.rivals)}
+    tilings = {own_ansatz(plan), *(rival.beside(own_ansatz(plan)) for rival in named_rivals(plan))}
     found = (timed(replace(problem, ansatz=each), plan.effort(each)) for each in tilings)
     return min(found, key=lambda each: each[1])
 
@@ -93,7 +95,13 @@ def memory_row(block: int) -> list[object]:
     problem, plan = problem_of(scan), plan_of(scan)
     plain_run(problem, at(problem, mean_field_start(problem, np.random.default_rng(0))), 150)
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
-    return [block, 2**block, problem.layout.size, f"{peak:.0f}", f"{plan.worker_bytes / 1e6:.0f}"]
+    return [
+        block,
+        2**block,
+        problem.layout.size,
+        f"{peak:.0f}",
+        f"{bytes_per_worker(plan) / 1e6:.0f}",
+    ]
 
 
 def main() -> None:

@@ -12,6 +12,7 @@ from distributed import Client
 import wgsflow
 from benchmarks.common import ROOT, print_table
 from wgsflow.api.scan import plan_of
+from wgsflow.scan.choice import own_ansatz
 from wgsflow.workers.pools import local_pool
 
 
@@ -44,7 +45,7 @@ SCANS = {
 
 def row_of(name: str, folder: Path, client: Client) -> Iterator[str]:
     found, seconds, tables = [], [], SCANS[name]
-    for cell in (plan_of(wgsflow.Scan(**tables)).ansatz.cell, "auto"):
+    for cell in (own_ansatz(plan_of(wgsflow.Scan(**tables))).cell, "auto"):
         scan, began = wgsflow.Scan(**tables | {"ansatz": {"cell": cell}}), time.perf_counter()
         found.append(wgsflow.run(scan, folder / str(cell), client=client, progress=False))
         seconds.append(time.perf_counter() - began)

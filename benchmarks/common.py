@@ -10,6 +10,7 @@ import numpy as np
 
 import wgsflow
 from wgsflow.api.scan import plan_of
+from wgsflow.scan.choice import own_ansatz
 from wgsflow.solve.problem import Problem
 
 ROOT = Path(__file__).parents[1]
@@ -32,7 +33,7 @@ def scan_of(
 
 def problem_of(scan: wgsflow.Scan, point: int = 0) -> Problem:
     plan = plan_of(scan)
-    return Problem(plan.model, plan.coefficients(plan.grid.points)[point], plan.ansatz)
+    return Problem(plan.model, plan.coefficients(plan.grid.points)[point], own_ansatz(plan))
 
 
 def gradient_call(scan: wgsflow.Scan) -> Callable[[], object]:

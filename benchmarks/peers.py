@@ -20,6 +20,7 @@ from benchmarks import numpy_mean_field
 from benchmarks.blocks import BOSONS, HEISENBERG, ISING, System, scan_of
 from benchmarks.common import PICTURES, pin_to_one_core, print_table, problem_of
 from wgsflow.api.scan import plan_of
+from wgsflow.scan.choice import own_ansatz
 from wgsflow.solve.search import search
 
 FIELD = 3.0  # as in ISING
@@ -65,7 +66,7 @@ def product_energy(system: System) -> float:
 def searched_energy(system: System, rung: tuple[int, int, int]) -> float:
     scan = scan_of(system, *rung)
     plan, problem = plan_of(scan), problem_of(scan)
-    best = search(problem, plan.effort(plan.ansatz), "mean_field", np.random.default_rng(0))
+    best = search(problem, plan.effort(own_ansatz(plan)), "mean_field", np.random.default_rng(0))
     return best.energy + problem.constant
 
 

@@ -10,6 +10,7 @@ import numpy as np
 from tests import brute_force
 from wgsflow import Scan
 from wgsflow.api.scan import plan_of
+from wgsflow.scan.choice import own_ansatz
 from wgsflow.solve.problem import Problem
 
 HALF, ONE = {"spin": 0.5}, {"spin": 1}
@@ -53,7 +54,7 @@ def case(name):
 
 def problem_of(given):
     plan = plan_of(Scan(**given))
-    return Problem(plan.model, plan.coefficients(plan.grid.points)[0], plan.ansatz)
+    return Problem(plan.model, plan.coefficients(plan.grid.points)[0], own_ansatz(plan))
 
 
 def stored_tables(results):

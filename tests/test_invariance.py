@@ -7,8 +7,10 @@ from scipy.linalg import expm
 from tests.helpers import HALF, ONE, custom, tables
 from wgsflow import Scan
 from wgsflow.api.scan import plan_of
+from wgsflow.check.scan_warnings import scan_warnings
 from wgsflow.models.algebra import operator_from
 from wgsflow.models.operators import spin_operators
+from wgsflow.scan.choice import own_ansatz
 
 FLIP, ZZ = "Sx[i] * Sx[j] + Sy[i] * Sy[j]", "Sz[i] * Sz[j]"
 SEARCH = {"effort": "normal", "refine": 2}
@@ -78,7 +80,10 @@ def test_a_disguise_changes_no_phase_cell_or_relative_energy(run, name):
     for seed in range(2):
         scan, unit, zero = disguised(scan_of(name), np.random.default_rng([seed, len(name)]))
         found = run(scan, str(seed))
-        assert plan_of(Scan(**scan)).ansatz.cell == plan_of(Scan(**scan_of(name))).ansatz.cell
+        assert (
+            own_ansatz(plan_of(Scan(**scan))).cell
+            == own_ansatz(plan_of(Scan(**scan_of(name)))).cell
+        )
         for variable in ("energy", "mean_field_energy"):
             np.testing.assert_allclose(
                 found.grid[variable] / unit - zero, plain.grid[variable], atol=1e-6
@@ -102,7 +107,7 @@ def test_a_huge_penalty_gives_the_phases_of_hard_core_bosons(run, penalty):
 
 
 def test_terms_that_double_precision_cannot_hold_are_named():
-    [warning] = plan_of(Scan(**tables([4], {"J": 1, "mu": 0, "U": [1, 1e15]}))).warnings
+    [warning] = scan_warnings(plan_of(Scan(**tables([4], {"J": 1, "mu": 0, "U": [1, 1e15]}))))
     assert 'at 1 point(s) double precision cannot hold "hopping" beside "interaction"' in warning
     angle = custom(HALF, "chain", {"t": [0, 90]}, ("cos(t * pi / 180)", ZZ), (1, "Sx"), size=4)
-    assert plan_of(Scan(**angle)).warnings == []
+    assert scan_warnings(plan_of(Scan(**angle))) == []

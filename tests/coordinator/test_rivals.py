@@ -12,6 +12,7 @@ from tests.helpers import HALF, custom, stored_tables, tables
 from wgsflow import InputError, Scan, StoreError, open_results, run
 from wgsflow.api.scan import plan_of
 from wgsflow.results.status import status_of
+from wgsflow.scan.choice import own_ansatz
 from wgsflow.store import snapshot
 from wgsflow.store.rivals import folder
 from wgsflow.upkeep.merging import merge
@@ -195,7 +196,7 @@ def test_a_rival_s_states_seed_another_lattice(run, finished, ansatz):
     assert seeded.energy.sel(J2=0.5) == pytest.approx(-1.5, abs=1e-7)
     # Which origin a point ends with is chance, as a neighbour's state may win by round-off.
     plan = plan_of(Scan(**larger))
-    offered = Seeds(finished, plan).starts(plan, plan.ansatz).values()
+    offered = Seeds(finished, plan).starts(plan, own_ansatz(plan)).values()
     assert (4,) in {starts[max(starts)].ansatz.cell for starts in offered}
 
 

@@ -4,6 +4,8 @@ import pytest
 from tests.helpers import problem_of, tables
 from wgsflow import Scan
 from wgsflow.api.scan import plan_of
+from wgsflow.check.scan_warnings import scan_warnings
+from wgsflow.scan.choice import own_ansatz
 
 
 @pytest.mark.parametrize("size", [[16], [4, 6], [4, 4, 4]])
@@ -41,7 +43,7 @@ def test_boson_mean_field_matches_the_decoupling_approximation():
     ],
 )
 def test_the_automatic_cell_is_the_smallest_that_loses_nothing(scan, cell):
-    assert plan_of(Scan(**scan)).ansatz.cell == cell
+    assert own_ansatz(plan_of(Scan(**scan))).cell == cell
 
 
 def infinite(kind, parameters, **ansatz):
@@ -68,7 +70,7 @@ def test_ordered_phases_get_their_cell_and_their_classical_energy(scan, cell, en
     problem = problem_of(scan)
     assert problem.ansatz.cell == cell
     assert problem.mean_field.energy == pytest.approx(energy, abs=1e-9)
-    assert plan_of(Scan(**scan | {"ansatz": {"cell": cell}})).warnings == []
+    assert scan_warnings(plan_of(Scan(**scan | {"ansatz": {"cell": cell}}))) == []
 
 
 @pytest.mark.parametrize(
@@ -81,7 +83,7 @@ def test_ordered_phases_get_their_cell_and_their_classical_energy(scan, cell, en
     ],
 )
 def test_a_cell_that_cannot_hold_the_order_is_told_of_a_better_one(scan, better):
-    [warning] = plan_of(Scan(**scan)).warnings
+    [warning] = scan_warnings(plan_of(Scan(**scan)))
     assert warning.endswith(f"write cell = {better}")
 
 
@@ -109,5 +111,5 @@ def test_mean_field_finds_a_spiral():
 
 @pytest.mark.parametrize(("kind", "better"), [("chain", "[24]"), ("square", "[12, 1]")])
 def test_a_cell_too_short_for_a_spiral_draws_a_warning(kind, better):
-    [warning] = plan_of(Scan(**spiral("infinite", kind, cell="uniform"))).warnings
+    [warning] = scan_warnings(plan_of(Scan(**spiral("infinite", kind, cell="uniform"))))
     assert warning.endswith(f"write cell = {better}")

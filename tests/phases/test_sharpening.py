@@ -12,6 +12,7 @@ from tests.plotting.test_phases import drawn
 from wgsflow.api.scan import plan_of
 from wgsflow.phases.rungs import Ladder
 from wgsflow.phases.sharpening import extrapolated
+from wgsflow.scan.choice import own_ansatz
 from wgsflow.store import rivals, snapshot
 from wgsflow.upkeep.merging import merge
 
@@ -95,8 +96,8 @@ def test_winners_of_any_size_have_a_ladder(block, sizes):
     plan = plan_of(
         wgsflow.Scan(**tables("infinite", {"B": 1, "gamma": 1}, kind="chain", block=block))
     )
-    rungs = Ladder(plan, plan.ansatz).between(
-        [plan.ansatz] * 2, plan.coefficients(plan.grid.points)[0]
+    rungs = Ladder(plan, own_ansatz(plan)).between(
+        [own_ansatz(plan)] * 2, plan.coefficients(plan.grid.points)[0]
     )
     assert [rung.share for rung in rungs] == pytest.approx([1 - 1 / size for size in sizes])
 

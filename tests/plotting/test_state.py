@@ -17,6 +17,7 @@ from wgsflow.ansatz.densities import Densities
 from wgsflow.ansatz.layout import layout_of
 from wgsflow.api.scan import plan_of
 from wgsflow.results.local_values import bond_energies, spin_plane
+from wgsflow.scan.choice import own_ansatz
 
 AT = {"J": 0.09, "mu": 0.1}
 SMALL = {"ansatz": {"cell": "sublattice", "cutoff": 1}}
@@ -41,7 +42,7 @@ def test_bond_energies_add_up_to_the_energy():
     scan = wgsflow.Scan(**given, ansatz={"cell": [2, 1]})
     plan, objective = plan_of(scan), scan.objective()
     x = np.random.default_rng(0).normal(size=objective.size)
-    densities = Densities(layout_of(plan.ansatz), x)
+    densities = Densities(layout_of(own_ansatz(plan)), x)
     bonds, energies = bond_energies(densities, plan.model, plan.coefficients(plan.grid.points)[0])
     assert len(np.unique(np.sort(bonds.pairs), axis=0)) == len(energies)
     assert energies.sum() / 12 == pytest.approx(objective(x)[0])

@@ -6,12 +6,13 @@ import pytest
 from tests.helpers import EXCHANGE, HALF, case, custom, tables
 from wgsflow import InputError, Scan
 from wgsflow.api.scan import plan_of
+from wgsflow.scan.choice import own_ansatz
 
 SPINS = {"delta": 1}
 
 
 def tiling_of(given):
-    return plan_of(Scan(**given)).ansatz.tiling
+    return own_ansatz(plan_of(Scan(**given))).tiling
 
 
 def test_four_sites_of_a_square_lattice_are_a_plaquette():

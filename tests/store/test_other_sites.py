@@ -15,6 +15,7 @@ from wgsflow import InputError
 from wgsflow.api.scan import plan_of
 from wgsflow.results.export import export
 from wgsflow.results.status import status_of
+from wgsflow.scan.choice import own_ansatz
 from wgsflow.upkeep.merging import merge
 from wgsflow.upkeep.opening import create_store
 
@@ -94,7 +95,7 @@ def test_another_site_or_crystal_neither_resumes_nor_seeds(other, key, cavities,
         wgsflow.run(scan, cavities, client=client, progress=False)
     with pytest.raises(InputError, match=f"other {key}"):
         wgsflow.run(scan, tmp_path / "s.zarr", seed_from=cavities, client=client, progress=False)
-    create_store(tmp_path / "t.zarr", plan_of(scan), plan_of(scan).ansatz)
+    create_store(tmp_path / "t.zarr", plan_of(scan), own_ansatz(plan_of(scan)))
     with pytest.raises(InputError, match=f"other {key}"):
         merge(tmp_path / "both.zarr", [cavities, tmp_path / "t.zarr"], print)
 

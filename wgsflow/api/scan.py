@@ -2,10 +2,13 @@
 
 import os
 from collections.abc import Mapping
+from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
+from wgsflow.ansatz.ansatz import Ansatz
 from wgsflow.ansatz.layout import layout_of
 from wgsflow.errors import InputError
+from wgsflow.scan.choice import own_ansatz
 from wgsflow.scan.messages import validated
 from wgsflow.scan.plan import Plan
 from wgsflow.scan.reading import read_tables
@@ -48,7 +51,11 @@ class Scan:
 
         plan = self._plan.naming(point)
         coefficients = plan.model.coefficients(plan.grid.locate(point))
-        return Objective(layout_of(self._plan.ansatz), plan.model, coefficients)
+        return Objective(layout_of(self._ansatz), plan.model, coefficients)
+
+    @cached_property
+    def _ansatz(self) -> Ansatz:
+        return own_ansatz(self._plan)
 
 
 def load_scan(path: str | os.PathLike[str]) -> Scan:

@@ -13,6 +13,7 @@ from dask.system import CPU_COUNT
 from threadpoolctl import threadpool_limits
 
 from wgsflow.ansatz.layout import layout_of
+from wgsflow.scan.choice import own_ansatz
 from wgsflow.scan.plan import Plan
 from wgsflow.solve.effort import EFFORTS
 from wgsflow.solve.problem import Problem
@@ -53,7 +54,7 @@ def estimate(plan: Plan, workers: int | None = None) -> Estimate:
 
     timed = can_be_timed(plan)
     step = _timed_evaluation(plan) if timed else _guessed_evaluation(plan)
-    step += _OPTIMISER_STEP + _OPTIMISER_PARAMETER * layout_of(plan.ansatz).size
+    step += _OPTIMISER_STEP + _OPTIMISER_PARAMETER * layout_of(own_ansatz(plan)).size
     cpu_seconds = evaluations * step + jobs * _JOB
     # One point's jobs follow each other, however many workers there are.
     one_point = min((search + _RESEEDS_PER_POINT * descent) * step, cpu_seconds)
@@ -68,7 +69,7 @@ def can_be_timed(plan: Plan) -> bool:
 
 def _evaluations_per_job(plan: Plan) -> tuple[float, float]:
     """Of a search from scratch, and of a descent from a neighbour's state; after `solve`."""
-    effort, ansatz = plan.effort(plan.ansatz), plan.ansatz
+    effort, ansatz = plan.effort(own_ansatz(plan)), own_ansatz(plan)
     size, growths = layout_of(ansatz).size, effort.growths * (ansatz.superpositions - 1)
     if ansatz.tiling:
         return 300 * (effort.starts + growths) + 2 * _BLOCK_DESCENT, _BLOCK_DESCENT
@@ -82,15 +83,15 @@ def _evaluations_per_job(plan: Plan) -> tuple[float, float]:
 
 
 def _guessed_evaluation(plan: Plan) -> float:
-    layout = layout_of(plan.ansatz)
+    layout = layout_of(own_ansatz(plan))
     return layout.cost if layout.size <= _LARGEST_TIMED else _KERNEL_PARAMETER * layout.size
 
 
 def _timed_evaluation(plan: Plan) -> float:
     """CPU time, which other users of a login node do not stretch."""
     coefficients = plan.coefficients(plan.grid.points[[plan.grid.size // 2]])[0]
-    problem = Problem(plan.model, coefficients, plan.ansatz)
-    x = 0.1 * np.random.default_rng(0).normal(size=layout_of(plan.ansatz).size)
+    problem = Problem(plan.model, coefficients, own_ansatz(plan))
+    x = 0.1 * np.random.default_rng(0).normal(size=layout_of(own_ansatz(plan)).size)
     times: list[float] = []
     with threadpool_limits(1):
         problem(x)  # loads the kernel

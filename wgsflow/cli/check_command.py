@@ -38,6 +38,7 @@ def check(
     """
     from wgsflow.api.scan import plan_of
     from wgsflow.batch.cluster_file import load_cluster
+    from wgsflow.check.scan_lines import scan_lines
 
     check_picture_name(draw)
     if workers is not None and cluster:
@@ -46,7 +47,7 @@ def check(
     settings = load_cluster(cluster) if cluster else None
     plan = plan_of(wgsflow.load_scan(scan))
     # A list, so that a scan past a limit is refused before anything is printed.
-    _show([*_scan_lines(plan), *_cluster_lines(plan, settings)])
+    _show([*scan_lines(plan), *_cluster_lines(plan, settings)])
     if draw:
         from wgsflow.plotting.lattices.term_figures import term_figure
 
@@ -59,45 +60,14 @@ def _show(lines: list[Line]) -> None:
     print(labelled(lines), flush=True)
 
 
-def _scan_lines(plan: "Plan") -> Iterator[Line]:
-    from wgsflow.ansatz.layout import layout_of
-    from wgsflow.check.term_lines import term_lines
-    from wgsflow.geometry.lattice import cell_name
-    from wgsflow.scan.limits import in_bytes
-
-    grid, ansatz = plan.grid, plan.ansatz
-    inserted = f", and up to {plan.refine:,} inserted" if plan.refine and grid.size > 1 else ""
-    yield "scan", plan.title
-    yield "points", f"{grid.size:,}{inserted}"
-    for name, values in grid.axes.items():
-        span = f"{len(values):,} values from {values[0]:.12g} to {values[-1]:.12g}"
-        yield "axis", f"{name}: {span}" if len(values) > 1 else f"{name}: only {values[0]:.12g}"
-    if grid.fixed:
-        yield "fixed", ", ".join(f"{name} = {value:.12g}" for name, value in grid.fixed.items())
-    for name, text in grid.ties.items():
-        yield "tied", f"{name} = {text}"
-    yield from term_lines(plan)
-    yield "cell", cell_name(ansatz.cell)
-    if ansatz.kept:
-        nodes = ansatz.tiling.name if ansatz.tiling else "single sites"
-        cutoff = f", cutoff {ansatz.cutoff}" if ansatz.cutoff else ""
-        yield "blocks", f"{nodes}; {ansatz.kept} of {ansatz.states:,} states kept{cutoff}"
-    yield "ansatz", f"{layout_of(ansatz).size:,} variational parameters"
-    rivals = [rival.name(ansatz) for rival in plan.rivals if rival.beside(ansatz) != ansatz]
-    rivals += ["cells of wgsflow's choice"] * (plan.file.ansatz.cell == "auto")
-    if rivals:
-        yield "rivals", f"{'; '.join(rivals)} (those that win add to the time)"
-    yield "memory", f"about {in_bytes(plan.worker_bytes)} for each worker"
-    for text in plan.warnings:
-        yield "warning", text
-
-
 def _cluster_lines(plan: "Plan", cluster: "ClusterFile | None") -> Iterator[Line]:
+    from wgsflow.check.memory import bytes_per_worker
+
     if cluster:
         jobs = cluster.workers
         each = f"{jobs.cores} core(s) and {jobs.memory} for {jobs.walltime}"
         yield "cluster", f"{cluster.kind}, {jobs.jobs:,} job(s), each with {each}"
-        if jobs.bytes_for_each < plan.worker_bytes:
+        if jobs.bytes_for_each < bytes_per_worker(plan):
             yield "warning", "that is less than its workers may need; raise workers.memory"
 
 
@@ -106,8 +76,9 @@ def _time_line(plan: "Plan", workers: int | None, cluster: "ClusterFile | None")
     from wgsflow.check.run_time import can_be_timed, estimate
     from wgsflow.coordinator.progress import COMPILING, duration
     from wgsflow.models.models import is_xy_chain
+    from wgsflow.scan.choice import own_ansatz
 
-    if can_be_timed(plan) and needs_compiling(plan.ansatz):
+    if can_be_timed(plan) and needs_compiling(own_ansatz(plan)):
         say(COMPILING)
     found = estimate(plan, cluster.workers.count if cluster else workers)
     extras = ", plus the wait in the queue" if cluster else ""

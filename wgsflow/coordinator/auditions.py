@@ -13,7 +13,9 @@ from wgsflow.geometry.cells import are_alike, holds, sites_in
 from wgsflow.geometry.lattice import Cell
 from wgsflow.phases.chart import Chart
 from wgsflow.phases.competition import CLOSE
+from wgsflow.scan.choice import named_rivals
 from wgsflow.scan.limits import is_affordable, size_of
+from wgsflow.scan.margins import least_gain
 from wgsflow.solve.effort import EFFORTS
 from wgsflow.sweep.points import Place, Point
 from wgsflow.symmetry.lattice_symmetry import setting_of
@@ -43,7 +45,7 @@ class Auditions:
         plan = self._plan
         count = EFFORTS[plan.file.search.effort].searches_in(plan.grid.size)
         scattered = [self._by_place[p] for p in plan.space.scattered[:count] if p in self._by_place]
-        for rival in plan.rivals:
+        for rival in named_rivals(plan):
             if self._adds_something(rival):
                 untried = [p for p in scattered if p.place not in self._entries[rival]]
                 anchors = [p for p in self._chart.anchors if not self._tried_in_phase(rival, p)]
@@ -198,7 +200,7 @@ class Auditions:
         )
 
     def _margin(self, cell: Cell, point: Point) -> float:
-        return self._plan.least_gain(Rival(cell)) * point.scale
+        return least_gain(self._plan, Rival(cell)) * point.scale
 
     def _winner(self, point: Point) -> Cell:
         return self._chart.surveyor.ansatz_of(point).cell

@@ -15,6 +15,8 @@ from wgsflow.geometry.cells import holds
 from wgsflow.phases.chart import Chart, Surveyor
 from wgsflow.phases.doubts import doubts
 from wgsflow.phases.pinning import pins
+from wgsflow.scan.choice import named_rivals
+from wgsflow.scan.margins import least_gain
 from wgsflow.scan.plan import Plan
 from wgsflow.solve.audition import Bar
 from wgsflow.solve.search import is_small
@@ -23,6 +25,7 @@ from wgsflow.sweep.contest import RivalSweep, Standings
 from wgsflow.sweep.points import Job, Kind, Place, Point
 from wgsflow.sweep.policy import Settings, Sweep
 from wgsflow.upkeep.seeds import Seeds
+from wgsflow.upkeep.stored_points import solved_points
 from wgsflow.upkeep.tables import Table, Tables
 from wgsflow.workers.tasks import Order, Outcome
 
@@ -92,9 +95,11 @@ class Ledgers:
         winner, ansatz = self._winner(job.place), order.ansatz
         layout, x = self._state_of(winner)
         rival = self._ledgers[job.rival].table.rival
-        bar = Bar(winner.energy - self.plan.least_gain(rival) * winner.scale, winner.slack)
+        bar = Bar(winner.energy - least_gain(self.plan, rival) * winner.scale, winner.slack)
         assert ansatz
-        order = order._replace(bar=bar, thorough=rival in self.plan.rivals and not ansatz.tiling)
+        order = order._replace(
+            bar=bar, thorough=rival in named_rivals(self.plan) and not ansatz.tiling
+        )
         if job.kind == Kind.AUDITION and (
             ansatz.tiling or holds(ansatz.lattice, ansatz.cell, layout.ansatz.cell)
         ):
@@ -135,7 +140,7 @@ class Ledgers:
             sweep.look_around()
         yield
         automatic, refining = self.plan.file.ansatz.cell == "auto", self.sweep.insertions_left
-        if not (automatic or refining or self.plan.rivals):
+        if not (automatic or refining or named_rivals(self.plan)):
             return
         chart = self._chart()
         entries = {
@@ -166,7 +171,10 @@ class Ledgers:
 
     def _enlist(self, table: Table) -> RivalSweep:
         ledger = Ledger(self.plan, table, self._imports.get(table.rival, {}))
-        standings, margin = Standings(self._winner, self._number), self.plan.least_gain(table.rival)
+        standings, margin = (
+            Standings(self._winner, self._number),
+            least_gain(self.plan, table.rival),
+        )
         worthwhile = self.plan.effort(table.ansatz).worthwhile
         points, searches = ledger.points(), _SEARCHES if is_small(layout_of(table.ansatz)) else 1
         sweep = RivalSweep(
@@ -195,7 +203,7 @@ class Ledgers:
         return spare
 
     def _chart(self) -> Chart:
-        return self._surveyor.chart(self.plan.points_of(self.tables.root.rows))
+        return self._surveyor.chart(solved_points(self.plan, self.tables.root.rows))
 
     def _is_solved(self, place: Place) -> bool:
         return place in self.sweep.by_place and self.sweep.by_place[place].solved

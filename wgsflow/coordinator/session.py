@@ -12,6 +12,7 @@ from wgsflow.ansatz.ansatz import Ansatz
 from wgsflow.ansatz.layout import layout_of
 from wgsflow.ansatz.objective import needs_compiling
 from wgsflow.ansatz.rival import Rival
+from wgsflow.check.scan_warnings import scan_warnings
 from wgsflow.coordinator.ledgers import Ledgers
 from wgsflow.coordinator.loop import Coordinator
 from wgsflow.coordinator.options import Options
@@ -43,7 +44,8 @@ def execute(plan: Plan, store: Path, options: Options) -> Ending:
         with store_for(plan, store, shown.say) as (tables, plan), stop.on_signals():
             writer = tables.root
             shown.say(_introduction(plan, tables.own.ansatz))
-            for text in plan.warnings:
+            warnings = scan_warnings(plan)
+            for text in warnings:
                 shown.say(f"Warning: {text}")
             try:
                 ledgers = Ledgers(plan, tables, remembered(given, plan, writer, shown.say))
@@ -74,7 +76,7 @@ def execute(plan: Plan, store: Path, options: Options) -> Ending:
         reseeds=ledgers.reseeds,
         improvements=ledgers.improvements,
         seconds=time.monotonic() - began,
-        warnings=plan.warnings,
+        warnings=warnings,
     )
 
 

@@ -10,6 +10,7 @@ import numpy as np
 from wgsflow.geometry.cells import MOST_SITES, holds, sites_in, small_cells
 from wgsflow.geometry.lattice import Cell
 from wgsflow.meanfield.superstructures import fits, own_orders
+from wgsflow.scan.choice import cell_screen
 from wgsflow.scan.plan import Plan
 from wgsflow.sweep.points import Place, Point
 
@@ -95,8 +96,10 @@ class Competition:
     @cached_property
     def spiral(self) -> Cell | None:
         """A cell beyond the small ones in which mean field is lower."""
-        found = self._plan.longer_order(self._own)
-        return found if found and sites_in(self._lattice, found) > MOST_SITES else None
+        if self._plan.given_cell != "auto":
+            return None
+        found = cell_screen(self._plan).longer_order(self._own)
+        return found[0] if found and sites_in(self._lattice, found[0]) > MOST_SITES else None
 
     def _longest(self, long: list[Cell]) -> list[Cell]:
         """Whatever its pitch, a spiral is lower in one of these than in the short cells."""

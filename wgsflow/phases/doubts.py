@@ -12,6 +12,7 @@ from wgsflow.phases.crossings import Line
 from wgsflow.phases.diagram import Boundary, Diagram, is_chain
 from wgsflow.phases.jumps import jumps_within_phases
 from wgsflow.phases.order import MULTIPOLE, PRODUCT
+from wgsflow.scan.choice import named_rivals
 from wgsflow.scan.limits import is_affordable
 from wgsflow.scan.messages import shown
 from wgsflow.sweep.points import Place
@@ -71,7 +72,7 @@ def _cells_out_of_reach(diagram: Diagram) -> Iterator[str]:
     if plan.file.ansatz.cell != "auto":
         return
     competition, own = chart.surveyor.competition, plan.ansatz_with(chart.surveyor.cell)
-    named = {rival.cell for rival in plan.rivals}
+    named = {rival.cell for rival in named_rivals(plan)}
     for cell, excesses in competition.excesses(chart).items():
         close = [point.place for point, excess in excesses.items() if excess <= CLOSE * point.gain]
         if close and cell not in named and not is_affordable(Rival(cell).beside(own), own):

@@ -12,6 +12,7 @@ from wgsflow.phases.sharpening import Sharpening
 from wgsflow.scan.recorded import from_attributes, rival_of
 from wgsflow.store import rivals, snapshot
 from wgsflow.support.arrays import Reals
+from wgsflow.upkeep.stored_points import solved_points
 
 
 def diagram_of(
@@ -19,7 +20,7 @@ def diagram_of(
 ) -> Diagram:
     plan, own = from_attributes(root.attributes)
     surveyor = Surveyor(plan, own.symmetric_cell, lambda point: states[point.index])
-    chart = surveyor.chart(plan.points_of(root.rows))
+    chart = surveyor.chart(solved_points(plan, root.rows))
     return Diagram(chart, Sharpening(chart, Ladder(plan, own), dict(_rungs(store, surveyor))))
 
 
@@ -33,4 +34,4 @@ def _rungs(store: Path, surveyor: Surveyor) -> Iterator[tuple[Rival, Chart]]:
 def _chart(table: snapshot.Snapshot, surveyor: Surveyor) -> Chart:
     layout = layout_of(from_attributes(table.attributes)[1])
     own = surveyor.of_other_states(lambda point: (layout, table.states[point.index]))
-    return own.chart(surveyor.plan.points_of(table.rows))
+    return own.chart(solved_points(surveyor.plan, table.rows))

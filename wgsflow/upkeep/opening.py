@@ -9,6 +9,7 @@ import wgsflow
 from wgsflow.ansatz.ansatz import Ansatz
 from wgsflow.ansatz.widest import widest
 from wgsflow.errors import InputError
+from wgsflow.scan.choice import own_ansatz
 from wgsflow.scan.limits import check_size
 from wgsflow.scan.plan import Plan
 from wgsflow.scan.recorded import to_attributes
@@ -70,7 +71,7 @@ def widen(tables: Tables, plan: Plan, ansatz: Ansatz, exact: bool = False) -> No
 def store_for(plan: Plan, path: Path, say: Callable[[str], None]) -> Iterator[tuple[Tables, Plan]]:
     """The scan comes back with the parameters and observables that the store had besides."""
     if not snapshot.is_store(path):
-        create_store(path, plan, plan.ansatz)
+        create_store(path, plan, own_ansatz(plan))
     with repaired_store(path, say) as tables:
         if difference := other_system(tables.own.plan, plan):
             raise InputError(

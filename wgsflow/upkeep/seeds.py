@@ -12,6 +12,7 @@ from wgsflow.ansatz.ansatz import Ansatz
 from wgsflow.ansatz.rival import Rival
 from wgsflow.errors import InputError, WgsflowError
 from wgsflow.geometry.cells import holds
+from wgsflow.scan.choice import named_rivals
 from wgsflow.scan.consistency import check_ansatz
 from wgsflow.scan.limits import is_affordable
 from wgsflow.scan.plan import Plan
@@ -60,7 +61,9 @@ class Seeds:
         found: dict[Rival, dict[Place, Start]] = defaultdict(dict)
         places = map(tuple, plan.grid.points.tolist())
         for place, theirs, (rival, ansatz, x) in zip(places, self._own, self._shown, strict=True):
-            if rival.beside(own) != own and (rival in plan.rivals or _competes(rival, plan, own)):
+            if rival.beside(own) != own and (
+                rival in named_rivals(plan) or _competes(rival, plan, own)
+            ):
                 found[rival][place], found[Rival()][place] = Start(x, ansatz), theirs
             else:
                 found[Rival()][place] = Start(x, ansatz)

@@ -12,6 +12,7 @@ import numpy as np
 
 from wgsflow.ansatz.ansatz import Ansatz
 from wgsflow.ansatz.rival import Rival
+from wgsflow.scan.margins import margin_at
 from wgsflow.scan.plan import Plan
 from wgsflow.scan.recorded import from_attributes, rival_of, to_attributes
 from wgsflow.store import rivals
@@ -116,8 +117,8 @@ class Table:
         if not lowest < own["energy"]:
             number, lowest = 0, own["energy"]
         for table, entry in entries.values():
-            if entry["energy"] < lowest and entry["energy"] < lowest - self.plan.margin(
-                table.rival, place
+            if entry["energy"] < lowest and entry["energy"] < lowest - margin_at(
+                self.plan, table.rival, place
             ):
                 number, lowest = table.number, entry["energy"]
 

@@ -8,6 +8,7 @@ from wgsflow.ansatz.widest import in_the_form_of, widest
 from wgsflow.errors import InputError
 from wgsflow.geometry.cells import holds
 from wgsflow.geometry.lattice import cell_name
+from wgsflow.scan.choice import own_ansatz
 from wgsflow.scan.messages import shown
 from wgsflow.scan.models import has_bare_levels
 from wgsflow.scan.plan import Plan
@@ -81,7 +82,7 @@ def _first_contrast(table: str, stored: Plan, new: Plan, keys: tuple[str, ...] =
 
 def asked_of(stored: Ansatz, new: Plan) -> Ansatz:
     """What the scan asks of a store's own ansatz. Other blocks than its own join as rivals."""
-    asked = new.ansatz
+    asked = own_ansatz(new)
     if not asked.tiling or asked.tiling == stored.tiling:
         return asked
     return in_the_form_of(stored, asked)
@@ -113,7 +114,7 @@ def with_ansatz(plan: Plan, ansatz: Ansatz) -> Plan:
         tables["model"]["levels"] = ansatz.levels
     cell = "auto" if plan.file.ansatz.cell == "auto" else ansatz.cell
     keys: dict[str, Any] = {"superpositions": ansatz.superpositions, "phases": ansatz.phases}
-    if plan.file.ansatz.block in (None, 1) or plan.ansatz.tiling == ansatz.tiling:
+    if plan.file.ansatz.block in (None, 1) or own_ansatz(plan).tiling == ansatz.tiling:
         keys |= {"cutoff": ansatz.cutoff, "kept": ansatz.kept, "cell": cell}
     return Plan(tables | {"ansatz": tables["ansatz"] | keys})
 
