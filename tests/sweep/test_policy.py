@@ -10,10 +10,10 @@ import itertools
 import numpy as np
 import pytest
 
+from wgsflow.support.envelope import lowest_states
 from wgsflow.sweep.lines import Space
 from wgsflow.sweep.points import Kind
 from wgsflow.sweep.policy import ATTEMPTS, Settings, Sweep
-from wgsflow.sweep.underbids import lowest_states
 
 LINE = np.arange(21) / 20
 

@@ -76,6 +76,13 @@ def lowest_product(energy: ProductEnergy, row: Reals, starts: list[Complexes]) -
     return ProductState(*min(found, key=lambda state: state[0]))
 
 
+def rough_minima(energy: ProductEnergy, rows: Reals, starts: int, steps: int) -> Reals:
+    """At each row, the lowest energy that so many random starts reach in so many steps."""
+    trials = random_starts(np.random.default_rng(0), energy, starts * len(rows))
+    found = energy.descend(np.tile(rows, (starts, 1)), trials, steps)[0]
+    return found.reshape(starts, -1).min(axis=0)
+
+
 def random_starts(rng: Generator, energy: ProductEnergy, count: int) -> Complexes:
     """Each leans to some level on each site, as a solid does."""
     noise = complex_noise(rng, energy.cells, count, energy.levels)
@@ -91,6 +98,15 @@ def product_energy(model: Model, lattice: Lattice, cell: Cell) -> tuple[ProductE
     on_cell = [Placed(labels[sites], weights / fitted.sites) for sites, weights in placed]
     first_sites = np.unique(labels, return_index=True)[1]
     return ProductEnergy(model, on_cell, len(first_sites)), first_sites
+
+
+def single_bond_energy(model: Model, lattice: Lattice) -> ProductEnergy:
+    """As if every bond could be at its best at once: a lower bound for a plain model."""
+    fitted = lattice.fitted("uniform", None)
+    sites = Placed(np.array([[0], [1]]), np.array([0.5, 0.5]))
+    bond = Placed(np.array([[0, 1]]), np.array([len(fitted.bonds) / fitted.sites]))
+    placed = [sites if term.over == "sites" else bond for term in model.terms]
+    return ProductEnergy(model, placed, 2)
 
 
 def _simple_cells(model: Model, lattice: Lattice, fewer_than: int) -> list[Cell]:

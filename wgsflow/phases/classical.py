@@ -5,40 +5,36 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 
 from wgsflow.geometry.lattice import Cell
-from wgsflow.meanfield.lowest import mean_field, product_energy, random_starts
+from wgsflow.meanfield.many_points import ProductStates
 from wgsflow.phases.crossings import Crossing, Line
 from wgsflow.phases.labels import Label, Labeller
 from wgsflow.phases.order import Order
 from wgsflow.phases.pinning import next_point
 from wgsflow.scan.plan import Plan
-from wgsflow.support.arrays import Complexes, Reals
-from wgsflow.support.vectors import complex_noise
 from wgsflow.sweep.points import Place, Point
-from wgsflow.sweep.underbids import lowest_states
 
 _MOST_POINTS = 48  # of a line, to begin with
 _ROUNDS = 6
-_STEPS = 120
-_FEW_SITES = 16
 _PRECISE = 0.003  # steps
 _SOFT = 1e4
 
 
 class MeanField:
-    """The lowest product states in some cells, found for many points at once."""
+    """The labelled product states that are lowest in any of some cells."""
 
     def __init__(self, plan: Plan, labeller: Labeller, cells: Iterable[Cell]) -> None:
         self._plan, self._labeller = plan, labeller
-        self._cells = sorted(cells, key=lambda cell: (self._sites(cell), str(cell)))
+        solvers = (ProductStates(plan.scales.centred, plan.lattice, cell) for cell in cells)
+        self._solvers = sorted(solvers, key=lambda solver: (solver.sites, str(solver.cell)))
         self._points: dict[Place, Point] = {}
         self._labels: dict[int, Label] = {}
-        # For each cell, the <H_i> and the vectors of states to start from.
-        self._known: dict[Cell, list[tuple[Reals, Complexes]]] = {cell: [] for cell in self._cells}
 
     def partners(self, lines: Sequence[Line]) -> dict[Line, Line]:
         """For each line, mean field's, with points close around the boundaries that both have."""
         values = {line: _thinned(line) for line in lines}
-        self._seed(point.coefficients for line in lines for c in line.crossings for point in c.ends)
+        at_ends = [end.coefficients for line in lines for c in line.crossings for end in c.ends]
+        for solver in self._solvers:
+            solver.seed(at_ends)
         extended: set[Line] = set()
         found: dict[Line, Line] = {}
         for _ in range(_ROUNDS):
@@ -73,14 +69,6 @@ class MeanField:
         points = [self._points[place] for place in places if place in self._points]
         return Line(line.space, line.axis, points, self._labels)
 
-    def _seed(self, rows: Iterable[Reals]) -> None:
-        """A few careful solutions, as random starts freeze into domains in a large cell."""
-        plan, every = self._plan, list(rows)
-        for cell in self._cells:
-            for row in every[:: -(-len(every) // 6)] if self._sites(cell) > 4 else ():
-                vectors = mean_field(plan.scales.centred, row, plan.lattice, cell).vectors
-                self._known[cell].append((self._terms(cell, vectors[:, None])[0], vectors))
-
     def _solve(self, places: Iterable[Place]) -> None:
         new = np.array([place for place in dict.fromkeys(places) if place not in self._points])
         if not len(new):
@@ -90,13 +78,13 @@ class MeanField:
         new, rows = new[finite], rows[finite]
         if not len(new):
             return
-        found = [self._lowest(cell, plan.scales.softened(rows, _SOFT)) for cell in self._cells]
+        found = [solver.lowest(plan.scales.softened(rows, _SOFT)) for solver in self._solvers]
         energies = np.array([(rows * terms).sum(axis=1) for terms, _ in found])
         units = plan.scales.unit(rows)
         # The first cell is the smallest, and has the cleanest states.
         best = (energies - 1e-9 * units * np.arange(len(found))[::-1, None]).argmin(axis=0)
-        for number, (cell, (terms, states)) in enumerate(zip(self._cells, found, strict=True)):
-            won = np.flatnonzero(best == number)
+        for number, (solver, (terms, states)) in enumerate(zip(self._solvers, found, strict=True)):
+            cell, won = solver.cell, np.flatnonzero(best == number)
             labels = self._labeller.of_products(rows[won], cell, states[won]) if len(won) else []
             for k, label in zip(won.tolist(), labels, strict=True):
                 place, index = tuple(new[k].tolist()), len(self._points)
@@ -104,31 +92,6 @@ class MeanField:
                     index, place, rows[k], terms[k], energies[number, k], scale=units[k]
                 )
                 self._labels[index] = label
-
-    def _lowest(self, cell: Cell, rows: Reals) -> tuple[Reals, Complexes]:
-        """From random starts, and then from the best state of any point, slightly disturbed."""
-        energy = product_energy(self._plan.scales.centred, self._plan.lattice, cell)[0]
-        rng, known = np.random.default_rng(0), self._known[cell]
-        if energy.cells <= _FEW_SITES:
-            rough = rows[:: max(1, len(rows) // 150)].repeat(3, axis=0)
-            states = energy.descend(rough, random_starts(rng, energy, len(rough)), _STEPS // 2)[1]
-            known += zip(self._terms(cell, states), states.swapaxes(0, 1), strict=True)
-        for size in (0.05, 0.0):
-            donors = lowest_states(rows, np.array([terms for terms, _ in known]))
-            starts = np.stack([known[k][1] for k in donors], axis=1)
-            starts = starts + size * complex_noise(rng, *starts.shape)
-            states = energy.descend(rows, starts, _STEPS)[1]
-            terms = self._terms(cell, states)
-            known += zip(terms, states.swapaxes(0, 1), strict=True)
-        return terms, states.swapaxes(0, 1)
-
-    def _terms(self, cell: Cell, states: Complexes) -> Reals:
-        energy = product_energy(self._plan.scales.centred, self._plan.lattice, cell)[0]
-        units = np.eye(len(self._plan.model.terms))
-        return np.column_stack([energy(np.tile(u, (states.shape[1], 1)), states)[0] for u in units])
-
-    def _sites(self, cell: Cell) -> int:
-        return product_energy(self._plan.scales.centred, self._plan.lattice, cell)[0].cells
 
 
 def matching(crossing: Crossing, line: Line, classical: Line) -> Crossing | None:

@@ -10,11 +10,16 @@ from threadpoolctl import threadpool_limits
 from wgsflow.geometry.cells import sites_in
 from wgsflow.geometry.lattice import Cell, Lattice
 from wgsflow.geometry.net import is_bipartite, is_regular
-from wgsflow.meanfield.lowest import lowest_product, mean_field, product_energy, random_starts
+from wgsflow.meanfield.lowest import (
+    lowest_product,
+    mean_field,
+    product_energy,
+    rough_minima,
+    single_bond_energy,
+)
 from wgsflow.meanfield.product_energy import ProductEnergy
 from wgsflow.models.models import Model
 from wgsflow.models.scales import scales_of
-from wgsflow.models.terms import Placed
 from wgsflow.support.arrays import Indices, Reals
 
 _SAME_ENERGY = 1e-8
@@ -118,9 +123,7 @@ class CellScreen:
         if (cell, count) not in self._rough:
             energy, rows = self._product_energy(cell), self._rows[:count]
             starts, steps = (2, 30) if count == _SCREENED else (4, 100)
-            trials = random_starts(np.random.default_rng(0), energy, starts * len(rows))
-            found = energy.descend(np.tile(rows, (starts, 1)), trials, steps)[0]
-            self._rough[cell, count] = found.reshape(starts, -1).min(axis=0)
+            self._rough[cell, count] = rough_minima(energy, rows, starts, steps)
         return self._rough[cell, count]
 
     def _energy(self, cell: Cell | None, point: int) -> float:
@@ -136,11 +139,7 @@ class CellScreen:
     def _product_energy(self, cell: Cell | None) -> ProductEnergy:
         if cell is not _BEST_BOND:
             return product_energy(self._model, self._lattice, cell)[0]
-        fitted = self._lattice.fitted("uniform", None)
-        sites = Placed(np.array([[0], [1]]), np.array([0.5, 0.5]))
-        bond = Placed(np.array([[0, 1]]), np.array([len(fitted.bonds) / fitted.sites]))
-        placed = [sites if term.over == "sites" else bond for term in self._model.terms]
-        return ProductEnergy(self._model, placed, 2)
+        return single_bond_energy(self._model, self._lattice)
 
     @cached_property
     def _repeats(self) -> bool:

@@ -5,10 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from wgsflow.support.envelope import lowest_states
 from wgsflow.sweep.points import Job, Kind, Place, Point
 from wgsflow.sweep.policy import Sweep
 from wgsflow.sweep.sent import SentSweep, extension
-from wgsflow.sweep.underbids import lowest_states
 
 _NEARLY = 0.5  # of what the winner gains over mean field
 _TIE = 0.02  # of the margin

@@ -21,8 +21,8 @@ from wgsflow.scan.schema import AnsatzTable
 from wgsflow.store import snapshot
 from wgsflow.store.writer import Writer
 from wgsflow.support.arrays import Reals
+from wgsflow.support.envelope import lowest_states
 from wgsflow.sweep.points import Place
-from wgsflow.sweep.underbids import lowest_states
 from wgsflow.upkeep import winners
 from wgsflow.upkeep.widening import unfit_to_seed
 
