@@ -15,6 +15,7 @@ from tests.store.test_formats import ARCHIVES, unpacked
 from wgsflow import InputError
 from wgsflow.ansatz.densities import Densities
 from wgsflow.phases.chart import Surveyor
+from wgsflow.phases.phase_map import PhaseMap
 from wgsflow.results.results import diagram_behind
 from wgsflow.results.status import status_of
 from wgsflow.solve.problem import Problem
@@ -208,7 +209,7 @@ def test_a_state_that_is_degenerate_with_one_side_marks_the_boundary(run, sign):
         states[tie] = layout, product_start(problem, spins, np.random.default_rng(0), phase=0)
         tie.terms = Densities(*states[tie]).term_values(chart.plan.model)
         assert tie.energy_of(tie) == pytest.approx(tie.energy)
-        tilted = Surveyor(chart.plan, layout.ansatz.cell, states.get).chart(chart.points)
+        tilted = PhaseMap(Surveyor(chart.plan, layout.ansatz.cell, states.get), chart.points)
         assert [crossing.position for crossing in tilted.lines[0].crossings] == [-sign]
         assert tilted.names[tie.index] == "ferromagnet"
 

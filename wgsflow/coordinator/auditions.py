@@ -11,8 +11,8 @@ from wgsflow.ansatz.rival import Rival
 from wgsflow.ansatz.widest import widest
 from wgsflow.geometry.cells import are_alike, holds, sites_in
 from wgsflow.geometry.lattice import Cell
-from wgsflow.phases.chart import Chart
-from wgsflow.phases.competition import CLOSE
+from wgsflow.phases.chart import LabelledPoints
+from wgsflow.phases.competition import CLOSE, Competition
 from wgsflow.scan.choice import named_rivals
 from wgsflow.scan.limits import is_affordable, size_of
 from wgsflow.scan.margins import least_gain
@@ -35,10 +35,17 @@ Excesses = Mapping[Cell, dict[Point, float]]
 
 
 class Auditions:
-    def __init__(self, chart: Chart, own: Ansatz, entries: Mapping[Rival, Entries]) -> None:
-        self._chart, self._plan, self._own = chart, chart.plan, own
+    def __init__(
+        self,
+        labelled: LabelledPoints,
+        competition: Competition,
+        own: Ansatz,
+        entries: Mapping[Rival, Entries],
+    ) -> None:
+        self._competition = competition
+        self._labelled, self._plan, self._own = labelled, labelled.plan, own
         self._entries = defaultdict(dict, entries)
-        self._by_place = chart.by_place
+        self._by_place = labelled.by_place
 
     def of_the_user(self) -> Iterator[tuple[Rival, Point]]:
         """At the points that the scan itself searches from scratch, and once in every phase."""
@@ -48,24 +55,23 @@ class Auditions:
         for rival in named_rivals(plan):
             if self._adds_something(rival):
                 untried = [p for p in scattered if p.place not in self._entries[rival]]
-                anchors = [p for p in self._chart.anchors if not self._tried_in_phase(rival, p)]
+                anchors = [p for p in self._labelled.anchors if not self._tried_in_phase(rival, p)]
                 yield from ((rival, point) for point in untried or anchors)
 
-    def plausible(self, at_boundaries: bool) -> Iterator[tuple[Rival, Point]]:
-        competition = self._chart.surveyor.competition
-        more = self._chart.at_jumps if at_boundaries else ()
-        for cell, excesses in self._unlike(competition.excesses(self._chart, more)):
+    def plausible(self, more: Sequence[Point] = ()) -> Iterator[tuple[Rival, Point]]:
+        """Cells that mean field speaks for, at a sample of points and at these."""
+        for cell, excesses in self._unlike(self._competition.excesses(self._labelled, more)):
             if excesses and self._adds_something(Rival(cell)) and self._is_affordable(cell):
                 yield from ((Rival(cell), point) for point in self._other_orders(cell, excesses))
-        for point in self._chart.anchors:
+        for point in self._labelled.anchors:
             for cell in self._finer_cells(point):
                 if not self._tried_in_phase(Rival(cell), point):
                     yield Rival(cell), point
 
     def spare(self, seconds: float) -> Iterator[tuple[Rival, Point]]:
         """One more of the smallest cells that hold a winner's, if it fits in this much work."""
-        for cell in self._chart.surveyor.competition.cells:
-            for point in self._chart.anchors:
+        for cell in self._competition.cells:
+            for point in self._labelled.anchors:
                 if cell in self._supercells(point) and not self._tried_in_phase(Rival(cell), point):
                     if self._mixing(point) < _WEAKLY_MIXED:
                         continue
@@ -105,7 +111,7 @@ class Auditions:
 
     def _other_orders(self, cell: Cell, excesses: Mapping[Point, float]) -> Iterator[Point]:
         """Where its own order is close in mean field, unless it has lost nearby by more."""
-        entries, competition = self._entries[Rival(cell)], self._chart.surveyor.competition
+        entries, competition = self._entries[Rival(cell)], self._competition
         shares = {point: self._share(cell, point, excess) for point, excess in excesses.items()}
         reach = _DEAR_REACH if size_of(Rival(cell).beside(self._own)) > _DEAR else 1
         tried = [self._by_place[place] for place in entries if place in self._by_place]
@@ -122,7 +128,7 @@ class Auditions:
 
     def _share(self, cell: Cell, point: Point, excess: float) -> float:
         """The excess, in units of what entanglement may gain; infinite if that is nothing."""
-        order = self._chart.labels[point.index].order
+        order = self._labelled.labels[point.index].order
         is_uniform = not order.waves and (not order.moments or order.moments.alignment > _PARALLEL)
         if (cell == "uniform" and is_uniform) or self._is_classical(point):
             return np.inf
@@ -158,7 +164,7 @@ class Auditions:
         larger = self._supercells(point)
         if mixing > _STRONGLY_MIXED:
             return larger[:2]
-        all_unmixed = max(map(self._mixing, self._chart.anchors)) < _WEAKLY_MIXED
+        all_unmixed = max(map(self._mixing, self._labelled.anchors)) < _WEAKLY_MIXED
         if (
             point.coupling == 0
             or self._is_classical(point)
@@ -174,11 +180,11 @@ class Auditions:
     def _supercells(self, point: Point) -> list[Cell]:
         """None beside blocks, in which neighbours differ anyway."""
         lattice, winner = self._own.lattice, self._winner(point)
-        if self._own.tiling or self._chart.surveyor.ansatz_of(point).tiling:
+        if self._own.tiling or self._labelled.surveyor.ansatz_of(point).tiling:
             return []
         return [
             cell
-            for cell in self._chart.surveyor.competition.cells
+            for cell in self._competition.cells
             if self._sites(cell) > self._sites(winner)
             and holds(lattice, cell, winner)
             and self._is_affordable(cell)
@@ -191,7 +197,7 @@ class Auditions:
         return any(self._same_phase(self._by_place[place], point) for place in tried)
 
     def _same_phase(self, one: Point, other: Point) -> bool:
-        return self._chart.labels[one.index].name == self._chart.labels[other.index].name
+        return self._labelled.labels[one.index].name == self._labelled.labels[other.index].name
 
     def _is_classical(self, point: Point) -> bool:
         terms = zip(self._plan.model.terms, point.coefficients, strict=True)
@@ -203,10 +209,10 @@ class Auditions:
         return least_gain(self._plan, Rival(cell)) * point.scale
 
     def _winner(self, point: Point) -> Cell:
-        return self._chart.surveyor.ansatz_of(point).cell
+        return self._labelled.surveyor.ansatz_of(point).cell
 
     def _mixing(self, point: Point) -> float:
-        return self._chart.labels[point.index].order.mixing
+        return self._labelled.labels[point.index].order.mixing
 
     def _sites(self, cell: Cell) -> int:
         return sites_in(self._own.lattice, cell)

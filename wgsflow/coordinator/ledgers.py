@@ -3,7 +3,7 @@
 import json
 import math
 from collections.abc import Iterable, Iterator
-from functools import partial
+from functools import cached_property, partial
 from typing import Any
 
 from wgsflow.ansatz.layout import Layout, layout_of
@@ -12,8 +12,10 @@ from wgsflow.coordinator.auditions import Auditions
 from wgsflow.coordinator.ledger import Ledger
 from wgsflow.coordinator.sharpener import Sharpener
 from wgsflow.geometry.cells import holds
-from wgsflow.phases.chart import Chart, Surveyor
+from wgsflow.phases.chart import Surveyor
+from wgsflow.phases.competition import Competition
 from wgsflow.phases.doubts import doubts
+from wgsflow.phases.phase_map import PhaseMap
 from wgsflow.phases.pinning import pins
 from wgsflow.scan.choice import named_rivals
 from wgsflow.scan.margins import least_gain
@@ -115,7 +117,10 @@ class Ledgers:
     def summary(self) -> str:
         """The phases and the doubts about them, for `status`."""
         chart = self._chart()
-        found = {"phases": chart.counts(), "warnings": doubts(self._sharpener.diagram(chart))}
+        found = {
+            "phases": chart.counts(),
+            "warnings": doubts(self._sharpener.diagram(chart), self._competition),
+        }
         return json.dumps(found)
 
     def _ready_job(self, workers: int) -> Job | None:
@@ -147,10 +152,10 @@ class Ledgers:
             self._ledgers[number].table.rival: {point.place: point.energy for point in sweep.points}
             for number, sweep in self._rivals.items()
         }
-        auditions = Auditions(chart, self.tables.own.ansatz, entries)
+        auditions = Auditions(chart, self._competition, self.tables.own.ansatz, entries)
         self._invite(auditions.of_the_user())
         if automatic:
-            self._invite(auditions.plausible(at_boundaries=False))
+            self._invite(auditions.plausible())
             yield
             self._invite(auditions.spare(self._spare_work()))
         yield
@@ -158,7 +163,7 @@ class Ledgers:
             self.sweep.refine(pins(chart.lines))
             yield
         if automatic:
-            self._invite(auditions.plausible(at_boundaries=True))
+            self._invite(auditions.plausible(chart.at_jumps))
             yield
 
     def _invite(self, auditions: Iterable[tuple[Rival, Point]]) -> None:
@@ -202,8 +207,12 @@ class Ledgers:
             spare += _SPARE_SHARE * work if wins else -work - _COST_OF_A_TABLE
         return spare
 
-    def _chart(self) -> Chart:
-        return self._surveyor.chart(solved_points(self.plan, self.tables.root.rows))
+    @cached_property
+    def _competition(self) -> Competition:
+        return Competition(self.plan, self._surveyor.cell)
+
+    def _chart(self) -> PhaseMap:
+        return PhaseMap(self._surveyor, solved_points(self.plan, self.tables.root.rows))
 
     def _is_solved(self, place: Place) -> bool:
         return place in self.sweep.by_place and self.sweep.by_place[place].solved

@@ -6,8 +6,9 @@ from collections.abc import Callable
 from wgsflow.ansatz.layout import Layout, layout_of
 from wgsflow.ansatz.rival import Rival
 from wgsflow.coordinator.ledger import Ledger
-from wgsflow.phases.chart import Chart, Surveyor
+from wgsflow.phases.chart import Surveyor
 from wgsflow.phases.diagram import Diagram
+from wgsflow.phases.phase_map import PhaseMap
 from wgsflow.phases.rungs import Ladder
 from wgsflow.phases.sharpening import Sharpening
 from wgsflow.scan.plan import Plan
@@ -32,18 +33,18 @@ class Sharpener:
             if table.rival.rung:
                 self._enlist(table)
 
-    def diagram(self, chart: Chart) -> Diagram:
+    def diagram(self, chart: PhaseMap) -> Diagram:
         """Its boundaries are found anew only if the winners have changed."""
         if not self._diagram or _energies(self._diagram.chart) != _energies(chart):
             self._diagram = Diagram(chart)
         charts = {
-            rival: surveyor.chart([point for point in sweep.points if point.solved])
+            rival: PhaseMap(surveyor, [point for point in sweep.points if point.solved])
             for rival, (sweep, surveyor) in self._rungs.items()
         }
         self._diagram.sharpening = Sharpening(chart, self._ladder, charts)
         return self._diagram
 
-    def offer_jobs(self, chart: Chart) -> None:
+    def offer_jobs(self, chart: PhaseMap) -> None:
         diagram = self.diagram(chart)
         assert diagram.sharpening
         for rival, (place, donor, afresh) in [*diagram.sharpening.probes(diagram.to_sharpen)]:
@@ -74,5 +75,5 @@ class Sharpener:
         self._rungs[table.rival] = sweep, self._surveyor.of_other_states(state_of)
 
 
-def _energies(chart: Chart) -> list[float]:
+def _energies(chart: PhaseMap) -> list[float]:
     return [point.energy for point in chart.points]

@@ -3,19 +3,17 @@
 import math
 from collections.abc import Sequence
 from functools import cached_property
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from wgsflow.geometry.cells import MOST_SITES, holds, sites_in, small_cells
 from wgsflow.geometry.lattice import Cell
 from wgsflow.meanfield.superstructures import fits, own_orders
+from wgsflow.phases.chart import LabelledPoints
 from wgsflow.scan.choice import cell_screen
 from wgsflow.scan.plan import Plan
 from wgsflow.sweep.points import Place, Point
-
-if TYPE_CHECKING:
-    from wgsflow.phases.chart import Chart
 
 CLOSE = 0.2  # of a point's slack
 _SHORT = 4  # the longest side of a cell that is no spiral's
@@ -41,7 +39,7 @@ class Competition:
         self._found: dict[tuple[Cell, Place], _Found] = {}
 
     def excesses(
-        self, chart: "Chart", more: Sequence[Point] = ()
+        self, labelled: LabelledPoints, more: Sequence[Point] = ()
     ) -> dict[Cell, dict[Point, float]]:
         """How far a cell's own order lies above the lowest product state, at a sample of points.
 
@@ -52,25 +50,27 @@ class Competition:
             return {}
         short = [cell for cell in self.cells if self._is_short(cell)]
         long = [cell for cell in self.cells if cell not in short]
-        points = self._sample(chart, [*chart.anchors, *more], _FEW_POINTS)
+        points = self._sample(labelled, [*labelled.anchors, *more], _FEW_POINTS)
         short = self._worth_a_look(short, points)
         if not self._plan.model.plain:
             self._look(self._longest(long), points)
         table = self._table(short, points)
         close = [cell for cell in short if _competes(self._distinct(table)[cell])]
-        if close or any(self._is_twisted(chart, point) for point in points):
-            many = self._sample(chart, points, _MANY_POINTS)
-            if any(self._is_twisted(chart, point) for point in points):
+        if close or any(self._is_twisted(labelled, point) for point in points):
+            many = self._sample(labelled, points, _MANY_POINTS)
+            if any(self._is_twisted(labelled, point) for point in points):
                 self._look(self.cells, many)
             table |= self._table(close, many)
-            table |= self._table(long, [point for point in many if self._is_twisted(chart, point)])
+            table |= self._table(
+                long, [point for point in many if self._is_twisted(labelled, point)]
+            )
         if not self._plan.model.plain and self._twists_easily(long, points) and self.spiral:
             table |= self._table([self.spiral], points[:_POINTS_OF_A_LONG_CELL])
         return self._distinct(table)
 
-    def degenerate(self, chart: "Chart") -> list[Point]:
+    def degenerate(self, labelled: LabelledPoints, at_jumps: Sequence[Point]) -> list[Point]:
         """Where orders of three periods nearly tie: two do at any first-order boundary."""
-        points = self._sample(chart, [*chart.anchors, *chart.at_jumps], _FEW_POINTS)
+        points = self._sample(labelled, [*labelled.anchors, *at_jumps], _FEW_POINTS)
         points = [point for point in points if point.gain > _ROUGH * point.scale]
         if not (points and self.cells):
             return []
@@ -166,9 +166,9 @@ class Competition:
             for cell, found in table.items()
         }
 
-    def _is_twisted(self, chart: "Chart", point: Point) -> bool:
+    def _is_twisted(self, labelled: LabelledPoints, point: Point) -> bool:
         """Whether the winner's order is a spiral, or mean field is lowest in a long cell."""
-        if "spiral" in chart.labels[point.index].name.text:
+        if "spiral" in labelled.labels[point.index].name.text:
             return True
         short = [*filter(self._is_short, self.cells)]
         if (self._own, point.place) not in self._found:
@@ -179,10 +179,12 @@ class Competition:
         own = self._lattice.translations("uniform")
         return isinstance(cell, str) or all(a <= _SHORT * b for a, b in zip(cell, own, strict=True))
 
-    def _sample(self, chart: "Chart", first: Sequence[Point], scattered: int) -> list[Point]:
+    def _sample(
+        self, labelled: LabelledPoints, first: Sequence[Point], scattered: int
+    ) -> list[Point]:
         """Of the points at which sites are coupled."""
         places = self._plan.space.scattered[:scattered]
-        others = (chart.by_place[place] for place in places if place in chart.by_place)
+        others = (labelled.by_place[place] for place in places if place in labelled.by_place)
         return [point for point in dict.fromkeys([*first, *others]) if point.coupling > 0]
 
 

@@ -9,10 +9,10 @@ import numpy as np
 
 from wgsflow.ansatz.ansatz import Ansatz
 from wgsflow.geometry.lattice import Cell, Lattice
-from wgsflow.phases.chart import Chart
 from wgsflow.phases.classical import MeanField, matching
 from wgsflow.phases.crossings import Crossing, Line
 from wgsflow.phases.order import MULTIPOLE, PRODUCT
+from wgsflow.phases.phase_map import PhaseMap
 from wgsflow.phases.pinning import PINNED
 from wgsflow.phases.readings import Surroundings
 from wgsflow.phases.rungs import share_inside
@@ -40,7 +40,7 @@ class Boundary(NamedTuple):
 
 
 class Diagram:
-    def __init__(self, chart: Chart, sharpening: Sharpening | None = None) -> None:
+    def __init__(self, chart: PhaseMap, sharpening: Sharpening | None = None) -> None:
         self.chart, self.plan, self.sharpening = chart, chart.plan, sharpening
         self.crossings = {
             line: found

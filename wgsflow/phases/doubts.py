@@ -7,7 +7,7 @@ import numpy as np
 
 from wgsflow.ansatz.rival import Rival
 from wgsflow.geometry.lattice import cell_name
-from wgsflow.phases.competition import CLOSE
+from wgsflow.phases.competition import CLOSE, Competition
 from wgsflow.phases.crossings import Line
 from wgsflow.phases.diagram import Boundary, Diagram, is_chain
 from wgsflow.phases.jumps import jumps_within_phases
@@ -29,12 +29,12 @@ _OBSTACLES = {
 }
 
 
-def doubts(diagram: Diagram) -> list[str]:
+def doubts(diagram: Diagram, competition: Competition) -> list[str]:
     sample = diagram.boundaries_on(_some_lines(diagram))
     return [
         *_false_order(diagram),
-        *_degeneracy(diagram),
-        *_cells_out_of_reach(diagram),
+        *_degeneracy(diagram, competition),
+        *_cells_out_of_reach(diagram, competition),
         *_jumps(diagram),
         *_against_mean_field(diagram, sample),
         *_limits(diagram, sample),
@@ -58,20 +58,21 @@ def _false_order(diagram: Diagram) -> Iterator[str]:
         )
 
 
-def _degeneracy(diagram: Diagram) -> Iterator[str]:
-    if places := [p.place for p in diagram.chart.surveyor.competition.degenerate(diagram.chart)]:
+def _degeneracy(diagram: Diagram, competition: Competition) -> Iterator[str]:
+    degenerate = competition.degenerate(diagram.chart, diagram.chart.at_jumps)
+    if places := [point.place for point in degenerate]:
         yield (
             f"mean field is nearly degenerate at {_where(diagram, places)}: fluctuations choose "
             "the order there, and a spin liquid or valence-bond phase may hide"
         )
 
 
-def _cells_out_of_reach(diagram: Diagram) -> Iterator[str]:
+def _cells_out_of_reach(diagram: Diagram, competition: Competition) -> Iterator[str]:
     """Under "auto", the cells that are too large to try, where mean field favours them."""
     chart, plan = diagram.chart, diagram.plan
     if plan.file.ansatz.cell != "auto":
         return
-    competition, own = chart.surveyor.competition, plan.ansatz_with(chart.surveyor.cell)
+    own = plan.ansatz_with(chart.surveyor.cell)
     named = {rival.cell for rival in named_rivals(plan)}
     for cell, excesses in competition.excesses(chart).items():
         close = [point.place for point, excess in excesses.items() if excess <= CLOSE * point.gain]

@@ -11,7 +11,7 @@ import numpy as np
 from wgsflow.ansatz.ansatz import Ansatz
 from wgsflow.ansatz.layout import layout_of
 from wgsflow.ansatz.rival import Rival
-from wgsflow.phases.chart import Chart
+from wgsflow.phases.phase_map import PhaseMap
 from wgsflow.phases.readings import Probe, Reading, Surroundings
 from wgsflow.phases.rungs import Ladder, Rung
 from wgsflow.phases.stretch import Stretch
@@ -34,7 +34,7 @@ class Forecast(NamedTuple):
 
 
 class Sharpening:
-    def __init__(self, chart: Chart, ladder: Ladder, rungs: Mapping[Rival, Chart]) -> None:
+    def __init__(self, chart: PhaseMap, ladder: Ladder, rungs: Mapping[Rival, PhaseMap]) -> None:
         self._chart, self._ladder, self._rungs = chart, ladder, rungs
         self._lines = functools.cache(self._lines_of)
 

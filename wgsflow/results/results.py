@@ -169,10 +169,11 @@ class Results:
 
     @cached_property
     def _doubts(self) -> list[str]:
+        from wgsflow.phases.competition import Competition
         from wgsflow.phases.doubts import doubts
 
         with threadpool_limits(1):
-            return doubts(self._diagram)
+            return doubts(self._diagram, Competition(self._plan, self._ansatz.symmetric_cell))
 
     def _warn(self) -> None:
         for text in self._doubts:

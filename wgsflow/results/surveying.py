@@ -5,8 +5,9 @@ from pathlib import Path
 
 from wgsflow.ansatz.layout import Layout, layout_of
 from wgsflow.ansatz.rival import Rival
-from wgsflow.phases.chart import Chart, Surveyor
+from wgsflow.phases.chart import Surveyor
 from wgsflow.phases.diagram import Diagram
+from wgsflow.phases.phase_map import PhaseMap
 from wgsflow.phases.rungs import Ladder
 from wgsflow.phases.sharpening import Sharpening
 from wgsflow.scan.recorded import from_attributes, rival_of
@@ -20,18 +21,18 @@ def diagram_of(
 ) -> Diagram:
     plan, own = from_attributes(root.attributes)
     surveyor = Surveyor(plan, own.symmetric_cell, lambda point: states[point.index])
-    chart = surveyor.chart(solved_points(plan, root.rows))
+    chart = PhaseMap(surveyor, solved_points(plan, root.rows))
     return Diagram(chart, Sharpening(chart, Ladder(plan, own), dict(_rungs(store, surveyor))))
 
 
-def _rungs(store: Path, surveyor: Surveyor) -> Iterator[tuple[Rival, Chart]]:
+def _rungs(store: Path, surveyor: Surveyor) -> Iterator[tuple[Rival, PhaseMap]]:
     for number in rivals.numbers(store):
         folder = rivals.folder(store, number)
         if (rival := rival_of(snapshot.read_attributes(folder))).rung:
             yield rival, _chart(snapshot.read(folder, states=slice(None)), surveyor)
 
 
-def _chart(table: snapshot.Snapshot, surveyor: Surveyor) -> Chart:
+def _chart(table: snapshot.Snapshot, surveyor: Surveyor) -> PhaseMap:
     layout = layout_of(from_attributes(table.attributes)[1])
     own = surveyor.of_other_states(lambda point: (layout, table.states[point.index]))
-    return own.chart(solved_points(surveyor.plan, table.rows))
+    return PhaseMap(own, solved_points(surveyor.plan, table.rows))

@@ -1,0 +1,49 @@
+"""The labelled points of a scan, strung along its lines."""
+
+from collections import Counter
+from dataclasses import replace
+from functools import cached_property
+
+from wgsflow.phases.chart import LabelledPoints
+from wgsflow.phases.crossings import Line
+from wgsflow.sweep.lines import Lines
+from wgsflow.sweep.points import Point
+
+_AT_JUMPS = 24
+
+
+class PhaseMap(LabelledPoints):
+    @cached_property
+    def lines(self) -> list[Line]:
+        space, lines = self.plan.space, Lines(self.plan.space)
+        for point in self.points:
+            lines.add(point)
+        found = [
+            Line(space, axis, points, self.labels)
+            for axis, points in lines
+            if len(points) > 1 and len(space.axes[axis]) > 1
+        ]
+        undecided = {point for line in found for point, _ in line.ties}
+        return [replace(line, undecided=undecided) for line in found]
+
+    @cached_property
+    def names(self) -> dict[int, str]:
+        """By the points' index, with what their neighbours add to their own states."""
+        found = {index: label.name for index, label in self.labels.items()}
+        for line in self.lines:
+            found |= {point.index: name for point, name in line.corrections()}
+        for line in self.lines:
+            found |= {point.index: found[side.index] for point, side in line.ties}
+        return {index: self.text(name) for index, name in found.items()}
+
+    def counts(self) -> dict[str, int]:
+        """The points of each phase, in the order in which the scan meets them."""
+        rising = sorted(self.points, key=lambda point: point.place)
+        return dict(Counter(self.names[point.index] for point in rising))
+
+    @cached_property
+    def at_jumps(self) -> list[Point]:
+        """Some of the points beside first-order boundaries, where orders compete."""
+        jumps = (c for line in self.lines for c in line.crossings if not c.continuous)
+        ends = sorted({end for jump in jumps for end in jump.ends}, key=lambda point: point.place)
+        return ends[:: 1 + len(ends) // _AT_JUMPS]
