@@ -11,6 +11,7 @@ import numpy as np
 import pytest
 
 from wgsflow.support.envelope import lowest_states
+from wgsflow.sweep import refinement
 from wgsflow.sweep.lines import Space
 from wgsflow.sweep.points import Kind
 from wgsflow.sweep.policy import ATTEMPTS, Settings, Sweep
@@ -56,8 +57,14 @@ class World:
             self.sweep.spread(point)
         self.jobs.append(job)
 
+    def next_job(self):
+        if job := self.sweep.next_job():
+            return job
+        refinement.refine(self.sweep)
+        return self.sweep.next_job()
+
     def run(self, limit=20_000):
-        while len(self.jobs) < limit and (job := self.sweep.next_job()):
+        while len(self.jobs) < limit and (job := self.next_job()):
             self.finish(job)
         return self
 

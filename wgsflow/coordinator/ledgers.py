@@ -26,6 +26,7 @@ from wgsflow.support.arrays import Reals
 from wgsflow.sweep.contest import RivalSweep, Standings
 from wgsflow.sweep.points import Job, Kind, Place, Point
 from wgsflow.sweep.policy import Settings, Sweep
+from wgsflow.sweep.refinement import refine
 from wgsflow.upkeep.seeds import Seeds
 from wgsflow.upkeep.stored_points import solved_points
 from wgsflow.upkeep.tables import Table, Tables
@@ -125,7 +126,7 @@ class Ledgers:
 
     def _ready_job(self, workers: int) -> Job | None:
         sweeps = (ledger.sweep for ledger in self._ledgers.values())
-        return next(filter(None, (sweep.next_job(workers, refine=False) for sweep in sweeps)), None)
+        return next(filter(None, (sweep.next_job(workers) for sweep in sweeps)), None)
 
     def _further_work(self) -> Iterator[None]:
         """Each step offers jobs to the sweeps, or none."""
@@ -160,7 +161,7 @@ class Ledgers:
             self._invite(auditions.spare(self._spare_work()))
         yield
         if refining:
-            self.sweep.refine(pins(chart.lines))
+            refine(self.sweep, pins(chart.lines))
             yield
         if automatic:
             self._invite(auditions.plausible(chart.at_jumps))

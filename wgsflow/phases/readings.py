@@ -15,7 +15,6 @@ from wgsflow.phases.labels import Label
 from wgsflow.phases.locating import Estimate, energies_cross
 from wgsflow.phases.stretch import Stretch
 from wgsflow.sweep.points import Place, Point
-from wgsflow.sweep.refinement import has_a_value
 
 _MOST_POINTS = 10
 _TOP = 0.16  # of the squared order: a third of a full one, below which it is nearly linear
@@ -62,7 +61,7 @@ class Surroundings:
         margin = 1e-3 * (self.high - self.low)
         place = self.line.place(float(np.clip(value, self.low + margin, self.high - margin)))
         known = any(point.place == place for point in rung.points)
-        if known or len(rung.points) >= _MOST_POINTS or not has_a_value(rung.space, place):
+        if known or len(rung.points) >= _MOST_POINTS or not rung.space.has_a_value(place):
             return []
         return [Probe(place, donor, afresh)]
 

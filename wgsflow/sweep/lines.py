@@ -34,6 +34,10 @@ class Space:
         on_axes = [value if other == axis else place[other] for other in self.axes]
         return tuple(self.complete(np.array([on_axes]))[0].tolist())
 
+    def has_a_value(self, place: Place) -> bool:
+        """A tie or a coefficient may have none between two points."""
+        return bool(np.isfinite([*place, *self.coefficients(np.array([place]))[0]]).all())
+
     def grid_neighbours(self, place: Place) -> Iterator[Place]:
         number, stride = self.numbers.get(place), len(self.grid)
         if number is None:

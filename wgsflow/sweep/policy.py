@@ -12,7 +12,6 @@ from wgsflow.support.arrays import Reals
 from wgsflow.sweep import curvature, underbids
 from wgsflow.sweep.lines import Lines, Space
 from wgsflow.sweep.points import Attempt, Job, Kind, Place, Point, Side
-from wgsflow.sweep.refinement import has_a_value, midpoints
 
 MOST_JOBS_PER_POINT = 60
 ATTEMPTS = 3
@@ -45,7 +44,7 @@ class Sweep:
         self.space, self.settings, self._on_adopt = space, settings, on_adopt
         self.points = list(points)
         self.by_place = {point.place: point for point in self.points}
-        self._lines = Lines(space)
+        self.lines = Lines(space)
         self._running: dict[Place, float] = {}  # with the energy of the state that the job has
         self._paused: deque[Job] = deque()
         self._failures: Counter[Place] = Counter()
@@ -70,7 +69,7 @@ class Sweep:
             else:
                 self._searches.append(point.place)
 
-    def next_job(self, workers: int = 1, refine: bool = True) -> Job | None:
+    def next_job(self, workers: int = 1) -> Job | None:
         """None if nothing can start before a running job ends; with none running, it is over."""
         if self._paused:
             return self._paused.popleft()
@@ -78,9 +77,6 @@ class Sweep:
         if job is None and not self._running:
             self._adopt_everywhere()
             job = self._ready_job()
-            if job is None and refine:
-                self.refine()
-                job = self._ready_job()
         if job is not None:
             point = self.by_place.get(job.place)
             self._running[job.place] = point.energy if point else math.inf
@@ -94,19 +90,18 @@ class Sweep:
     def insertions_left(self) -> int:
         return max(0, self.settings.refine - self.inserted)
 
-    def refine(self, urgent: Iterable[Place] = ()) -> None:
-        """Insert some of these places or, if none will do, where the energy bends most."""
+    def insert(self, ranked: Iterable[Place]) -> bool:
+        """The first few of these places that can be solved; false if there are none."""
         # A few at a time, so that later ones profit from what these find.
         batch = min(self.insertions_left, math.ceil(self.settings.refine / 4))
-        for ranked in (urgent, midpoints(self.space, self._lines, self.settings.worthwhile)):
-            usable = (p for p in ranked if self._is_open(p) and has_a_value(self.space, p))
-            if chosen := [*islice(usable, batch)]:
-                self._frontier.extend(chosen)
-                return
+        usable = (p for p in ranked if self._is_open(p) and self.space.has_a_value(p))
+        chosen = [*islice(usable, batch)]
+        self._frontier.extend(chosen)
+        return bool(chosen)
 
     def adjacent(self, place: Place) -> list[Place]:
         """The solved points beside one, on every line through it."""
-        return [point.place for _, point in self._lines.neighbours(place)]
+        return [point.place for _, point in self.lines.neighbours(place)]
 
     def resume(self, job: Job, own_energy: float) -> None:
         """Hand out next a job that has paused, and whose own best state has this energy."""
@@ -135,13 +130,13 @@ class Sweep:
 
     def spread(self, point: Point) -> None:
         """Let a new state and its neighbours' underbid one another, as far as that goes."""
-        for _, neighbour in self._lines.neighbours(point.place):
+        for _, neighbour in self.lines.neighbours(point.place):
             if underbids.beats(neighbour, point):
                 self._adopt(point, neighbour)
         donors = [point]
         while donors:
             donor = donors.pop()
-            for _, neighbour in self._lines.neighbours(donor.place):
+            for _, neighbour in self.lines.neighbours(donor.place):
                 if underbids.beats(donor, neighbour):
                     self._adopt(neighbour, donor)
                     donors.append(neighbour)
@@ -214,13 +209,13 @@ class Sweep:
 
     def _extension(self, place: Place) -> Job:
         coefficients = self.space.coefficients(np.array([place]))[0]
-        side, donor = min(self._lines.neighbours(place), key=lambda n: coefficients @ n[1].terms)
+        side, donor = min(self.lines.neighbours(place), key=lambda n: coefficients @ n[1].terms)
         return _from_neighbour(Kind.EXTEND, place, side, donor)
 
     def _reseed(self, point: Point) -> Job | None:
         """From an untried neighbour, if this is a dip, that a peak, or their lineages differ."""
         worthwhile = self.settings.worthwhile * point.scale
-        for axis, line, at in self._lines.around(point):
+        for axis, line, at in self.lines.around(point):
             for position in curvature.donors_by_promise(line, axis, at):
                 side, donor = Side(axis, position > at), line[position]
                 tried = point.tried.get(side)
@@ -291,13 +286,13 @@ class Sweep:
         return job.lineage
 
     def _join(self, point: Point) -> None:
-        self._lines.add(point)
+        self.lines.add(point)
         if self.settings.everywhere:
             self._frontier.extend(self.space.grid_neighbours(point.place))
         self.unsolved -= point.place in self.space.numbers
 
     def _examine_around(self, point: Point) -> None:
-        for _, neighbour in self._lines.neighbours(point.place, curvature.REACH + 1):
+        for _, neighbour in self.lines.neighbours(point.place, curvature.REACH + 1):
             self._to_examine[neighbour.index] = None
 
     def _is_open(self, place: Place) -> bool:

@@ -1,7 +1,7 @@
 """Where to insert points: at stuck reseeds, and where the stored <H_i> bend most."""
 
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from decimal import Decimal
 
 import numpy as np
@@ -10,10 +10,17 @@ from wgsflow.support.arrays import Reals
 from wgsflow.sweep.curvature import excess
 from wgsflow.sweep.lines import Lines, Space
 from wgsflow.sweep.points import Place, Point
+from wgsflow.sweep.policy import Sweep
 
 # A true kink stays flagged for ever, so intervals are not cut below this share of the grid's.
 _FINEST = 1 / 16
 _VISIBLE_BEND = 1e-3
+
+
+def refine(sweep: Sweep, urgent: Iterable[Place] = ()) -> None:
+    """Insert some of these places or, if none will do, where the energy bends most."""
+    if not sweep.insert(urgent):
+        sweep.insert(midpoints(sweep.space, sweep.lines, sweep.settings.worthwhile))
 
 
 def midpoints(space: Space, lines: Lines, worthwhile: float) -> Iterator[Place]:
@@ -60,8 +67,3 @@ def _stuck_intervals(line: list[Point], axis: int, worthwhile: float) -> set[int
         at for at, point in enumerate(line) if excess(line, axis, at) > worthwhile * point.scale
     ]
     return {interval for at in dips for interval in (at - 1, at)}
-
-
-def has_a_value(space: Space, place: Place) -> bool:
-    """A tie or a coefficient may have none between two points."""
-    return bool(np.isfinite([*place, *space.coefficients(np.array([place]))[0]]).all())
