@@ -13,7 +13,7 @@ from wgsflow.store import checkpoints
 from wgsflow.store.schema import state_checksum
 from wgsflow.sweep.points import Attempt, Job, Kind, Place, Point, Side
 from wgsflow.sweep.policy import Sweep
-from wgsflow.upkeep.mending import fill
+from wgsflow.upkeep.rows import fill
 from wgsflow.upkeep.seeds import Start
 from wgsflow.upkeep.tables import Table
 from wgsflow.workers.tasks import Context, Measurement, Order, Outcome

@@ -15,10 +15,11 @@ from wgsflow.scan.limits import check_size
 from wgsflow.scan.recorded import from_attributes, rival_of
 from wgsflow.store import rivals, snapshot
 from wgsflow.store.schema import EXACT
-from wgsflow.upkeep.mending import converted, mark_widened, stage_widened, verify
-from wgsflow.upkeep.opening import create_store, repaired_store, versions, widen
+from wgsflow.upkeep.compatibility import other_system, with_all_of, with_ansatz
+from wgsflow.upkeep.opening import create_store, repaired_store, versions
+from wgsflow.upkeep.rows import verify
 from wgsflow.upkeep.tables import Table, Tables
-from wgsflow.upkeep.widening import other_system, with_all_of, with_ansatz
+from wgsflow.upkeep.widening import converted, mark_widened, stage_widened, widen
 
 
 def merge(into: Path, sources: Sequence[Path], say: Callable[[str], None]) -> tuple[int, int]:

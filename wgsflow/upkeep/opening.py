@@ -15,9 +15,7 @@ from wgsflow.scan.plan import Plan
 from wgsflow.scan.recorded import to_attributes
 from wgsflow.store import checkpoints, snapshot
 from wgsflow.store.writer import create, open_writer
-from wgsflow.upkeep.mending import schema_for, stage_widened
-from wgsflow.upkeep.tables import Tables
-from wgsflow.upkeep.widening import (
+from wgsflow.upkeep.compatibility import (
     asked_of,
     has_other_variables,
     narrowing,
@@ -25,6 +23,9 @@ from wgsflow.upkeep.widening import (
     unfit_to_seed,
     with_all_of,
 )
+from wgsflow.upkeep.rows import schema_for
+from wgsflow.upkeep.tables import Tables
+from wgsflow.upkeep.widening import widen
 
 
 def versions() -> dict[str, str]:
@@ -53,18 +54,6 @@ def make_current(tables: Tables, say: Callable[[str], None]) -> None:
     elif tables.rivals or root.rows["_rival"].any():
         own.settle()
     root.attributes |= versions()
-
-
-def widen(tables: Tables, plan: Plan, ansatz: Ansatz, exact: bool = False) -> None:
-    """Give every table this scan's variables, and an ansatz at least as wide as it asks for."""
-    for table in tables:
-        stage_widened(
-            table,
-            plan,
-            widest(table.ansatz, table.rival.beside(ansatz)) if table.number else ansatz,
-            exact,
-        )
-    tables.root.switch(*(table.writer for table in tables.rivals))
 
 
 @contextlib.contextmanager

@@ -24,7 +24,7 @@ from wgsflow.support.arrays import Reals
 from wgsflow.support.envelope import lowest_states
 from wgsflow.sweep.points import Place
 from wgsflow.upkeep import winners
-from wgsflow.upkeep.widening import unfit_to_seed
+from wgsflow.upkeep.compatibility import unfit_to_seed
 
 
 class Start(NamedTuple):

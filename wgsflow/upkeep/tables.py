@@ -21,7 +21,8 @@ from wgsflow.store.schema import Rows, Schema
 from wgsflow.store.writer import Writer, create
 from wgsflow.support.arrays import Reals
 from wgsflow.sweep.points import Place
-from wgsflow.upkeep.mending import repair, schema_for, verify
+from wgsflow.upkeep.repair import repair
+from wgsflow.upkeep.rows import schema_for, verify
 
 _SHORT_JOURNAL = 100  # rows
 _SHOWN = ("energy", "term_value", "status", "gradient_norm", "origin")

@@ -1,123 +1,62 @@
-"""When a store may go on with another scan, and the ansatz that then holds both."""
+"""Give a store a wider ansatz or other variables. That needs no minimisation."""
 
-import contextlib
 from typing import Any
 
+import numpy as np
+
 from wgsflow.ansatz.ansatz import Ansatz
-from wgsflow.ansatz.widest import in_the_form_of, widest
-from wgsflow.errors import InputError
-from wgsflow.geometry.cells import holds
-from wgsflow.geometry.lattice import cell_name
-from wgsflow.scan.choice import own_ansatz
-from wgsflow.scan.messages import shown
-from wgsflow.scan.models import has_bare_levels
+from wgsflow.ansatz.layout import layout_of
+from wgsflow.ansatz.transfer import transfer
+from wgsflow.ansatz.widest import widest
 from wgsflow.scan.plan import Plan
+from wgsflow.scan.recorded import to_attributes
+from wgsflow.store.schema import EXACT, Rows, Schema
+from wgsflow.upkeep.rows import schema_for, verify
+from wgsflow.upkeep.tables import Table, Tables
 
 
-def other_system(stored: Plan, new: Plan) -> str:
-    """The first difference in model or lattice, or nothing. The number of levels may differ."""
-    if difference := _other_model(stored, new, ("name", "spin", "parts", "operators", "terms")):
-        return difference
-    return "" if stored.geometry == new.geometry else _first_contrast("lattice", stored, new)
-
-
-def unfit_to_seed(source: Plan, plan: Plan) -> str:
-    """Why the source's states cannot start this scan, or nothing."""
-    advice = "seed from one of this model and kind of lattice"
-    if _other_model(source, plan, ("name", "spin")) or source.lattice.kind != plan.lattice.kind:
-        return f"holds a scan of {source.title}; {advice}"
-    if difference := _other_model(source, plan, ("parts",)):
-        return f"holds a scan with {difference}; {advice}"
-    if source.lattice.crystal != plan.lattice.crystal:
-        key = "sites" if source.file.lattice.vectors == plan.file.lattice.vectors else "vectors"
-        return f"holds a scan with other lattice.{key}; {advice}"
-    if source.model.levels > plan.model.levels:
-        return f"has {source.model.levels} levels; raise model.levels to at least that"
-    return ""
-
-
-def with_all_of(plan: Plan, other: Plan) -> Plan:
-    """The scan, keeping the parameters and observables that the other has."""
-    plan = plan.naming(other.grid.names)
-    if has_bare_levels(plan.file.model) and not has_bare_levels(other.file.model):
-        plan = Plan(plan.tables | {"model": plan.tables["model"] | {"bosons": True}})
-    for name, entry in other.tables.get("observables", {}).items():
-        ours = plan.tables
-        if name not in ours.get("observables", {}):
-            # It can be measured again, so it gives way to a new name or to more levels.
-            with contextlib.suppress(InputError):
-                plan = Plan(ours | {"observables": ours.get("observables", {}) | {name: entry}})
-    return plan
-
-
-def has_other_variables(stored: Plan, new: Plan) -> bool:
-    return (
-        stored.grid.names != new.grid.names
-        or stored.file.observables != new.file.observables
-        or has_bare_levels(stored.file.model) != has_bare_levels(new.file.model)
-        or (new.exact and not stored.exact)
-    )
-
-
-def _other_model(stored: Plan, new: Plan, keys: tuple[str, ...]) -> str:
-    if stored.file.model.name == new.file.model.name == "spin_xxz":
-        keys = tuple(
-            key for key in keys if key != "spin" or stored.model.levels != new.model.levels
+def widen(tables: Tables, plan: Plan, ansatz: Ansatz, exact: bool = False) -> None:
+    """Give every table this scan's variables, and an ansatz at least as wide as it asks for."""
+    for table in tables:
+        stage_widened(
+            table,
+            plan,
+            widest(table.ansatz, table.rival.beside(ansatz)) if table.number else ansatz,
+            exact,
         )
-    return _first_contrast("model", stored, new, keys)
+    tables.root.switch(*(table.writer for table in tables.rivals))
 
 
-def _first_contrast(table: str, stored: Plan, new: Plan, keys: tuple[str, ...] = ()) -> str:
-    old, now = (getattr(plan.file, table).model_dump(exclude_none=True) for plan in (stored, new))
-    for key in keys or {**old, **now}:
-        # The order of the parts is that of a site's levels.
-        if old.get(key) != now.get(key) or (
-            key == "parts" and [*old.get(key, ())] != [*now.get(key, ())]
-        ):
-            if key in ("parts", "operators", "terms", "edges", "vectors", "sites"):
-                return f"other {table}.{key}"
-            return _contrast(f"{table}.{key}", old.get(key, "none"), now.get(key, "none"))
-    return ""
+def stage_widened(table: Table, plan: Plan, ansatz: Ansatz, exact: bool = False) -> None:
+    """The table with this scan's variables and ansatz, and every state measured again.
+
+    Embedding a state in a wider ansatz changes no energy.
+    """
+    stored, writer = table.ansatz, table.writer
+    schema = schema_for(plan, ansatz, exact or EXACT in writer.schema.columns)
+    rows, states = converted(table.rows(), schema, stored.levels != ansatz.levels), []
+    for row, x in zip(rows, writer.states, strict=True):
+        if not np.isfinite(row["energy"]):
+            states.append(np.full(schema.sizes["_x"], np.nan))
+            continue
+        states.append(x if ansatz == stored else transfer(x, layout_of(stored), layout_of(ansatz)))
+        verify(row, states[-1], plan, ansatz)
+        if ansatz != stored:
+            mark_widened(row)
+    table.stage(rows, states, schema, to_attributes(plan, ansatz))
 
 
-def asked_of(stored: Ansatz, new: Plan) -> Ansatz:
-    """What the scan asks of a store's own ansatz. Other blocks than its own join as rivals."""
-    asked = own_ansatz(new)
-    if not asked.tiling or asked.tiling == stored.tiling:
-        return asked
-    return in_the_form_of(stored, asked)
+def mark_widened(row: Any) -> None:
+    """The state is the same, but all that was tried may now end lower."""
+    row["status"], row["_jobs"], row["_tried_donor"], row["_tried_import"] = "widened", 0, -1, 0
+    row["_searched"] = False
+    row["mean_field_energy"] = row["gradient_norm"] = np.nan
 
 
-def narrowing(stored: Ansatz, new: Plan) -> str:
-    """The first key in which the scan asks for less than the store holds, or nothing."""
-    asked = asked_of(stored, new)
-    if stored.tiling != asked.tiling:
-        return _contrast("ansatz.block", stored.block, 1)
-    joined = widest(stored, asked)
-    for key in ("model.levels", "ansatz.superpositions", "ansatz.phases", "ansatz.cutoff"):
-        name = key.partition(".")[2]
-        if getattr(joined, name) != getattr(asked, name):
-            return _contrast(key, getattr(stored, name) or "none", getattr(asked, name))
-    if joined.entangled != asked.entangled:
-        return _contrast("ansatz.kept", stored.entangled, asked.entangled)
-    if new.file.ansatz.cell != "auto" and not holds(asked.lattice, asked.cell, stored.cell):
-        return (
-            f"ansatz.cell = {cell_name(stored.cell)}, which does not fit in {cell_name(asked.cell)}"
-        )
-    return ""
-
-
-def with_ansatz(plan: Plan, ansatz: Ansatz) -> Plan:
-    """The scan, changed to ask for a wider ansatz."""
-    tables = plan.tables
-    if ansatz.levels != plan.model.levels:
-        tables["model"]["levels"] = ansatz.levels
-    cell = "auto" if plan.file.ansatz.cell == "auto" else ansatz.cell
-    keys: dict[str, Any] = {"superpositions": ansatz.superpositions, "phases": ansatz.phases}
-    if plan.file.ansatz.block in (None, 1) or own_ansatz(plan).tiling == ansatz.tiling:
-        keys |= {"cutoff": ansatz.cutoff, "kept": ansatz.kept, "cell": cell}
-    return Plan(tables | {"ansatz": tables["ansatz"] | keys})
-
-
-def _contrast(key: str, stored: Any, new: Any) -> str:
-    return f"{key} = {shown(stored)}, not {shown(new)}"
+def converted(rows: Rows, schema: Schema, other_levels: bool) -> Rows:
+    new = schema.converted(rows)
+    for name in {*schema.parameters} - {*(rows.dtype.names or ())}:
+        new[name] = 0  # it was dormant
+    if other_levels and EXACT in schema.columns:
+        new[EXACT.name] = np.nan
+    return new
