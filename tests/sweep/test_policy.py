@@ -10,8 +10,8 @@ import itertools
 import numpy as np
 import pytest
 
+from wgsflow.boundaries import refinement
 from wgsflow.support.envelope import lowest_states
-from wgsflow.sweep import refinement
 from wgsflow.sweep.lines import Space
 from wgsflow.sweep.points import Kind
 from wgsflow.sweep.policy import ATTEMPTS, Settings, Sweep

@@ -11,8 +11,8 @@ from wgsflow.ansatz.rival import Rival
 from wgsflow.ansatz.widest import widest
 from wgsflow.geometry.cells import are_alike, holds, sites_in
 from wgsflow.geometry.lattice import Cell
-from wgsflow.phases.chart import LabelledPoints
 from wgsflow.phases.competition import CLOSE, Competition
+from wgsflow.phases.labelled_points import LabelledPoints
 from wgsflow.scan.choice import named_rivals
 from wgsflow.scan.limits import is_affordable, size_of
 from wgsflow.scan.margins import least_gain

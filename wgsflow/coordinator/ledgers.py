@@ -8,15 +8,16 @@ from typing import Any
 
 from wgsflow.ansatz.layout import Layout, layout_of
 from wgsflow.ansatz.rival import Rival
+from wgsflow.boundaries.phase_map import PhaseMap
+from wgsflow.boundaries.phase_warnings import doubts
+from wgsflow.boundaries.pinning import pins
+from wgsflow.boundaries.refinement import refine
 from wgsflow.coordinator.auditions import Auditions
 from wgsflow.coordinator.ledger import Ledger
 from wgsflow.coordinator.sharpener import Sharpener
 from wgsflow.geometry.cells import holds
-from wgsflow.phases.chart import Surveyor
 from wgsflow.phases.competition import Competition
-from wgsflow.phases.doubts import doubts
-from wgsflow.phases.phase_map import PhaseMap
-from wgsflow.phases.pinning import pins
+from wgsflow.phases.labelled_points import Surveyor
 from wgsflow.scan.choice import named_rivals
 from wgsflow.scan.margins import least_gain
 from wgsflow.scan.plan import Plan
@@ -26,7 +27,6 @@ from wgsflow.support.arrays import Reals
 from wgsflow.sweep.contest import RivalSweep, Standings
 from wgsflow.sweep.points import Job, Kind, Place, Point
 from wgsflow.sweep.policy import Settings, Sweep
-from wgsflow.sweep.refinement import refine
 from wgsflow.upkeep.seeds import Seeds
 from wgsflow.upkeep.stored_points import solved_points
 from wgsflow.upkeep.tables import Table, Tables

@@ -5,12 +5,12 @@ from collections.abc import Callable
 
 from wgsflow.ansatz.layout import Layout, layout_of
 from wgsflow.ansatz.rival import Rival
+from wgsflow.boundaries.block_series import Ladder
+from wgsflow.boundaries.diagram import Diagram
+from wgsflow.boundaries.phase_map import PhaseMap
+from wgsflow.boundaries.sharpening import Sharpening
 from wgsflow.coordinator.ledger import Ledger
-from wgsflow.phases.chart import Surveyor
-from wgsflow.phases.diagram import Diagram
-from wgsflow.phases.phase_map import PhaseMap
-from wgsflow.phases.rungs import Ladder
-from wgsflow.phases.sharpening import Sharpening
+from wgsflow.phases.labelled_points import Surveyor
 from wgsflow.scan.plan import Plan
 from wgsflow.solve.audition import Bar
 from wgsflow.support.arrays import Reals

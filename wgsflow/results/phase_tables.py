@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 import xarray as xr
 
-from wgsflow.phases.diagram import Boundary
+from wgsflow.boundaries.diagram import Boundary
 from wgsflow.store.schema import PARAMETER
 from wgsflow.support.words import unclashed
 

@@ -26,7 +26,7 @@ from wgsflow.support.words import suggestion, unclashed
 from wgsflow.upkeep import winners
 
 if TYPE_CHECKING:
-    from wgsflow.phases.diagram import Diagram
+    from wgsflow.boundaries.diagram import Diagram
 
 _COMPRESSIBILITY = {"long_name": "compressibility", "formula": "d density / d mu, along the scan"}
 _ERROR = {"long_name": "energy error per site", "formula": "energy - exact_energy"}
@@ -169,8 +169,8 @@ class Results:
 
     @cached_property
     def _doubts(self) -> list[str]:
+        from wgsflow.boundaries.phase_warnings import doubts
         from wgsflow.phases.competition import Competition
-        from wgsflow.phases.doubts import doubts
 
         with threadpool_limits(1):
             return doubts(self._diagram, Competition(self._plan, self._ansatz.symmetric_cell))

@@ -5,11 +5,11 @@ from pathlib import Path
 
 from wgsflow.ansatz.layout import Layout, layout_of
 from wgsflow.ansatz.rival import Rival
-from wgsflow.phases.chart import Surveyor
-from wgsflow.phases.diagram import Diagram
-from wgsflow.phases.phase_map import PhaseMap
-from wgsflow.phases.rungs import Ladder
-from wgsflow.phases.sharpening import Sharpening
+from wgsflow.boundaries.block_series import Ladder
+from wgsflow.boundaries.diagram import Diagram
+from wgsflow.boundaries.phase_map import PhaseMap
+from wgsflow.boundaries.sharpening import Sharpening
+from wgsflow.phases.labelled_points import Surveyor
 from wgsflow.scan.recorded import from_attributes, rival_of
 from wgsflow.store import rivals, snapshot
 from wgsflow.support.arrays import Reals

@@ -19,7 +19,7 @@ from wgsflow.plotting.phases.survey import Survey, survey_of
 from wgsflow.plotting.text import joined, literal
 
 if TYPE_CHECKING:
-    from wgsflow.phases.diagram import Diagram
+    from wgsflow.boundaries.diagram import Diagram
 
 _MOST_ROWS = 6
 

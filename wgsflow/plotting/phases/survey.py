@@ -18,7 +18,7 @@ from wgsflow.support.arrays import Reals
 from wgsflow.sweep.axes import from_steps, in_steps
 
 if TYPE_CHECKING:
-    from wgsflow.phases.diagram import Boundary, Diagram
+    from wgsflow.boundaries.diagram import Boundary, Diagram
 
 Node = tuple[int, ...]
 Edge = tuple[int, Node]  # a direction, and the node from which it rises

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from wgsflow.phases.crossings import Line
+from wgsflow.boundaries.crossings import Line
 from wgsflow.support.arrays import Reals
 from wgsflow.sweep.axes import in_steps
 

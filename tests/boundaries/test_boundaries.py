@@ -14,8 +14,8 @@ from tests.helpers import EXCHANGE, HALF, ONE, custom, tables
 from tests.store.test_formats import ARCHIVES, unpacked
 from wgsflow import InputError
 from wgsflow.ansatz.densities import Densities
-from wgsflow.phases.chart import Surveyor
-from wgsflow.phases.phase_map import PhaseMap
+from wgsflow.boundaries.phase_map import PhaseMap
+from wgsflow.phases.labelled_points import Surveyor
 from wgsflow.results.results import diagram_behind
 from wgsflow.results.status import status_of
 from wgsflow.solve.problem import Problem

@@ -10,10 +10,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from wgsflow.phases.crossings import Crossing, Line
+from wgsflow.boundaries.crossings import Crossing, Line
+from wgsflow.boundaries.labelled_line import Stretch
+from wgsflow.boundaries.locating import Estimate, energies_cross
 from wgsflow.phases.labels import Label
-from wgsflow.phases.locating import Estimate, energies_cross
-from wgsflow.phases.stretch import Stretch
 from wgsflow.sweep.points import Place, Point
 
 _MOST_POINTS = 10

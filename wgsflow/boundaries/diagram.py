@@ -8,15 +8,15 @@ from typing import NamedTuple
 import numpy as np
 
 from wgsflow.ansatz.ansatz import Ansatz
+from wgsflow.boundaries.block_series import share_inside
+from wgsflow.boundaries.crossings import Crossing, Line
+from wgsflow.boundaries.mean_field_lines import MeanField, matching
+from wgsflow.boundaries.phase_map import PhaseMap
+from wgsflow.boundaries.pinning import PINNED
+from wgsflow.boundaries.readings import Surroundings
+from wgsflow.boundaries.sharpening import LARGEST_SHARE, LIKELY_SHARE, Forecast, Sharpening
 from wgsflow.geometry.lattice import Cell, Lattice
-from wgsflow.phases.classical import MeanField, matching
-from wgsflow.phases.crossings import Crossing, Line
 from wgsflow.phases.order import MULTIPOLE, PRODUCT
-from wgsflow.phases.phase_map import PhaseMap
-from wgsflow.phases.pinning import PINNED
-from wgsflow.phases.readings import Surroundings
-from wgsflow.phases.rungs import share_inside
-from wgsflow.phases.sharpening import LARGEST_SHARE, LIKELY_SHARE, Forecast, Sharpening
 from wgsflow.sweep.axes import is_logarithmic
 from wgsflow.sweep.points import Place
 from wgsflow.symmetry.lattice_symmetry import setting_of

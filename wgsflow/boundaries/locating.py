@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from wgsflow.phases.stretch import Stretch
+from wgsflow.boundaries.labelled_line import Stretch
 from wgsflow.support.arrays import Reals
 from wgsflow.sweep.points import Point
 

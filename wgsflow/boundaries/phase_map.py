@@ -4,8 +4,8 @@ from collections import Counter
 from dataclasses import replace
 from functools import cached_property
 
-from wgsflow.phases.chart import LabelledPoints
-from wgsflow.phases.crossings import Line
+from wgsflow.boundaries.crossings import Line
+from wgsflow.phases.labelled_points import LabelledPoints
 from wgsflow.sweep.lines import Lines
 from wgsflow.sweep.points import Point
 

@@ -6,11 +6,11 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from wgsflow.ansatz.rival import Rival
+from wgsflow.boundaries.crossings import Line
+from wgsflow.boundaries.diagram import Boundary, Diagram, is_chain
+from wgsflow.boundaries.jumps import jumps_within_phases
 from wgsflow.geometry.lattice import cell_name
 from wgsflow.phases.competition import CLOSE, Competition
-from wgsflow.phases.crossings import Line
-from wgsflow.phases.diagram import Boundary, Diagram, is_chain
-from wgsflow.phases.jumps import jumps_within_phases
 from wgsflow.phases.order import MULTIPOLE, PRODUCT
 from wgsflow.scan.choice import named_rivals
 from wgsflow.scan.limits import is_affordable

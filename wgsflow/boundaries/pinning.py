@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator
 
 import numpy as np
 
-from wgsflow.phases.crossings import Crossing, Line
+from wgsflow.boundaries.crossings import Crossing, Line
 from wgsflow.sweep.axes import in_steps
 from wgsflow.sweep.points import Place
 

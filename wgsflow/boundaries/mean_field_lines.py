@@ -4,12 +4,12 @@ from collections.abc import Iterable, Sequence
 
 import numpy as np
 
+from wgsflow.boundaries.crossings import Crossing, Line
+from wgsflow.boundaries.pinning import next_point
 from wgsflow.geometry.lattice import Cell
 from wgsflow.meanfield.many_points import ProductStates
-from wgsflow.phases.crossings import Crossing, Line
 from wgsflow.phases.labels import Label, Labeller
 from wgsflow.phases.order import Order
-from wgsflow.phases.pinning import next_point
 from wgsflow.scan.plan import Plan
 from wgsflow.sweep.points import Place, Point
 

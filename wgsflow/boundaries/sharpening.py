@@ -11,10 +11,10 @@ import numpy as np
 from wgsflow.ansatz.ansatz import Ansatz
 from wgsflow.ansatz.layout import layout_of
 from wgsflow.ansatz.rival import Rival
-from wgsflow.phases.phase_map import PhaseMap
-from wgsflow.phases.readings import Probe, Reading, Surroundings
-from wgsflow.phases.rungs import Ladder, Rung
-from wgsflow.phases.stretch import Stretch
+from wgsflow.boundaries.block_series import Ladder, Rung
+from wgsflow.boundaries.labelled_line import Stretch
+from wgsflow.boundaries.phase_map import PhaseMap
+from wgsflow.boundaries.readings import Probe, Reading, Surroundings
 from wgsflow.support.arrays import Reals
 from wgsflow.sweep.axes import is_logarithmic
 from wgsflow.sweep.points import Place, Point

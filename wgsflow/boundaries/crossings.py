@@ -7,10 +7,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from wgsflow.boundaries.labelled_line import Stretch
+from wgsflow.boundaries.locating import Estimate, Onset, energies_cross
 from wgsflow.phases.labels import Label
-from wgsflow.phases.locating import Estimate, Onset, energies_cross
 from wgsflow.phases.names import Name
-from wgsflow.phases.stretch import Stretch
 from wgsflow.sweep.points import Point
 
 _TIE = 1e-8

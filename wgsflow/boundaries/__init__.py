@@ -1,0 +1,1 @@
+"""Where does the phase change, and how well is that known?"""
