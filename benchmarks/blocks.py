@@ -14,8 +14,8 @@ import numpy as np
 import wgsflow
 from benchmarks.common import ROOT, fastest, pin_to_one_core, print_table, problem_of
 from wgsflow.api.scan import plan_of
+from wgsflow.candidates.choice import named_rivals, own_ansatz
 from wgsflow.check.memory import bytes_per_worker
-from wgsflow.scan.choice import named_rivals, own_ansatz
 from wgsflow.solve.descent import at, plain_run
 from wgsflow.solve.effort import Effort
 from wgsflow.solve.problem import Problem

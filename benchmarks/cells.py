@@ -12,7 +12,7 @@ from distributed import Client
 import wgsflow
 from benchmarks.common import ROOT, print_table
 from wgsflow.api.scan import plan_of
-from wgsflow.scan.choice import own_ansatz
+from wgsflow.candidates.choice import own_ansatz
 from wgsflow.workers.pools import local_pool
 
 

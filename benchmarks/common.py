@@ -10,7 +10,7 @@ import numpy as np
 
 import wgsflow
 from wgsflow.api.scan import plan_of
-from wgsflow.scan.choice import own_ansatz
+from wgsflow.candidates.choice import own_ansatz
 from wgsflow.solve.problem import Problem
 
 ROOT = Path(__file__).parents[1]

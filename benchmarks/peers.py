@@ -20,7 +20,7 @@ from benchmarks import numpy_mean_field
 from benchmarks.blocks import BOSONS, HEISENBERG, ISING, System, scan_of
 from benchmarks.common import PICTURES, pin_to_one_core, print_table, problem_of
 from wgsflow.api.scan import plan_of
-from wgsflow.scan.choice import own_ansatz
+from wgsflow.candidates.choice import own_ansatz
 from wgsflow.solve.search import search
 
 FIELD = 3.0  # as in ISING

@@ -10,7 +10,7 @@ import numpy as np
 from tests import brute_force
 from wgsflow import Scan
 from wgsflow.api.scan import plan_of
-from wgsflow.scan.choice import own_ansatz
+from wgsflow.candidates.choice import own_ansatz
 from wgsflow.solve.problem import Problem
 
 HALF, ONE = {"spin": 0.5}, {"spin": 1}

@@ -7,10 +7,10 @@ from scipy.linalg import expm
 from tests.helpers import HALF, ONE, custom, tables
 from wgsflow import Scan
 from wgsflow.api.scan import plan_of
+from wgsflow.candidates.choice import own_ansatz
 from wgsflow.check.scan_warnings import scan_warnings
 from wgsflow.models.algebra import operator_from
 from wgsflow.models.operators import spin_operators
-from wgsflow.scan.choice import own_ansatz
 
 FLIP, ZZ = "Sx[i] * Sx[j] + Sy[i] * Sy[j]", "Sz[i] * Sz[j]"
 SEARCH = {"effort": "normal", "refine": 2}

@@ -12,7 +12,7 @@ from tests.plotting.test_phases import drawn
 from wgsflow.api.scan import plan_of
 from wgsflow.boundaries.block_series import Ladder
 from wgsflow.boundaries.sharpening import extrapolated
-from wgsflow.scan.choice import own_ansatz
+from wgsflow.candidates.choice import own_ansatz
 from wgsflow.store import rivals, snapshot
 from wgsflow.upkeep.merging import merge
 

@@ -4,8 +4,8 @@ import pytest
 from tests.helpers import problem_of, tables
 from wgsflow import Scan
 from wgsflow.api.scan import plan_of
+from wgsflow.candidates.choice import own_ansatz
 from wgsflow.check.scan_warnings import scan_warnings
-from wgsflow.scan.choice import own_ansatz
 
 
 @pytest.mark.parametrize("size", [[16], [4, 6], [4, 4, 4]])

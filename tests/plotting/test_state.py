@@ -16,8 +16,8 @@ from tests.store.test_formats import ARCHIVES, unpacked
 from wgsflow.ansatz.densities import Densities
 from wgsflow.ansatz.layout import layout_of
 from wgsflow.api.scan import plan_of
+from wgsflow.candidates.choice import own_ansatz
 from wgsflow.results.local_values import bond_energies, spin_plane
-from wgsflow.scan.choice import own_ansatz
 
 AT = {"J": 0.09, "mu": 0.1}
 SMALL = {"ansatz": {"cell": "sublattice", "cutoff": 1}}

@@ -6,7 +6,7 @@ import pytest
 from tests.helpers import EXCHANGE, HALF, case, custom, tables
 from wgsflow import InputError, Scan
 from wgsflow.api.scan import plan_of
-from wgsflow.scan.choice import own_ansatz
+from wgsflow.candidates.choice import own_ansatz
 
 SPINS = {"delta": 1}
 

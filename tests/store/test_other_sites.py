@@ -13,9 +13,9 @@ from tests.helpers import stored_tables
 from tests.store.test_formats import unpacked
 from wgsflow import InputError
 from wgsflow.api.scan import plan_of
+from wgsflow.candidates.choice import own_ansatz
 from wgsflow.results.export import export
 from wgsflow.results.status import status_of
-from wgsflow.scan.choice import own_ansatz
 from wgsflow.upkeep.merging import merge
 from wgsflow.upkeep.opening import create_store
 

@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING, Any
 
 from wgsflow.ansatz.ansatz import Ansatz
 from wgsflow.ansatz.layout import layout_of
+from wgsflow.candidates.choice import own_ansatz
 from wgsflow.errors import InputError
-from wgsflow.scan.choice import own_ansatz
 from wgsflow.scan.messages import validated
 from wgsflow.scan.plan import Plan
 from wgsflow.scan.reading import read_tables

@@ -6,11 +6,12 @@ from typing import NamedTuple
 
 from wgsflow.ansatz.ansatz import MOST_KEPT, Ansatz
 from wgsflow.ansatz.rival import Rival
+from wgsflow.candidates.blocks import automatic_tilings
+from wgsflow.candidates.tilings import Couplings
 from wgsflow.errors import InputError
 from wgsflow.geometry.cells import common_cell
 from wgsflow.geometry.tiling import Tiling
-from wgsflow.reference.tilings import Couplings
-from wgsflow.scan.blocks import automatic_tilings, check_block
+from wgsflow.scan.blocks import check_block
 from wgsflow.scan.limits import check_size, size_of
 from wgsflow.scan.plan import Plan
 from wgsflow.support.arrays import Reals

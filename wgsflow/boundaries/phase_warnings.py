@@ -9,10 +9,10 @@ from wgsflow.ansatz.rival import Rival
 from wgsflow.boundaries.crossings import Line
 from wgsflow.boundaries.diagram import Boundary, Diagram, is_chain
 from wgsflow.boundaries.jumps import jumps_within_phases
+from wgsflow.candidates.choice import named_rivals
+from wgsflow.candidates.competition import CLOSE, Competition
 from wgsflow.geometry.lattice import cell_name
-from wgsflow.phases.competition import CLOSE, Competition
 from wgsflow.phases.order import MULTIPOLE, PRODUCT
-from wgsflow.scan.choice import named_rivals
 from wgsflow.scan.limits import is_affordable
 from wgsflow.scan.messages import shown
 from wgsflow.sweep.points import Place

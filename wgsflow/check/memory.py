@@ -1,7 +1,7 @@
 """The memory that a worker needs for a scan."""
 
 from wgsflow.ansatz.rival import Rival
-from wgsflow.scan.choice import named_rivals, own_ansatz
+from wgsflow.candidates.choice import named_rivals, own_ansatz
 from wgsflow.scan.limits import exact_bytes, worker_bytes
 from wgsflow.scan.plan import Plan
 

@@ -13,7 +13,7 @@ from dask.system import CPU_COUNT
 from threadpoolctl import threadpool_limits
 
 from wgsflow.ansatz.layout import layout_of
-from wgsflow.scan.choice import own_ansatz
+from wgsflow.candidates.choice import own_ansatz
 from wgsflow.scan.plan import Plan
 from wgsflow.solve.effort import EFFORTS
 from wgsflow.solve.problem import Problem

@@ -3,11 +3,11 @@
 from collections.abc import Iterator
 
 from wgsflow.ansatz.layout import layout_of
+from wgsflow.candidates.choice import named_rivals, own_ansatz
 from wgsflow.check.memory import bytes_per_worker
 from wgsflow.check.scan_warnings import scan_warnings
 from wgsflow.check.term_lines import term_lines
 from wgsflow.geometry.lattice import cell_name
-from wgsflow.scan.choice import named_rivals, own_ansatz
 from wgsflow.scan.limits import in_bytes
 from wgsflow.scan.plan import Plan
 

@@ -1,9 +1,9 @@
 """What can be said against a scan before any point is computed."""
 
+from wgsflow.candidates.choice import cell_screen, named_rivals
 from wgsflow.geometry.cells import holds
 from wgsflow.geometry.lattice import cell_name
 from wgsflow.scan import merged_bonds
-from wgsflow.scan.choice import cell_screen, named_rivals
 from wgsflow.scan.consistency import (
     bond_notes,
     lost_terms,

@@ -73,10 +73,10 @@ def _cluster_lines(plan: "Plan", cluster: "ClusterFile | None") -> Iterator[Line
 
 def _time_line(plan: "Plan", workers: int | None, cluster: "ClusterFile | None") -> Line:
     from wgsflow.ansatz.objective import needs_compiling
+    from wgsflow.candidates.choice import own_ansatz
     from wgsflow.check.run_time import can_be_timed, estimate
     from wgsflow.coordinator.progress import COMPILING, duration
     from wgsflow.models.models import is_xy_chain
-    from wgsflow.scan.choice import own_ansatz
 
     if can_be_timed(plan) and needs_compiling(own_ansatz(plan)):
         say(COMPILING)

@@ -12,19 +12,19 @@ from wgsflow.boundaries.phase_map import PhaseMap
 from wgsflow.boundaries.phase_warnings import doubts
 from wgsflow.boundaries.pinning import pins
 from wgsflow.boundaries.refinement import refine
-from wgsflow.coordinator.auditions import Auditions
+from wgsflow.candidates.choice import named_rivals
+from wgsflow.candidates.competition import Competition
+from wgsflow.candidates.margins import least_gain
+from wgsflow.candidates.proposals import Auditions
+from wgsflow.candidates.short_search import Bar
+from wgsflow.candidates.spreading import RivalSweep, Standings
 from wgsflow.coordinator.ledger import Ledger
 from wgsflow.coordinator.sharpener import Sharpener
 from wgsflow.geometry.cells import holds
-from wgsflow.phases.competition import Competition
 from wgsflow.phases.labelled_points import Surveyor
-from wgsflow.scan.choice import named_rivals
-from wgsflow.scan.margins import least_gain
 from wgsflow.scan.plan import Plan
-from wgsflow.solve.audition import Bar
 from wgsflow.solve.search import is_small
 from wgsflow.support.arrays import Reals
-from wgsflow.sweep.contest import RivalSweep, Standings
 from wgsflow.sweep.points import Job, Kind, Place, Point
 from wgsflow.sweep.policy import Settings, Sweep
 from wgsflow.upkeep.seeds import Seeds

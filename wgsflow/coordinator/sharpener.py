@@ -9,10 +9,10 @@ from wgsflow.boundaries.block_series import Ladder
 from wgsflow.boundaries.diagram import Diagram
 from wgsflow.boundaries.phase_map import PhaseMap
 from wgsflow.boundaries.sharpening import Sharpening
+from wgsflow.candidates.short_search import Bar
 from wgsflow.coordinator.ledger import Ledger
 from wgsflow.phases.labelled_points import Surveyor
 from wgsflow.scan.plan import Plan
-from wgsflow.solve.audition import Bar
 from wgsflow.support.arrays import Reals
 from wgsflow.sweep.points import Job, Kind, Place, Point
 from wgsflow.sweep.sent import SentSweep, extension

@@ -170,7 +170,7 @@ class Results:
     @cached_property
     def _doubts(self) -> list[str]:
         from wgsflow.boundaries.phase_warnings import doubts
-        from wgsflow.phases.competition import Competition
+        from wgsflow.candidates.competition import Competition
 
         with threadpool_limits(1):
             return doubts(self._diagram, Competition(self._plan, self._ansatz.symmetric_cell))

@@ -1,4 +1,4 @@
-"""From the key `block` to tilings."""
+"""The key `block`: its checks, and the tiling of blocks that are named site by site."""
 
 import itertools
 import math
@@ -7,17 +7,12 @@ from typing import Any
 import numpy as np
 
 from wgsflow.errors import InputError
-from wgsflow.geometry.cells import sites_in
-from wgsflow.geometry.lattice import Cell, Lattice
+from wgsflow.geometry.lattice import Lattice
 from wgsflow.geometry.tiling import Tiling
-from wgsflow.models.models import Model
-from wgsflow.support.arrays import Indices, Reals
+from wgsflow.support.arrays import Indices
 
 MOST_STATES = 1024
-_MOST_REPEATS = 4  # of a tiling's box, in a cell that wgsflow chooses
 _LONGEST_SIDE = 16  # of the box of named blocks, along an infinite axis
-
-_chosen: dict[tuple[Any, ...], list[Tiling]] = {}
 
 
 def check_block(block: Any, lattice: Lattice, levels: int) -> None:
@@ -44,37 +39,6 @@ def check_block(block: Any, lattice: Lattice, levels: int) -> None:
             f"ansatz.block: {lattice.sites} sites do not split into blocks of {size}; "
             f"{advice}change the lattice"
         )
-
-
-def tilings_for(block: Any, model: Model, lattice: Lattice, rows: Reals) -> list[Tiling]:
-    if not isinstance(block, int):
-        return [named_tiling(block, lattice)]
-    if not (found := automatic_tilings(block, model, lattice, rows)):
-        raise InputError(
-            f"ansatz.block: found no way to cut this lattice into connected blocks of {block}; "
-            "take another size, or name the blocks"
-        )
-    return found
-
-
-def automatic_tilings(size: int, model: Model, lattice: Lattice, rows: Reals) -> list[Tiling]:
-    from wgsflow.reference.tilings import good_tilings
-
-    key = (size, model, lattice, hash(rows.tobytes()))
-    if key not in _chosen:
-        if len(_chosen) > 32:
-            _chosen.clear()
-        _chosen[key] = good_tilings(model, lattice, size, rows)
-    return _chosen[key]
-
-
-def cell_with_blocks(lattice: Lattice, tiling: Tiling, cell: Cell, free: bool) -> Cell:
-    """One that holds both; if the choice is `free` and that is large, two sublattices will do."""
-    whole, least = (tiling.cell_for(lattice, each) for each in (cell, "uniform"))
-    if not free or sites_in(lattice, whole) < _MOST_REPEATS * sites_in(lattice, least):
-        return whole
-    simple = tiling.cell_for(lattice, "sublattice") if lattice.holds_sublattices else least
-    return min(whole, simple, key=lambda each: sites_in(lattice, each))
 
 
 def named_tiling(blocks: list[list[Any]], lattice: Lattice) -> Tiling:

@@ -5,10 +5,10 @@ from typing import Any
 
 from wgsflow.ansatz.ansatz import Ansatz
 from wgsflow.ansatz.widest import in_the_form_of, widest
+from wgsflow.candidates.choice import own_ansatz
 from wgsflow.errors import InputError
 from wgsflow.geometry.cells import holds
 from wgsflow.geometry.lattice import cell_name
-from wgsflow.scan.choice import own_ansatz
 from wgsflow.scan.messages import shown
 from wgsflow.scan.models import has_bare_levels
 from wgsflow.scan.plan import Plan

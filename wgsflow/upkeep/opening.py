@@ -8,8 +8,8 @@ from pathlib import Path
 import wgsflow
 from wgsflow.ansatz.ansatz import Ansatz
 from wgsflow.ansatz.widest import widest
+from wgsflow.candidates.choice import own_ansatz
 from wgsflow.errors import InputError
-from wgsflow.scan.choice import own_ansatz
 from wgsflow.scan.limits import check_size
 from wgsflow.scan.plan import Plan
 from wgsflow.scan.recorded import to_attributes

@@ -10,9 +10,9 @@ import numpy as np
 
 from wgsflow.ansatz.ansatz import Ansatz
 from wgsflow.ansatz.rival import Rival
+from wgsflow.candidates.choice import named_rivals
 from wgsflow.errors import InputError, WgsflowError
 from wgsflow.geometry.cells import holds
-from wgsflow.scan.choice import named_rivals
 from wgsflow.scan.consistency import check_ansatz
 from wgsflow.scan.limits import is_affordable
 from wgsflow.scan.plan import Plan

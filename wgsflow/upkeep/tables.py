@@ -12,7 +12,7 @@ import numpy as np
 
 from wgsflow.ansatz.ansatz import Ansatz
 from wgsflow.ansatz.rival import Rival
-from wgsflow.scan.margins import margin_at
+from wgsflow.candidates.margins import margin_at
 from wgsflow.scan.plan import Plan
 from wgsflow.scan.recorded import from_attributes, rival_of, to_attributes
 from wgsflow.store import rivals

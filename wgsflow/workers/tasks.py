@@ -12,9 +12,9 @@ import wgsflow
 from wgsflow.ansatz.ansatz import Ansatz
 from wgsflow.ansatz.densities import Densities
 from wgsflow.ansatz.layout import layout_of
+from wgsflow.candidates.short_search import Bar, audition, pursue
 from wgsflow.exact.energy import exact_energy
 from wgsflow.models.models import Model
-from wgsflow.solve.audition import Bar, audition, pursue
 from wgsflow.solve.effort import Effort
 from wgsflow.solve.problem import Problem
 from wgsflow.solve.progress import SLICE, Minimum, PausedError, Progress

@@ -7,11 +7,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from wgsflow.candidates.choice import cell_screen
 from wgsflow.geometry.cells import MOST_SITES, holds, sites_in, small_cells
 from wgsflow.geometry.lattice import Cell
 from wgsflow.meanfield.superstructures import fits, own_orders
 from wgsflow.phases.labelled_points import LabelledPoints
-from wgsflow.scan.choice import cell_screen
 from wgsflow.scan.plan import Plan
 from wgsflow.sweep.points import Place, Point
 

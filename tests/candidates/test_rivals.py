@@ -11,8 +11,8 @@ from tests import brute_force
 from tests.helpers import HALF, custom, stored_tables, tables
 from wgsflow import InputError, Scan, StoreError, open_results, run
 from wgsflow.api.scan import plan_of
+from wgsflow.candidates.choice import own_ansatz
 from wgsflow.results.status import status_of
-from wgsflow.scan.choice import own_ansatz
 from wgsflow.store import snapshot
 from wgsflow.store.rivals import folder
 from wgsflow.upkeep.merging import merge

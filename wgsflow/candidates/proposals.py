@@ -9,13 +9,13 @@ from wgsflow.ansatz.ansatz import Ansatz
 from wgsflow.ansatz.layout import layout_of
 from wgsflow.ansatz.rival import Rival
 from wgsflow.ansatz.widest import widest
+from wgsflow.candidates.choice import named_rivals
+from wgsflow.candidates.competition import CLOSE, Competition
+from wgsflow.candidates.margins import least_gain
 from wgsflow.geometry.cells import are_alike, holds, sites_in
 from wgsflow.geometry.lattice import Cell
-from wgsflow.phases.competition import CLOSE, Competition
 from wgsflow.phases.labelled_points import LabelledPoints
-from wgsflow.scan.choice import named_rivals
 from wgsflow.scan.limits import is_affordable, size_of
-from wgsflow.scan.margins import least_gain
 from wgsflow.solve.effort import EFFORTS
 from wgsflow.sweep.points import Place, Point
 from wgsflow.symmetry.lattice_symmetry import setting_of

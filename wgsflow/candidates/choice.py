@@ -11,13 +11,13 @@ from wgsflow.ansatz.ansatz import Ansatz
 from wgsflow.ansatz.correlations import check_measurable
 from wgsflow.ansatz.layout import layout_of
 from wgsflow.ansatz.rival import Rival
-from wgsflow.scan.blocks import cell_with_blocks, tilings_for
+from wgsflow.candidates.blocks import cell_with_blocks, tilings_for
 from wgsflow.scan.limits import check_size
 from wgsflow.scan.messages import about
 from wgsflow.scan.plan import Plan
 
 if TYPE_CHECKING:
-    from wgsflow.reference.auto_cell import CellScreen
+    from wgsflow.candidates.cell_screen import CellScreen
 
 _remembered = lru_cache(maxsize=8)
 
@@ -44,7 +44,7 @@ def named_rivals(plan: Plan) -> tuple[Rival, ...]:
 
 @_remembered
 def cell_screen(plan: Plan) -> "CellScreen":
-    from wgsflow.reference.auto_cell import CellScreen  # scipy's optimisers load slowly
+    from wgsflow.candidates.cell_screen import CellScreen  # scipy's optimisers load slowly
 
     return CellScreen(plan.model, plan.coefficients(plan.grid.points), plan.lattice)
 

@@ -3,8 +3,8 @@
 import numpy as np
 
 from wgsflow.ansatz.rival import Rival
+from wgsflow.candidates.choice import named_rivals
 from wgsflow.geometry.tiling import Tiling
-from wgsflow.scan.choice import named_rivals
 from wgsflow.scan.plan import Plan
 from wgsflow.solve.effort import EFFORTS
 from wgsflow.sweep.points import Place

@@ -1,0 +1,1 @@
+"""Which other ansatz is worth trying, and where?"""

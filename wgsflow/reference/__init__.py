@@ -1,1 +1,0 @@
-"""What a variational energy is compared with: mean field, and exact solutions."""
