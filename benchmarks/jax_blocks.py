@@ -7,6 +7,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from wgsflow.ansatz.node_terms import node_terms
+from wgsflow.ansatz.pair_tables import pairs_of
 from wgsflow.solve.problem import Problem
 
 jax.config.update("jax_enable_x64", True)
@@ -15,7 +16,7 @@ jax.config.update("jax_enable_x64", True)
 def energy_and_gradient(problem: Problem) -> Callable[[jax.Array], tuple[jax.Array, jax.Array]]:
     """Of wgsflow's x, with one superposition."""
     layout, n, states = problem.layout, problem.layout.n, problem.ansatz.states
-    terms, tables = layout.term_tables(problem.model)
+    terms, tables = pairs_of(layout).term_tables(problem.model)
     operators, owners, used, couplings = node_terms(
         layout, tables, terms.matrices(problem.coefficients)
     )

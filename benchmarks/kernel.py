@@ -16,6 +16,7 @@ from benchmarks.common import (
     scan_of,
 )
 from wgsflow import Scan
+from wgsflow.ansatz.pair_tables import pairs_of
 from wgsflow.kernels import environment, evaluate
 
 CASES = {
@@ -33,7 +34,7 @@ def core_flops(scan: Scan) -> int:
     """Real operations in the environment's product and its reverse, without padding."""
     layout = problem_of(scan).layout
     n, half = layout.n, layout.n * (layout.n - 1) // 2
-    entries = len(layout.bond_tables.others) * (1 + half) * (1 + 2 * half) * layout.m**2
+    entries = len(pairs_of(layout).bond_tables.others) * (1 + half) * (1 + 2 * half) * layout.m**2
     return entries * (3 * 8 * (n - 1) + 6 + 12)  # three sums over q, a product and a quotient
 
 

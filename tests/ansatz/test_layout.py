@@ -3,6 +3,7 @@ import pytest
 
 from tests.helpers import problem_of, random_x, tables
 from wgsflow import State
+from wgsflow.ansatz.pair_tables import pairs_of
 from wgsflow.ansatz.transfer import transfer
 
 BOSONS = {"J": 0.05, "mu": 0.4}
@@ -41,7 +42,7 @@ def test_the_full_cell_keeps_the_classes_of_the_automatic_one():
     ("cell", "orbits"), [("uniform", 1), ("sublattice", 1), ([2, 1], 3), ("full", 72)]
 )
 def test_one_bond_is_evaluated_per_orbit(cell, orbits):
-    assert len(layout([6, 6], cell=cell).bond_tables.bonds) == orbits
+    assert len(pairs_of(layout([6, 6], cell=cell)).bond_tables.bonds) == orbits
 
 
 def test_more_levels_keep_the_energy():

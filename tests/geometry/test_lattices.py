@@ -6,6 +6,7 @@ import pytest
 from tests import brute_force
 from tests.helpers import problem_of, random_x, tables
 from wgsflow import State
+from wgsflow.ansatz.pair_tables import pairs_of
 from wgsflow.ansatz.transfer import transfer
 
 FRUSTRATED = {"delta": 0.7, "B": 0.3, "J2": 0.4}
@@ -140,7 +141,9 @@ def test_a_graph_has_the_classes_of_its_automorphisms():
     assert classes(on_graph(PETERSEN, cell="uniform")) == 2
     assert classes(on_graph(PETERSEN)) == 10 * 9
     complete = list(itertools.combinations(range(30), 2))
-    assert len(problem_of(on_graph(complete, cell="uniform")).layout.bond_tables.bonds) == 1
+    assert (
+        len(pairs_of(problem_of(on_graph(complete, cell="uniform")).layout).bond_tables.bonds) == 1
+    )
     impurity = {"operator": "Z", "weights": [1] + [0] * 29}
     assert classes(with_terms(on_graph(complete, cell="uniform"), impurity)) == 3
 

@@ -5,7 +5,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from wgsflow.ansatz.layout import Layout, PairTables
+from wgsflow.ansatz.layout import Layout
+from wgsflow.ansatz.pair_tables import PairTables, pairs_of
 from wgsflow.ansatz.state import Sites, State, largest_density, located
 from wgsflow.errors import InputError
 from wgsflow.models.observables import Ensemble
@@ -81,7 +82,11 @@ def _few_sites(layout: Layout, sites: Sites) -> None:
 @functools.lru_cache(maxsize=2)
 def _correlated_pairs(layout: Layout) -> tuple[Indices, PairTables]:
     """From each home site to every other that is not independent of it."""
-    lattice, home, cutoff = layout.lattice, layout.symmetry.home_sites, layout.ansatz.cutoff
+    lattice, home, cutoff = (
+        layout.lattice,
+        pairs_of(layout).symmetry.home_sites,
+        layout.ansatz.cutoff,
+    )
     reach = 2 * cutoff if cutoff and layout.m == 1 else np.inf
     everyone, pairs, factors = np.arange(lattice.sites), [], 0
     for a in home.tolist():
@@ -95,7 +100,7 @@ def _correlated_pairs(layout: Layout) -> tuple[Indices, PairTables]:
                 "give the scan a cutoff and one superposition, or take a smaller lattice"
             )
     joined = np.concatenate(pairs)
-    return joined, layout.tables(layout.symmetry.orbits(joined))
+    return joined, pairs_of(layout).tables(pairs_of(layout).symmetry.orbits(joined))
 
 
 def _bragg_weight(operators: Complexes, q: Reals, densities: "Densities") -> Any:
@@ -112,7 +117,7 @@ def _bragg_weight(operators: Complexes, q: Reals, densities: "Densities") -> Any
 
 def _fluctuations(operators: Complexes, q: Reals, densities: "Densities") -> Any:
     layout, daggers = densities.layout, operators.conj().transpose(0, 2, 1)
-    home, (pairs, tables) = layout.symmetry.home_sites, _correlated_pairs(layout)
+    home, (pairs, tables) = pairs_of(layout).symmetry.home_sites, _correlated_pairs(layout)
     means = np.einsum("ars,osr->ao", densities.each_site, operators)
     squares = np.einsum("ars,osr->ao", densities.each_site[home], daggers @ operators).real
     forwards = np.einsum("prs,osr->p", densities.of(tables), products(daggers, operators))
@@ -131,7 +136,7 @@ def _mean_phases(q: Reals, layout: Layout, a: Indices, b: Indices) -> Complexes:
     endless = np.flatnonzero(lattice.endless)
     end[:, endless] = (start + lattice.displacement(a, b))[:, endless]
     phases = np.exp(1j * (lattice.cartesian(start) - lattice.cartesian(end)) @ q)
-    periods, edges = layout.symmetry.periods, lattice.crystal.edges
+    periods, edges = pairs_of(layout).symmetry.periods, lattice.crystal.edges
     for axis, side in enumerate(lattice.shape):
         if not lattice.endless[axis]:
             # This share of the translations carries b across the boundary.

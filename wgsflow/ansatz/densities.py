@@ -4,8 +4,9 @@ from functools import cached_property
 
 import numpy as np
 
-from wgsflow.ansatz.layout import Layout, PairTables, Places
+from wgsflow.ansatz.layout import Layout
 from wgsflow.ansatz.maps import reduction
+from wgsflow.ansatz.pair_tables import PairTables, Places, pairs_of
 from wgsflow.geometry.crystal import Offset
 from wgsflow.kernels.evaluate import unrotated_densities
 from wgsflow.models.models import Model
@@ -67,7 +68,7 @@ class Densities:
 
     def of_the_cell(self) -> Complexes:
         """(cells, n, n): of one node for each of the cell's, before its unitary or isometry."""
-        _, bonds, others, _ = self.layout.node_tables
+        _, bonds, others, _ = pairs_of(self.layout).node_tables
         ends = np.unique(bonds[:, :2].ravel(), return_index=True)[1]
         found = []
         for some in np.split(ends, range(_AT_ONCE, len(ends), _AT_ONCE)):
@@ -77,25 +78,27 @@ class Densities:
 
     def term_values(self, model: Model) -> Reals:
         """<H_i> per site."""
-        terms, tables = self.layout.term_tables(model)
-        return terms.values(self._links if tables is self.layout.bond_tables else self.of(tables))
+        terms, tables = pairs_of(self.layout).term_tables(model)
+        return terms.values(
+            self._links if tables is pairs_of(self.layout).bond_tables else self.of(tables)
+        )
 
     @cached_property
     def sites(self) -> Ensemble:
-        counts = np.bincount(self.layout.link_ends, minlength=len(self._ends))
+        counts = np.bincount(pairs_of(self.layout).link_ends, minlength=len(self._ends))
         return Ensemble(self._ends[counts > 0], counts[counts > 0] / counts.sum())
 
     @cached_property
     def each_site(self) -> Complexes:
         """(N, n, n)"""
-        return self._ends[self.layout.link_ends]
+        return self._ends[pairs_of(self.layout).link_ends]
 
     @cached_property
     def offsets(self) -> list[Ensemble]:
         return [self.at_offset(offset) for offset in self.layout.lattice.offsets]
 
     def at_offset(self, offset: Offset) -> Ensemble:
-        tables = self.layout.offset_tables(offset)
+        tables = pairs_of(self.layout).offset_tables(offset)
         matrices, counts = self.of(tables), tables.orbits.gather()
         forwards, backwards = counts.T > 0
         both_ways = np.concatenate([matrices[forwards], swapped(matrices[backwards])])
@@ -103,7 +106,7 @@ class Densities:
 
     @cached_property
     def _links(self) -> Complexes:
-        return self.of(self.layout.bond_tables)
+        return self.of(pairs_of(self.layout).bond_tables)
 
     @cached_property
     def _ends(self) -> Complexes:

@@ -6,7 +6,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from wgsflow.ansatz.layout import Layout, PairTables
+from wgsflow.ansatz.layout import Layout
+from wgsflow.ansatz.pair_tables import PairTables
 from wgsflow.models.operators import embedded, without_fields
 from wgsflow.support.arrays import Complexes, Indices, Reals
 

@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 from wgsflow.ansatz.ansatz import Ansatz
 from wgsflow.ansatz.layout import Layout
 from wgsflow.ansatz.node_terms import as_products, kernel_tables, node_terms
+from wgsflow.ansatz.pair_tables import pairs_of
 from wgsflow.ansatz.state import State
 from wgsflow.errors import InputError
 from wgsflow.kernels import jit
@@ -28,7 +29,7 @@ class Objective:
     def __init__(self, layout: Layout, model: Model, coefficients: Reals) -> None:
         self.size = layout.size
         self._layout = layout
-        terms, tables = layout.term_tables(model)
+        terms, tables = pairs_of(layout).term_tables(model)
         matrices = terms.matrices(coefficients)
         shape, penalty = (
             (layout.classes.slots, layout.m, layout.cells),

@@ -10,6 +10,7 @@ import numpy as np
 
 from wgsflow.ansatz.ansatz import Ansatz
 from wgsflow.ansatz.layout import layout_of
+from wgsflow.ansatz.operation_count import cost
 from wgsflow.ansatz.rival import Rival
 from wgsflow.boundaries.block_series import Ladder, Rung
 from wgsflow.boundaries.labelled_line import Stretch
@@ -43,7 +44,7 @@ class Sharpening:
         ladders = [*map(self._ladder_at, boundaries)]
         third = [self._ansatz(rungs[2]) for rungs in ladders if len(rungs) > 2]
         budget = _BUDGETS[self._chart.plan.file.search.effort]
-        count = 3 if sum(layout_of(ansatz).cost for ansatz in third) <= budget else 2
+        count = 3 if sum(cost(layout_of(ansatz)) for ansatz in third) <= budget else 2
         for around, rungs in zip(boundaries, ladders, strict=True):
             for rung in rungs[:count]:
                 yield from ((rung.rival, probe) for probe in self._read(around, rung).wanted)

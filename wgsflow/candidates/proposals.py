@@ -7,6 +7,7 @@ import numpy as np
 
 from wgsflow.ansatz.ansatz import Ansatz
 from wgsflow.ansatz.layout import layout_of
+from wgsflow.ansatz.operation_count import cost
 from wgsflow.ansatz.rival import Rival
 from wgsflow.ansatz.widest import widest
 from wgsflow.candidates.choice import named_rivals
@@ -76,7 +77,7 @@ class Auditions:
                     if self._mixing(point) < _WEAKLY_MIXED:
                         continue
                     if (
-                        _TYPICAL_EVALUATIONS * layout_of(Rival(cell).beside(self._own)).cost
+                        _TYPICAL_EVALUATIONS * cost(layout_of(Rival(cell).beside(self._own)))
                         < seconds
                     ):
                         yield Rival(cell), point

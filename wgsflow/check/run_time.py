@@ -13,6 +13,7 @@ from dask.system import CPU_COUNT
 from threadpoolctl import threadpool_limits
 
 from wgsflow.ansatz.layout import layout_of
+from wgsflow.ansatz.operation_count import cost
 from wgsflow.candidates.choice import own_ansatz
 from wgsflow.scan.plan import Plan
 from wgsflow.solve.effort import EFFORTS
@@ -84,7 +85,7 @@ def _evaluations_per_job(plan: Plan) -> tuple[float, float]:
 
 def _guessed_evaluation(plan: Plan) -> float:
     layout = layout_of(own_ansatz(plan))
-    return layout.cost if layout.size <= _LARGEST_TIMED else _KERNEL_PARAMETER * layout.size
+    return cost(layout) if layout.size <= _LARGEST_TIMED else _KERNEL_PARAMETER * layout.size
 
 
 def _timed_evaluation(plan: Plan) -> float:

@@ -7,6 +7,7 @@ from functools import cached_property, partial
 from typing import Any
 
 from wgsflow.ansatz.layout import Layout, layout_of
+from wgsflow.ansatz.operation_count import cost
 from wgsflow.ansatz.rival import Rival
 from wgsflow.boundaries.phase_map import PhaseMap
 from wgsflow.boundaries.phase_warnings import doubts
@@ -203,7 +204,7 @@ class Ledgers:
         counts[self.tables.own] = 2 * counts[self.tables.own] - sum(counts.values())
         spare = -_COST_OF_A_TABLE
         for table, count in counts.items():
-            work = count * layout_of(table.ansatz).cost
+            work = count * cost(layout_of(table.ansatz))
             wins = table.number in shown or not table.number
             spare += _SPARE_SHARE * work if wins else -work - _COST_OF_A_TABLE
         return spare

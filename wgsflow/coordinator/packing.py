@@ -5,6 +5,7 @@ from collections import defaultdict, deque
 from collections.abc import Callable
 from statistics import fmean, median
 
+from wgsflow.ansatz.operation_count import cost
 from wgsflow.coordinator.ledgers import Ledgers
 from wgsflow.sweep.points import Job, Kind
 
@@ -76,7 +77,7 @@ class Packer:
 
     def _looks_short(self, job: Job) -> bool:
         layout = self._ledgers.layout_of(job.rival)
-        light = layout.size <= _SHORT_JOB_SIZE and layout.cost <= _SHORT_JOB_COST
+        light = layout.size <= _SHORT_JOB_SIZE and cost(layout) <= _SHORT_JOB_COST
         return (
             light and job.kind not in (Kind.SEARCH, Kind.AUDITION) and not self._ledgers.plan.exact
         )

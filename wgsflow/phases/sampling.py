@@ -6,7 +6,8 @@ from dataclasses import replace
 import numpy as np
 
 from wgsflow.ansatz.densities import Densities
-from wgsflow.ansatz.layout import Layout, PairTables, layout_of
+from wgsflow.ansatz.layout import Layout, layout_of
+from wgsflow.ansatz.pair_tables import PairTables, pairs_of
 from wgsflow.geometry.lattice import Kept
 from wgsflow.geometry.symmetry import Symmetry
 from wgsflow.models.models import Model
@@ -79,7 +80,7 @@ def _far_pairs(layout: Layout) -> tuple[Indices, PairTables]:
     far = np.argsort(-steps, kind="stable")[:_FAR_PAIRS]
     far = far[steps[far] >= min(max(2, steps.max() - 1), steps.max())]
     pairs = np.column_stack([0 * far, far])[far > 0]
-    return pairs, layout.tables(layout.symmetry.orbits(pairs))
+    return pairs, pairs_of(layout).tables(pairs_of(layout).symmetry.orbits(pairs))
 
 
 def bond_disparity(model: Model, row: Reals, layout: Layout, x: Reals) -> float:
@@ -87,7 +88,7 @@ def bond_disparity(model: Model, row: Reals, layout: Layout, x: Reals) -> float:
     setting = setting_of(model, layout.ansatz.lattice)
     if not setting.repeats:
         return 0.0
-    terms, tables = layout.term_tables(scales_of(model, layout.ansatz.lattice).centred)
+    terms, tables = pairs_of(layout).term_tables(scales_of(model, layout.ansatz.lattice).centred)
     pairs, counts = Densities(layout, x).of(tables), terms.counts
     connected = pairs - products(*traced(pairs))
     energies = np.einsum("prs,psr->p", terms.matrices(row), connected).real / counts

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from wgsflow.ansatz.densities import Densities
+from wgsflow.ansatz.pair_tables import pairs_of
 from wgsflow.geometry.lattice import Joined
 from wgsflow.models.models import Model
 from wgsflow.models.operators import swapped
@@ -20,8 +21,8 @@ def bond_energies(densities: Densities, model: Model, coefficients: Reals) -> tu
         return Joined(lattice.links[:0], lattice.coordinates[:0], np.arange(0)), np.zeros(0)
     each = [part.joined(lattice) for _, part in parts]
     joined = Joined(*map(np.concatenate, zip(*each, strict=True)))
-    orbits = layout.symmetry.orbits(joined.pairs)
-    matrices = densities.of(layout.tables(orbits))
+    orbits = pairs_of(layout).symmetry.orbits(joined.pairs)
+    matrices = densities.of(pairs_of(layout).tables(orbits))
     members = np.split(orbits.members, np.cumsum([len(own.pairs) for own in each])[:-1])
     energies = []
     for (number, part), own in zip(parts, members, strict=True):

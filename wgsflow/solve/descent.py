@@ -13,6 +13,7 @@ from functools import partial
 import numpy as np
 
 from wgsflow.ansatz.chart import Chart
+from wgsflow.ansatz.operation_count import cost
 from wgsflow.solve.metric import Metric
 from wgsflow.solve.problem import Problem
 from wgsflow.solve.progress import SLICE, Minimum
@@ -83,7 +84,7 @@ def descend(
 
 def _has_hessians(problem: Problem) -> bool:
     layout = problem.layout
-    affordable = layout.size <= _LARGEST_HESSIAN and layout.size * layout.cost <= 2 * SLICE
+    affordable = layout.size <= _LARGEST_HESSIAN and layout.size * cost(layout) <= 2 * SLICE
     return affordable and not problem.ansatz.tiling
 
 
@@ -103,7 +104,7 @@ def _plain_run(problem: Problem, start: Minimum, steps: int, kicked: bool = Fals
     if not np.isfinite(start.energy):
         return start
     # A run cannot pause, so on a large lattice it is kept short.
-    longest = max(_FEWEST_STEPS, int(2 * SLICE / layout.cost))
+    longest = max(_FEWEST_STEPS, int(2 * SLICE / cost(layout)))
     if layout.ansatz.tiling:
         x = layout.pack(layout.unpack(start.x))  # the generators drift during a run
         metric = Metric(layout, x)

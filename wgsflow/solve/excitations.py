@@ -6,6 +6,7 @@ from numpy.random import Generator
 from wgsflow.ansatz.layout import Layout
 from wgsflow.ansatz.maps import orthonormal
 from wgsflow.ansatz.node_terms import node_terms
+from wgsflow.ansatz.pair_tables import pairs_of
 from wgsflow.models.models import Model
 from wgsflow.support.arrays import Complexes, Reals
 from wgsflow.support.vectors import complex_noise
@@ -18,7 +19,7 @@ class Excitations:
     """Orbitals are (cells, D, n): a node's state, and then its excitations."""
 
     def __init__(self, layout: Layout, model: Model, row: Reals) -> None:
-        terms, tables = layout.term_tables(model)
+        terms, tables = pairs_of(layout).term_tables(model)
         self._terms, self._n = node_terms(layout, tables, terms.matrices(row)), layout.n
         self._ends = tables.bonds[:, :2]
 
