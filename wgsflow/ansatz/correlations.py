@@ -100,7 +100,7 @@ def _correlated_pairs(layout: Layout) -> tuple[Indices, PairTables]:
                 "give the scan a cutoff and one superposition, or take a smaller lattice"
             )
     joined = np.concatenate(pairs)
-    return joined, pairs_of(layout).tables(pairs_of(layout).symmetry.orbits(joined))
+    return joined, pairs_of(layout).tables(joined)
 
 
 def _bragg_weight(operators: Complexes, q: Reals, densities: "Densities") -> Any:

@@ -19,7 +19,7 @@ _AT_ONCE = 16  # pairs of blocks, of up to a megabyte each
 
 class Densities:
     def __init__(self, layout: Layout, x: Reals) -> None:
-        self.layout, self.x = layout, x
+        self.layout, self.x, self._pairs = layout, x, pairs_of(layout)
         self._unitaries = layout.unpack(x).unitaries
         self._reductions: dict[tuple[int, tuple[int, ...]], Complexes] = {}
 
@@ -68,7 +68,7 @@ class Densities:
 
     def of_the_cell(self) -> Complexes:
         """(cells, n, n): of one node for each of the cell's, before its unitary or isometry."""
-        _, bonds, others, _ = pairs_of(self.layout).node_tables
+        _, bonds, others, _ = self._pairs.node_tables
         ends = np.unique(bonds[:, :2].ravel(), return_index=True)[1]
         found = []
         for some in np.split(ends, range(_AT_ONCE, len(ends), _AT_ONCE)):
@@ -78,27 +78,25 @@ class Densities:
 
     def term_values(self, model: Model) -> Reals:
         """<H_i> per site."""
-        terms, tables = pairs_of(self.layout).term_tables(model)
-        return terms.values(
-            self._links if tables is pairs_of(self.layout).bond_tables else self.of(tables)
-        )
+        terms, tables = self._pairs.term_tables(model)
+        return terms.values(self._links if tables is self._pairs.bond_tables else self.of(tables))
 
     @cached_property
     def sites(self) -> Ensemble:
-        counts = np.bincount(pairs_of(self.layout).link_ends, minlength=len(self._ends))
+        counts = np.bincount(self._pairs.link_ends, minlength=len(self._ends))
         return Ensemble(self._ends[counts > 0], counts[counts > 0] / counts.sum())
 
     @cached_property
     def each_site(self) -> Complexes:
         """(N, n, n)"""
-        return self._ends[pairs_of(self.layout).link_ends]
+        return self._ends[self._pairs.link_ends]
 
     @cached_property
     def offsets(self) -> list[Ensemble]:
         return [self.at_offset(offset) for offset in self.layout.lattice.offsets]
 
     def at_offset(self, offset: Offset) -> Ensemble:
-        tables = pairs_of(self.layout).offset_tables(offset)
+        tables = self._pairs.offset_tables(offset)
         matrices, counts = self.of(tables), tables.orbits.gather()
         forwards, backwards = counts.T > 0
         both_ways = np.concatenate([matrices[forwards], swapped(matrices[backwards])])
@@ -106,7 +104,7 @@ class Densities:
 
     @cached_property
     def _links(self) -> Complexes:
-        return self.of(pairs_of(self.layout).bond_tables)
+        return self.of(self._pairs.bond_tables)
 
     @cached_property
     def _ends(self) -> Complexes:

@@ -62,11 +62,11 @@ class Pairs:
         """Of the nodes' links."""
         if not self._ansatz.tiling:
             return self.bond_tables
-        return self._tables(self.node_symmetry.orbits(self._nodes.links))
+        return self._of_node_orbits(self.node_symmetry.orbits(self._nodes.links))
 
     @cached_property
     def bond_tables(self) -> PairTables:
-        return self.tables(self.symmetry.orbits(self._lattice.links))
+        return self.tables(self._lattice.links)
 
     @cached_property
     def link_ends(self) -> Indices:
@@ -78,8 +78,7 @@ class Pairs:
 
     def offset_tables(self, offset: Offset) -> PairTables:
         if offset not in self._offset_tables:
-            orbits = self.symmetry.orbits(self._lattice.pairs_at(offset))
-            self._offset_tables[offset] = self.tables(orbits)
+            self._offset_tables[offset] = self.tables(self._lattice.pairs_at(offset))
         return self._offset_tables[offset]
 
     def term_tables(self, model: Model) -> tuple[PairTerms, PairTables]:
@@ -88,13 +87,16 @@ class Pairs:
             same = np.array_equal(terms.orbits.pairs, self.bond_tables.orbits.pairs)
             # Only the latest: a program may try thousands of disorder samples on one lattice.
             self._term_tables = {
-                model: (terms, self.bond_tables if same else self.tables(terms.orbits))
+                model: (terms, self.bond_tables if same else self._of_orbits(terms.orbits))
             }
         return self._term_tables[model]
 
-    def tables(self, orbits: Orbits) -> PairTables:
+    def tables(self, pairs: Indices) -> PairTables:
+        return self._of_orbits(self.symmetry.orbits(pairs))
+
+    def _of_orbits(self, orbits: Orbits) -> PairTables:
         if not self._ansatz.tiling:
-            return self._tables(orbits)
+            return self._of_node_orbits(orbits)
         pairs, numbers = self._layout.places[orbits.pairs].transpose(2, 0, 1)
         inside, links = pairs[:, 0] == pairs[:, 1], self._nodes.links
         partners = np.empty(self._nodes.sites, np.int64)
@@ -102,10 +104,10 @@ class Pairs:
         partners[links[:, 0]] = links[:, 1]
         pairs[inside, 1] = partners[pairs[inside, 0]]
         of_blocks = self.node_symmetry.orbits(pairs)
-        _, bonds, others, _ = self._tables(of_blocks)
+        _, bonds, others, _ = self._of_node_orbits(of_blocks)
         return PairTables(orbits, bonds, others, Places(of_blocks.members, numbers, inside))
 
-    def _tables(self, orbits: Orbits) -> PairTables:
+    def _of_node_orbits(self, orbits: Orbits) -> PairTables:
         partners = self._nodes.sites if self._layout.m > 1 else 2 * self._classes.most_partners
         step = max(1, _BATCH // partners)
         batches = np.split(orbits.pairs, range(step, len(orbits.pairs), step))

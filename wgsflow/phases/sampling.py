@@ -80,7 +80,7 @@ def _far_pairs(layout: Layout) -> tuple[Indices, PairTables]:
     far = np.argsort(-steps, kind="stable")[:_FAR_PAIRS]
     far = far[steps[far] >= min(max(2, steps.max() - 1), steps.max())]
     pairs = np.column_stack([0 * far, far])[far > 0]
-    return pairs, pairs_of(layout).tables(pairs_of(layout).symmetry.orbits(pairs))
+    return pairs, pairs_of(layout).tables(pairs)
 
 
 def bond_disparity(model: Model, row: Reals, layout: Layout, x: Reals) -> float:

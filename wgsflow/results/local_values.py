@@ -21,8 +21,8 @@ def bond_energies(densities: Densities, model: Model, coefficients: Reals) -> tu
         return Joined(lattice.links[:0], lattice.coordinates[:0], np.arange(0)), np.zeros(0)
     each = [part.joined(lattice) for _, part in parts]
     joined = Joined(*map(np.concatenate, zip(*each, strict=True)))
-    orbits = pairs_of(layout).symmetry.orbits(joined.pairs)
-    matrices = densities.of(pairs_of(layout).tables(orbits))
+    tables = pairs_of(layout).tables(joined.pairs)
+    orbits, matrices = tables.orbits, densities.of(tables)
     members = np.split(orbits.members, np.cumsum([len(own.pairs) for own in each])[:-1])
     energies = []
     for (number, part), own in zip(parts, members, strict=True):
