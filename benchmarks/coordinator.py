@@ -13,9 +13,9 @@ from distributed import Future
 from benchmarks.common import print_table, scan_of
 from wgsflow.ansatz.layout import layout_of
 from wgsflow.api.scan import plan_of
-from wgsflow.coordinator.ledgers import Ledgers
 from wgsflow.coordinator.loop import Coordinator
 from wgsflow.coordinator.progress import Display
+from wgsflow.coordinator.schedule import Schedule
 from wgsflow.coordinator.stopping import Stop
 from wgsflow.scan.plan import Plan
 from wgsflow.upkeep.opening import store_for
@@ -65,9 +65,9 @@ def measure(points: int) -> list[object]:
         store, before = Path(folder, "s.zarr"), peak_megabytes()
         began, cpu = time.perf_counter(), time.process_time()
         with store_for(plan, store, print) as (tables, _):
-            ledger, writer = Ledgers(plan, tables), tables.root
-            first = ledger.next_job()
-            Coordinator(ledger, TrivialPool(pool.client), Stop(np.inf), Display()).run(first)
+            schedule, writer = Schedule(plan, tables), tables.root
+            first = schedule.next_job()
+            Coordinator(schedule, TrivialPool(pool.client), Stop(np.inf), Display()).run(first)
             writer.publish()
         seconds, cpu = time.perf_counter() - began, time.process_time() - cpu
         results, memory = int(writer.rows["evaluations"].sum()), peak_megabytes() - before

@@ -20,9 +20,9 @@ import wgsflow
 from benchmarks.common import ROOT, print_table
 from benchmarks.coordinator import solve_trivially, trivial_plan
 from wgsflow.api.scan import plan_of
-from wgsflow.coordinator.ledgers import Ledgers
 from wgsflow.coordinator.loop import Coordinator
 from wgsflow.coordinator.progress import Display, Standing
+from wgsflow.coordinator.schedule import Schedule
 from wgsflow.coordinator.stopping import Stop
 from wgsflow.scan.plan import Plan
 from wgsflow.upkeep.opening import store_for
@@ -160,9 +160,9 @@ class Run(NamedTuple):
 def run(plan: Plan, pool: SimulatedPool | SleepingPool) -> Run:
     with tempfile.TemporaryDirectory() as folder:
         with store_for(plan, Path(folder, "s"), print) as (tables, _):
-            ledgers, watch = Ledgers(plan, tables), Watch(pool.clock)
+            schedule, watch = Schedule(plan, tables), Watch(pool.clock)
             began, cpu = pool.clock(), time.process_time()
-            Coordinator(ledgers, pool, Stop(math.inf), watch, pool.clock).run(ledgers.next_job())
+            Coordinator(schedule, pool, Stop(math.inf), watch, pool.clock).run(schedule.next_job())
             ended, cpu = pool.clock(), time.process_time() - cpu
         energies = wgsflow.open_results(Path(folder, "s")).grid.energy.values
 

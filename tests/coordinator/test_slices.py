@@ -8,7 +8,7 @@ import pytest
 from tests.helpers import assert_energies_belong_to_states, tables
 from wgsflow import Scan, open_results
 from wgsflow.api.scan import plan_of
-from wgsflow.coordinator.ledgers import Ledgers
+from wgsflow.coordinator.schedule import Schedule
 from wgsflow.upkeep.opening import store_for
 from wgsflow.workers import tasks
 
@@ -16,14 +16,16 @@ from wgsflow.workers import tasks
 def run_jobs(plan, store, most):
     """How many jobs there were."""
     with store_for(plan, store, print) as (tables, _):
-        ledger = Ledgers(plan, tables)
+        schedule = Schedule(plan, tables)
         for count in itertools.count():
-            if count == most or not (job := ledger.next_job()):
+            if count == most or not (job := schedule.next_job()):
                 tables.commit()
                 return count
-            [outcome] = tasks.work(tasks.Parcel(ledger.own.context, [ledger.order(job)]))
+            [outcome] = tasks.work(
+                tasks.Parcel(schedule.ledgers.own.context, [schedule.order(job)])
+            )
             assert not outcome.error
-            ledger.enter(job, outcome)
+            schedule.enter(job, outcome)
 
 
 @pytest.mark.parametrize("boundary", ["periodic", "open"])

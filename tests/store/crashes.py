@@ -19,7 +19,7 @@ from tests.helpers import stored_tables, tables
 from tests.store.file_operations import CLEAR_ERROR, FINISHED, Disk, content_of, restore
 from wgsflow import Scan, open_results
 from wgsflow.api.scan import plan_of
-from wgsflow.coordinator.ledgers import Ledgers
+from wgsflow.coordinator.schedule import Schedule
 from wgsflow.scan.recorded import from_attributes
 from wgsflow.store import publishing, rivals, snapshot
 from wgsflow.store.writer import Writer
@@ -45,9 +45,9 @@ def run_in_process(scan, store, say=print):
     """Without a scan, it resumes the store's."""
     plan = plan_of(Scan(**scan)) if scan else from_attributes(snapshot.read_attributes(store))[0]
     with store_for(plan, store, say) as (tables, plan):
-        ledgers = Ledgers(plan, tables)
-        while job := ledgers.next_job():
-            ledgers.enter(job, _outcome(plan, ledgers.own.context, ledgers.order(job)))
+        schedule = Schedule(plan, tables)
+        while job := schedule.next_job():
+            schedule.enter(job, _outcome(plan, schedule.ledgers.own.context, schedule.order(job)))
             tables.commit()
         tables.publish()
 

@@ -6,9 +6,9 @@ from collections.abc import Callable
 
 from wgsflow.ansatz.objective import is_compiling
 from wgsflow.coordinator.casualties import Casualties
-from wgsflow.coordinator.ledgers import Ledgers
 from wgsflow.coordinator.packing import Packer
 from wgsflow.coordinator.progress import Display, Standing
+from wgsflow.coordinator.schedule import Schedule
 from wgsflow.coordinator.stopping import Stop
 from wgsflow.sweep.points import Job
 from wgsflow.workers.pools import Death, Pool, Result
@@ -22,15 +22,15 @@ _LETHAL = Outcome(error="its workers kept dying; is memory or the walltime short
 class Coordinator:
     def __init__(
         self,
-        ledgers: Ledgers,
+        schedule: Schedule,
         pool: Pool,
         stop: Stop,
         display: Display,
         clock: Callable[[], float] = time.monotonic,
     ) -> None:
-        self._ledgers, self._pool, self._stop = ledgers, pool, stop
+        self._schedule, self._pool, self._stop = schedule, pool, stop
         self._display, self._clock = display, clock
-        self._packer, self._casualties = Packer(ledgers, clock), Casualties(clock)
+        self._packer, self._casualties = Packer(schedule, clock), Casualties(clock)
         self._numbers = itertools.count()
         self._tasks: dict[int, list[Job]] = {}
         self._ended: dict[int, Result] = {}  # and not yet entered
@@ -67,15 +67,15 @@ class Coordinator:
         for again in casualties.ready():
             self._submit([again])
         out = len(self._tasks)
-        for jobs in self._packer.pack(out, workers, lambda: self._ledgers.next_job(workers)):
+        for jobs in self._packer.pack(out, workers, lambda: self._schedule.next_job(workers)):
             self._submit(jobs)
         if not (self._tasks or casualties.are_cooling) and (job := casualties.trial()):
             self._submit([job])
 
     def _submit(self, jobs: list[Job]) -> None:
-        number, orders = next(self._numbers), [self._ledgers.order(job) for job in jobs]
+        number, orders = next(self._numbers), [self._schedule.order(job) for job in jobs]
         self._tasks[number] = jobs
-        self._pool.submit(number, Parcel(self._ledgers.own.context, orders))
+        self._pool.submit(number, Parcel(self._schedule.ledgers.own.context, orders))
 
     def _due(self) -> list[int]:
         """One worker's tasks are entered singly and in order, which makes the run repeatable."""
@@ -89,17 +89,17 @@ class Coordinator:
             jobs, result = self._tasks.pop(number), self._ended.pop(number)
             if isinstance(result, Death):
                 for job in self._casualties.died(jobs, result, self._most_workers):
-                    self._ledgers.enter(job, _LETHAL)
+                    self._schedule.enter(job, _LETHAL)
                 continue
             self._casualties.survived(jobs)
             self._has_results = True
             for job, outcome in zip(jobs, result, strict=True):
-                self._ledgers.enter(job, outcome)
+                self._schedule.enter(job, outcome)
                 self._packer.note(job, outcome.seconds)
-        self._ledgers.tables.commit()
+        self._schedule.tables.commit()
 
     def _tick(self) -> None:
-        now, tables = self._clock(), self._ledgers.tables
+        now, tables = self._clock(), self._schedule.tables
         if now < self._next_tick:
             return
         self._next_tick = now + _TICK
@@ -113,7 +113,7 @@ class Coordinator:
         self._display.update(self._standing())
 
     def _tend(self) -> None:
-        lease = self._ledgers.tables.root.lease
+        lease = self._schedule.tables.root.lease
         lease.check()  # also while no results come
         self._capacity, self._compiling = self._pool.tend(), is_compiling()
         self._most_workers = max(self._most_workers, self._capacity)
@@ -123,13 +123,13 @@ class Coordinator:
             self._display.say(f"Note: {remark}")
 
     def _standing(self) -> Standing:
-        sweep, left = self._ledgers.sweep, self._packer.seconds_left()
+        sweep, left = self._schedule.sweep, self._packer.seconds_left()
         return Standing(
             sweep.grid_size - sweep.unsolved,
             sweep.grid_size,
             sweep.inserted,
-            self._ledgers.reseeds,
-            self._ledgers.improvements,
+            self._schedule.ledgers.reseeds,
+            self._schedule.ledgers.improvements,
             None if left is None else left / self._workers,
             self._activity(),
         )
@@ -139,4 +139,6 @@ class Coordinator:
             return "waiting for workers"
         if self._compiling:
             return "compiling kernels"
-        return self._ledgers.activity if self._has_results else "working on the first points"
+        return (
+            self._schedule.ledgers.activity if self._has_results else "working on the first points"
+        )

@@ -5,8 +5,9 @@ from collections import defaultdict, deque
 from collections.abc import Callable
 from statistics import fmean, median
 
+from wgsflow.ansatz.layout import layout_of
 from wgsflow.ansatz.operation_count import cost
-from wgsflow.coordinator.ledgers import Ledgers
+from wgsflow.coordinator.schedule import Schedule
 from wgsflow.sweep.points import Job, Kind
 
 _MOST_JOBS = 16
@@ -21,8 +22,8 @@ _FEWEST_TIMES = 3
 
 
 class Packer:
-    def __init__(self, ledgers: Ledgers, clock: Callable[[], float]) -> None:
-        self._ledgers, self._clock = ledgers, clock
+    def __init__(self, schedule: Schedule, clock: Callable[[], float]) -> None:
+        self._schedule, self._clock = schedule, clock
         self._spent_until = -math.inf  # the time up to which the rate of tasks is used up
         self._seconds: dict[tuple[int, Kind], deque[float]] = defaultdict(lambda: deque(maxlen=100))
 
@@ -64,7 +65,7 @@ class Packer:
         if not typical:
             return None
         guess = min(typical.values()) / (_SEARCH_COST if typical.keys() == {Kind.SEARCH} else 1)
-        backlog = self._ledgers.sweep.backlog().items()
+        backlog = self._schedule.sweep.backlog().items()
         return sum(jobs * typical.get(kind, guess) for kind, jobs in backlog)
 
     def _share_of_a_task(self, job: Job, workers: int) -> float:
@@ -76,8 +77,8 @@ class Packer:
         return max(fmean(times) / max(_SHORTEST_TASK, workers / _TASKS_PER_SECOND), 1 / _MOST_JOBS)
 
     def _looks_short(self, job: Job) -> bool:
-        layout = self._ledgers.layout_of(job.rival)
+        layout = layout_of(self._schedule.ledgers[job.rival].table.ansatz)
         light = layout.size <= _SHORT_JOB_SIZE and cost(layout) <= _SHORT_JOB_COST
         return (
-            light and job.kind not in (Kind.SEARCH, Kind.AUDITION) and not self._ledgers.plan.exact
+            light and job.kind not in (Kind.SEARCH, Kind.AUDITION) and not self._schedule.plan.exact
         )

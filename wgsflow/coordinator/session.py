@@ -13,10 +13,10 @@ from wgsflow.ansatz.layout import layout_of
 from wgsflow.ansatz.objective import needs_compiling
 from wgsflow.ansatz.rival import Rival
 from wgsflow.check.scan_warnings import scan_warnings
-from wgsflow.coordinator.ledgers import Ledgers
 from wgsflow.coordinator.loop import Coordinator
 from wgsflow.coordinator.options import Options
 from wgsflow.coordinator.progress import COMPILING, Display, display
+from wgsflow.coordinator.schedule import Schedule
 from wgsflow.coordinator.stopping import Stop
 from wgsflow.errors import StoreError
 from wgsflow.scan.plan import Plan
@@ -48,12 +48,12 @@ def execute(plan: Plan, store: Path, options: Options) -> Ending:
             for text in warnings:
                 shown.say(f"Warning: {text}")
             try:
-                ledgers = Ledgers(plan, tables, remembered(given, plan, writer, shown.say))
-                finished = _sweep(ledgers, options, stop, shown)
+                schedule = Schedule(plan, tables, remembered(given, plan, writer, shown.say))
+                finished = _sweep(schedule, options, stop, shown)
                 writer.attributes.pop(SUMMARY, None)
                 if finished:
                     writer.attributes.pop("seed_from", None)
-                    writer.attributes[SUMMARY] = ledgers.summary()
+                    writer.attributes[SUMMARY] = schedule.summary()
                 tables.publish()
             except KeyboardInterrupt:  # a row in memory may be half changed; the journal is whole
                 writer.lease.last_words = ("stopped", "interrupted")
@@ -63,7 +63,7 @@ def execute(plan: Plan, store: Path, options: Options) -> Ending:
                 with contextlib.suppress(StoreError):
                     tables.publish()
                 raise
-            sweep = ledgers.sweep
+            sweep = schedule.sweep
             reason = "; ".join(filter(None, [stop.reason, writer.lease.remark]))
             writer.lease.last_words = (
                 ("finished", sweep.why_finished()) if finished else ("stopped", reason)
@@ -72,9 +72,9 @@ def execute(plan: Plan, store: Path, options: Options) -> Ending:
         finished,
         interrupted=not finished and stop.by_signal,
         failed=sweep.failed(),
-        errors=ledgers.errors,
-        reseeds=ledgers.reseeds,
-        improvements=ledgers.improvements,
+        errors=schedule.ledgers.errors,
+        reseeds=schedule.ledgers.reseeds,
+        improvements=schedule.ledgers.improvements,
         seconds=time.monotonic() - began,
         warnings=warnings,
     )
@@ -88,21 +88,23 @@ def _introduction(plan: Plan, ansatz: Ansatz) -> str:
     )
 
 
-def _sweep(ledgers: Ledgers, options: Options, stop: Stop, shown: Display) -> bool:
-    first = ledgers.next_job()
+def _sweep(schedule: Schedule, options: Options, stop: Stop, shown: Display) -> bool:
+    first = schedule.next_job()
     if first is None:
         return True
-    with _pool_for(ledgers, options, shown) as pool:
-        return Coordinator(ledgers, pool, stop, shown).run(first)
+    with _pool_for(schedule, options, shown) as pool:
+        return Coordinator(schedule, pool, stop, shown).run(first)
 
 
 def _pool_for(
-    ledgers: Ledgers, options: Options, shown: Display
+    schedule: Schedule, options: Options, shown: Display
 ) -> contextlib.AbstractContextManager[Pool]:
     if options.client:
         return contextlib.nullcontext(Pool(options.client))
     if options.cluster:
-        return options.cluster(ledgers.tables.root.path, options.dashboard)
-    if needs_compiling(ledgers.tables.own.ansatz):
+        return options.cluster(schedule.tables.root.path, options.dashboard)
+    if needs_compiling(schedule.tables.own.ansatz):
         shown.say(COMPILING)
-    return local_pool(options.workers or min(CPU_COUNT, ledgers.sweep.grid_size), options.dashboard)
+    return local_pool(
+        options.workers or min(CPU_COUNT, schedule.sweep.grid_size), options.dashboard
+    )

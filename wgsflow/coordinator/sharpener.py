@@ -1,7 +1,6 @@
 """The ledgers of the rungs, which go to the points that sharpening asks for."""
 
 import math
-from collections.abc import Callable
 
 from wgsflow.ansatz.layout import Layout, layout_of
 from wgsflow.ansatz.rival import Rival
@@ -11,27 +10,26 @@ from wgsflow.boundaries.phase_map import PhaseMap
 from wgsflow.boundaries.sharpening import Sharpening
 from wgsflow.candidates.short_search import Bar
 from wgsflow.coordinator.ledger import Ledger
+from wgsflow.coordinator.ledgers import Ledgers
 from wgsflow.phases.labelled_points import Surveyor
-from wgsflow.scan.plan import Plan
 from wgsflow.support.arrays import Reals
 from wgsflow.sweep.points import Job, Kind, Place, Point
 from wgsflow.sweep.sent import SentSweep, extension
-from wgsflow.upkeep.tables import Table, Tables
+from wgsflow.upkeep.tables import Table
 from wgsflow.workers.tasks import Order
 
 
 class Sharpener:
-    def __init__(
-        self, plan: Plan, tables: Tables, surveyor: Surveyor, register: Callable[[Ledger], None]
-    ) -> None:
-        self._plan, self._tables, self._surveyor, self._register = plan, tables, surveyor, register
+    def __init__(self, ledgers: Ledgers, surveyor: Surveyor) -> None:
+        plan, tables = ledgers.own.plan, ledgers.own.table.tables
+        self._plan, self._tables, self._ledgers, self._surveyor = plan, tables, ledgers, surveyor
         self._ladder = Ladder(plan, tables.own.ansatz)
         self._rungs: dict[Rival, tuple[SentSweep, Surveyor]] = {}
         self._donors: dict[Place, Point] = {}  # among the winners, for a search afresh
         self._diagram: Diagram | None = None
         for table in tables.rivals:
             if table.rival.rung:
-                self._enlist(table)
+                self._begin(table)
 
     def diagram(self, chart: PhaseMap) -> Diagram:
         """Its boundaries are found anew only if the winners have changed."""
@@ -49,7 +47,7 @@ class Sharpener:
         assert diagram.sharpening
         for rival, (place, donor, afresh) in [*diagram.sharpening.probes(diagram.to_sharpen)]:
             if rival not in self._rungs:
-                self._enlist(self._tables.table_of(rival))
+                self._begin(self._tables.table_of(rival))
             if afresh:
                 self._donors[place] = donor
             job = Job(Kind.AUDITION, place) if afresh else extension(donor, place)
@@ -62,12 +60,12 @@ class Sharpener:
         layout, x = self._surveyor.state_of(donor)
         return order._replace(start=x, start_ansatz=layout.ansatz, bar=Bar(math.inf, donor.slack))
 
-    def _enlist(self, table: Table) -> None:
+    def _begin(self, table: Table) -> None:
         plan, ledger = self._plan, Ledger(self._plan, table, {})
         worthwhile = plan.effort(table.ansatz).worthwhile
         sweep = SentSweep(table.number, plan.space, worthwhile, ledger.points(), ledger.adopt)
         ledger.begin(sweep)
-        self._register(ledger)
+        self._ledgers.add(ledger)
 
         def state_of(point: Point) -> tuple[Layout, Reals]:
             return layout_of(table.ansatz), table.writer.states[point.index]

@@ -1,0 +1,107 @@
+"""The sweeps and ledgers of the rivals, which go to the points that `candidates` asks for."""
+
+from collections.abc import Iterable, Mapping
+
+from wgsflow.ansatz.layout import layout_of
+from wgsflow.ansatz.rival import Rival
+from wgsflow.candidates.budget import Spent
+from wgsflow.candidates.choice import named_rivals
+from wgsflow.candidates.margins import least_gain
+from wgsflow.candidates.proposals import Entries
+from wgsflow.candidates.short_search import Bar
+from wgsflow.candidates.spreading import RivalSweep, Standings
+from wgsflow.coordinator.ledger import Ledger
+from wgsflow.coordinator.ledgers import Ledgers
+from wgsflow.coordinator.winners import Winners
+from wgsflow.geometry.cells import holds
+from wgsflow.solve.search import is_small
+from wgsflow.sweep.points import Job, Kind, Place, Point
+from wgsflow.upkeep.seeds import Start
+from wgsflow.upkeep.tables import Table
+from wgsflow.workers.tasks import Order
+
+_SEARCHES = 4  # of a small rival that wins: one search can miss its best basin half of the time
+
+
+class RivalSweeps:
+    def __init__(
+        self, ledgers: Ledgers, winners: Winners, imports: Mapping[Rival, Mapping[Place, Start]]
+    ) -> None:
+        self._ledgers, self._winners, self._imports = ledgers, winners, imports
+        self._plan, self._tables = ledgers.own.plan, ledgers.own.table.tables
+        self._sweeps: dict[int, RivalSweep] = {}
+        for table in self._tables.rivals:
+            if not table.rival.rung:
+                self._begin(table)
+
+    def offer_imports(self) -> None:
+        own = self._ledgers.own.sweep.by_place
+        for rival, starts in self._imports.items():
+            if rival != Rival() and starts:
+                sweep = self._sweep_of(rival)
+                for place in self._ledgers[sweep.number].untried_imports():
+                    if place in own and own[place].solved:
+                        sweep.offer(Job(Kind.IMPORT, place))
+
+    def offer_searches(self, proposed: Iterable[tuple[Rival, Point]]) -> None:
+        for rival, place in dict.fromkeys((rival, point.place) for rival, point in proposed):
+            self._sweep_of(rival).offer(Job(Kind.AUDITION, place))
+
+    def look_around(self) -> None:
+        for sweep in self._sweeps.values():
+            sweep.look_around()
+
+    def completed(self, job: Job, order: Order) -> Order:
+        """A rival's state is followed only for as long as it may take the point."""
+        relaxing = job.kind == Kind.RELAX and not order.first
+        losing = relaxing and self._winners.number(job.place) != job.rival
+        if not (losing or job.kind in (Kind.AUDITION, Kind.EXTEND)):
+            return order
+        winner, table = self._winners.at(job.place), self._ledgers[job.rival].table
+        (layout, x), ansatz = self._winners.state_of(winner), table.ansatz
+        margin = least_gain(self._plan, table.rival) * winner.scale
+        order = order._replace(
+            bar=Bar(winner.energy - margin, winner.slack),
+            thorough=table.rival in named_rivals(self._plan) and not ansatz.tiling,
+        )
+        if job.kind == Kind.AUDITION and (
+            ansatz.tiling or holds(ansatz.lattice, ansatz.cell, layout.ansatz.cell)
+        ):
+            return order._replace(start=x, start_ansatz=layout.ansatz)
+        return order
+
+    def energies(self) -> dict[Rival, Entries]:
+        return {
+            self._ledgers[number].table.rival: {point.place: point.energy for point in sweep.points}
+            for number, sweep in self._sweeps.items()
+        }
+
+    def spent(self) -> list[Spent]:
+        root, found = self._tables.root.rows, []
+        for number in self._sweeps:
+            table = self._ledgers[number].table
+            evaluations = int(table.writer.rows["evaluations"].sum())
+            found.append(Spent(table.ansatz, evaluations, number in root["_rival"]))
+        # The root counts the rivals' evaluations too.
+        own = int(root["evaluations"].sum()) - sum(each.evaluations for each in found)
+        return [*found, Spent(self._tables.own.ansatz, own, wins=True)]
+
+    def _sweep_of(self, rival: Rival) -> RivalSweep:
+        table = self._tables.table_of(rival)
+        return self._sweeps.get(table.number) or self._begin(table)
+
+    def _begin(self, table: Table) -> RivalSweep:
+        ledger = Ledger(self._plan, table, self._imports.get(table.rival, {}))
+        sweep = self._sweeps[table.number] = RivalSweep(
+            table.number,
+            self._ledgers.own.sweep,
+            Standings(self._winners.at, self._winners.number),
+            least_gain(self._plan, table.rival),
+            ledger.points(),
+            ledger.adopt,
+            self._plan.effort(table.ansatz).worthwhile,
+            _SEARCHES if is_small(layout_of(table.ansatz)) else 1,
+        )
+        ledger.begin(sweep)
+        self._ledgers.add(ledger)
+        return sweep

@@ -1,0 +1,112 @@
+"""The order of a scan's work, as one source of jobs."""
+
+import json
+from collections.abc import Iterator
+from functools import cached_property, partial
+
+from wgsflow.ansatz.rival import Rival
+from wgsflow.boundaries.phase_map import PhaseMap
+from wgsflow.boundaries.phase_warnings import doubts
+from wgsflow.boundaries.pinning import pins
+from wgsflow.boundaries.refinement import refine
+from wgsflow.candidates.budget import spare_work
+from wgsflow.candidates.choice import named_rivals
+from wgsflow.candidates.competition import Competition
+from wgsflow.candidates.proposals import Auditions
+from wgsflow.coordinator.ledger import Ledger
+from wgsflow.coordinator.ledgers import Ledgers
+from wgsflow.coordinator.rival_sweeps import RivalSweeps
+from wgsflow.coordinator.sharpener import Sharpener
+from wgsflow.coordinator.winners import Winners
+from wgsflow.phases.labelled_points import Surveyor
+from wgsflow.scan.plan import Plan
+from wgsflow.sweep.points import Job
+from wgsflow.sweep.policy import Settings, Sweep
+from wgsflow.upkeep.seeds import Seeds
+from wgsflow.upkeep.tables import Tables
+from wgsflow.workers.tasks import Order, Outcome
+
+
+class Schedule:
+    """The own ansatz settles first, then its rivals, then inserted points, and last sharpening."""
+
+    def __init__(self, plan: Plan, tables: Tables, seeds: Seeds | None = None) -> None:
+        self.plan, self.tables = plan, tables
+        imports = seeds.starts(plan, tables.own.ansatz) if seeds else {}
+        own, effort = (
+            Ledger(plan, tables.own, imports.get(Rival(), {})),
+            plan.effort(tables.own.ansatz),
+        )
+        searches = effort.searches_in(plan.grid.size) // (4 if seeds else 1)
+        settings = Settings(searches, plan.refine, effort.worthwhile)
+        self.sweep = Sweep(plan.space, settings, own.points(), own.adopt, own.untried_imports())
+        own.begin(self.sweep)
+        self.ledgers = Ledgers(own)
+        self._winners = Winners(self.ledgers)
+        self._rivals = RivalSweeps(self.ledgers, self._winners, imports)
+        self._surveyor = Surveyor(plan, tables.own.ansatz.symmetric_cell, self._winners.state_of)
+        self._sharpener = Sharpener(self.ledgers, self._surveyor)
+
+    def next_job(self, workers: int = 1) -> Job | None:
+        """None if nothing can start before a running job ends; with none running, it is over."""
+        job = self._ready_job(workers)
+        if job or any(ledger.sweep.is_busy for ledger in self.ledgers):
+            return job
+        return next(filter(None, (self._ready_job(workers) for _ in self._further_work())), None)
+
+    def order(self, job: Job) -> Order:
+        ledger = self.ledgers[job.rival]
+        if not job.rival:
+            return ledger.order(job)
+        sweeps = self._sharpener if ledger.table.rival.rung else self._rivals
+        return ledger.order(job, partial(sweeps.completed, job))
+
+    def enter(self, job: Job, outcome: Outcome) -> None:
+        self.ledgers[job.rival].enter(job, outcome)
+
+    def summary(self) -> str:
+        """The phases and the warnings about them, for `status`."""
+        chart = self._chart()
+        warnings = doubts(self._sharpener.diagram(chart), self._competition)
+        return json.dumps({"phases": chart.counts(), "warnings": warnings})
+
+    def _ready_job(self, workers: int) -> Job | None:
+        return next(filter(None, (ledger.sweep.next_job(workers) for ledger in self.ledgers)), None)
+
+    def _further_work(self) -> Iterator[None]:
+        """Each step offers jobs to the sweeps, or none."""
+        yield from self._work_on_winners()
+        if self.plan.file.search.sharpen:
+            self._sharpener.offer_jobs(self._chart())
+            yield
+
+    def _work_on_winners(self) -> Iterator[None]:
+        rivals = self._rivals
+        rivals.offer_imports()
+        yield
+        rivals.look_around()
+        yield
+        automatic, refining = self.plan.given_cell == "auto", self.sweep.insertions_left
+        if not (automatic or refining or named_rivals(self.plan)):
+            return
+        chart = self._chart()
+        auditions = Auditions(chart, self._competition, self.tables.own.ansatz, rivals.energies())
+        rivals.offer_searches(auditions.of_the_user())
+        if automatic:
+            rivals.offer_searches(auditions.plausible())
+            yield
+            rivals.offer_searches(auditions.spare(spare_work(rivals.spent())))
+        yield
+        if refining:
+            refine(self.sweep, pins(chart.lines))
+            yield
+        if automatic:
+            rivals.offer_searches(auditions.plausible(chart.at_jumps))
+            yield
+
+    @cached_property
+    def _competition(self) -> Competition:
+        return Competition(self.plan, self._surveyor.cell)
+
+    def _chart(self) -> PhaseMap:
+        return PhaseMap(self._surveyor, self._winners.points())
