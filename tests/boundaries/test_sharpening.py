@@ -50,6 +50,13 @@ def test_the_estimate_is_close_and_the_variational_results_stay(stores):
     xr.testing.assert_equal(after.points, before.points)
 
 
+def test_an_open_object_does_not_see_later_sharpening(stores, tmp_path):
+    store = shutil.copytree(stores[0], tmp_path / "s.zarr")
+    before = wgsflow.open_results(store)
+    shutil.copytree(stores[1], store, dirs_exist_ok=True)
+    xr.testing.assert_equal(before.boundaries(), wgsflow.open_results(stores[0]).boundaries())
+
+
 def test_blocks_are_solved_only_near_the_boundary(stores):
     places = [rows["B"] for rows in stored_rungs(stores[1])]
     assert len(places) == 2

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from tests import brute_force
-from tests.candidates.test_rivals import QUICK, assert_sound, ring
+from tests.candidates.helpers import QUICK, assert_sound, ring
 from tests.helpers import reference, tables
 from wgsflow import InputError, open_results
 from wgsflow.upkeep.merging import merge

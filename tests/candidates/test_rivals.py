@@ -7,8 +7,8 @@ import numpy as np
 import pytest
 import xarray as xr
 
-from tests import brute_force
-from tests.helpers import HALF, custom, stored_tables, tables
+from tests.candidates.helpers import QUICK, assert_sound, ring
+from tests.helpers import HALF, custom, tables
 from wgsflow import InputError, Scan, StoreError, open_results, run
 from wgsflow.api.scan import plan_of
 from wgsflow.candidates.choice import own_ansatz
@@ -17,14 +17,6 @@ from wgsflow.store import snapshot
 from wgsflow.store.rivals import folder
 from wgsflow.upkeep.merging import merge
 from wgsflow.upkeep.seeds import Seeds
-
-QUICK = {"effort": "quick", "refine": 0}
-
-
-def ring(values=(0, 0.1, 0.2, 0.3, 0.4, 0.5), **ansatz):
-    """Dimers take over from Néel order, and need the cell [4]."""
-    keys = {"cell": "sublattice", "cutoff": 2, "rivals": [{"cell": [4]}]} | ansatz
-    return tables([8], {"delta": 1, "J2": list(values)}, search=QUICK, **keys)
 
 
 @pytest.fixture(scope="module")
@@ -37,19 +29,6 @@ def finished(client, tmp_path_factory):
 @pytest.fixture
 def store(finished, tmp_path):
     return shutil.copytree(finished, tmp_path / "s.zarr")
-
-
-def assert_sound(results, before=None):
-    """Each row is that of the state that it shows, and no higher than before."""
-    given, points = stored_tables(results), results.points
-    for value, energy in zip(points.J2.values, points.energy.values, strict=True):
-        at = given | {"parameters": {"delta": 1, "J2": value}}
-        assert brute_force.energy(at, results.state(J2=value)) == pytest.approx(energy, abs=1e-10)
-    measured = results.measure("X[i] * X[j]")
-    np.testing.assert_allclose(measured, points.xx_correlation, atol=1e-10)
-    if before is not None:
-        now = points.swap_dims(point="J2").energy.sel(J2=before.points.J2.values)
-        assert (now.values <= before.points.energy.values).all()
 
 
 def test_each_point_shows_its_winner_also_to_plain_xarray(finished):

@@ -1,5 +1,3 @@
-import shutil
-
 import numpy as np
 import pytest
 import xarray as xr
@@ -7,7 +5,7 @@ from hypothesis import given, settings
 
 import wgsflow
 from tests import brute_force
-from tests.helpers import problem_of, random_x, stored_tables, tables
+from tests.helpers import problem_of, random_x, tables
 from tests.small_scans import small_scans
 from wgsflow import InputError, State
 from wgsflow.ansatz.densities import Densities
@@ -137,14 +135,3 @@ def test_measurements_line_up_with_the_stored_variables(results):
 def test_a_bad_request_names_the_fix(results, ask, message):
     with pytest.raises(InputError, match=message):
         ask(results)
-
-
-def test_states_of_a_store_that_was_widened_meanwhile_are_not_misread(
-    boson_store, tmp_path, client
-):
-    store = shutil.copytree(boson_store, tmp_path / "s.zarr")
-    before = wgsflow.open_results(store)
-    wider = wgsflow.Scan(**stored_tables(before) | {"ansatz": {"superpositions": 2}})
-    wgsflow.run(wider, store, client=client, progress=False, time_limit=1e-9)
-    with pytest.raises(wgsflow.StoreError, match="open it again"):
-        before.measure("n")

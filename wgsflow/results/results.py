@@ -13,21 +13,20 @@ from threadpoolctl import threadpool_limits
 
 from wgsflow.ansatz.layout import Layout, layout_of
 from wgsflow.ansatz.state import Sites, State
-from wgsflow.errors import InputError, StoreError
+from wgsflow.errors import InputError
 from wgsflow.geometry.lattice import cell_name
 from wgsflow.results import measuring
 from wgsflow.results.compressibility import compressibility
 from wgsflow.scan.plan import Plan
-from wgsflow.scan.recorded import from_attributes
-from wgsflow.store import snapshot
 from wgsflow.store.schema import PARAMETER, WINNER
 from wgsflow.support.arrays import Indices, Reals
 from wgsflow.support.words import suggestion, unclashed
-from wgsflow.upkeep import winners
+from wgsflow.upkeep.store_snapshot import StoreSnapshot
 
 if TYPE_CHECKING:
     from wgsflow.boundaries.diagram import Diagram
 
+_MOST_BYTES_OF_STATES = 200_000_000
 _COMPRESSIBILITY = {"long_name": "compressibility", "formula": "d density / d mu, along the scan"}
 _ERROR = {"long_name": "energy error per site", "formula": "energy - exact_energy"}
 _MISSING = {"f": np.nan, "c": np.nan, "O": None, "u": 0, "i": 0, "b": False, "U": ""}
@@ -35,15 +34,18 @@ _MISSING_BY_NAME = {"status": "pending", "donor": -1}
 
 
 class Results:
-    """What a store held when it was opened. A running scan does not change it."""
+    """What a store held when it was opened. A later or running scan does not change it.
+
+    Only beyond 200 MB are the states left on disk. A method that needs one which has been
+    replaced since then raises StoreError.
+    """
 
     def __init__(self, store: str | os.PathLike[str]) -> None:
         self._path = Path(store).absolute()
-        self._snapshot = snapshot.read(Path(store))
-        self._plan, self._ansatz = from_attributes(self._snapshot.attributes)
-        self._places = np.column_stack(
-            [self._snapshot.rows[name] for name in self._plan.grid.names]
-        )
+        self._snapshot = StoreSnapshot(Path(store), _MOST_BYTES_OF_STATES)
+        self._root, self._plan = self._snapshot.root, self._snapshot.plan
+        self._ansatz = self._root.ansatz
+        self._places = np.column_stack([self._root.rows[name] for name in self._plan.grid.names])
 
     def __repr__(self) -> str:
         return f"<wgsflow.Results: {self._plan.title}, {len(self._places)} points>"
@@ -59,7 +61,7 @@ class Results:
         variables = {name: self._gridded(array) for name, array in self._stored.data_vars.items()}
         return xr.Dataset(
             variables,
-            self._grid_coordinates | dict(self._snapshot.schema.labels),
+            self._grid_coordinates | dict(self._root.schema.labels),
             self._stored.attrs,
         )
 
@@ -69,7 +71,7 @@ class Results:
         point = {name: value for name, value in point.items() if name not in dormant or value != 0}
         values = self._plan.grid.locate(point)
         distances = np.abs(self._places - list(values.values())).max(axis=1)
-        distances[np.isnan(self._snapshot.rows["energy"])] = np.inf
+        distances[np.isnan(self._root.rows["energy"])] = np.inf
         if not np.isfinite(distances).any():
             raise InputError(f"{self._path} holds no state yet")
         row = int(distances.argmin())
@@ -165,7 +167,7 @@ class Results:
         from wgsflow.results.surveying import diagram_of  # imports numba
 
         with threadpool_limits(1):
-            return diagram_of(self._path, self._snapshot, self._states(slice(None)))
+            return diagram_of(self._snapshot, self._states(slice(None)))
 
     @cached_property
     def _doubts(self) -> list[str]:
@@ -201,15 +203,10 @@ class Results:
         ).sel(point=self.points.point.values)
 
     def _states(self, rows: slice) -> dict[int, tuple[Layout, Reals]]:
-        """Of those rows that had a state. They are read on demand, as they may be large."""
-        now, then = snapshot.read(self._path, states=rows), self._snapshot.rows
-        solved = [row for row in range(len(then))[rows] if np.isfinite(then["energy"][row])]
-        names = list(self._plan.grid.names)
-        moved = len(now.rows) < len(then) or (now.rows[names][: len(then)] != then[names]).any()
-        same = now.attributes == self._snapshot.attributes
-        if moved or not (same or from_attributes(now.attributes)[1] == self._ansatz):
-            raise StoreError(f"{self._path} was widened or repaired meanwhile; open it again")
-        shown = winners.states_of(self._path, now, solved)
+        """Of those rows that have a state."""
+        energies = self._root.rows["energy"]
+        solved = [row for row in range(len(energies))[rows] if np.isfinite(energies[row])]
+        shown = self._snapshot.winners(solved)
         return {row: (layout_of(shown[row].ansatz), shown[row].x) for row in solved}
 
     def _gridded(self, values: xr.DataArray) -> xr.Variable:
@@ -243,7 +240,7 @@ class Results:
 
     @cached_property
     def _stored(self) -> xr.Dataset:
-        rows, schema = self._snapshot.rows, self._snapshot.schema
+        rows, schema = self._root.rows, self._root.schema
         variables = {
             column.name: (
                 ("point", *column.dims),
@@ -266,7 +263,7 @@ class Results:
             slopes = compressibility(self._plan.grid, rows, self._places)
             variables["compressibility"] = (("point",), slopes, _COMPRESSIBILITY)
         coordinates = {"point": np.arange(len(rows)), **schema.labels}
-        dataset = xr.Dataset(variables, coordinates, self._snapshot.attributes)
+        dataset = xr.Dataset(variables, coordinates, self._root.attributes)
         return dataset.set_coords(schema.parameters)
 
 

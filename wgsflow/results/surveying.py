@@ -1,38 +1,27 @@
 """A store's diagram: its winners labelled, with the rungs that sharpen its boundaries."""
 
-from collections.abc import Iterator, Mapping
-from pathlib import Path
+from collections.abc import Mapping
 
 from wgsflow.ansatz.layout import Layout, layout_of
-from wgsflow.ansatz.rival import Rival
 from wgsflow.boundaries.block_series import Ladder
 from wgsflow.boundaries.diagram import Diagram
 from wgsflow.boundaries.phase_map import PhaseMap
 from wgsflow.boundaries.sharpening import Sharpening
 from wgsflow.phases.labelled_points import Surveyor
-from wgsflow.scan.recorded import from_attributes, rival_of
-from wgsflow.store import rivals, snapshot
 from wgsflow.support.arrays import Reals
+from wgsflow.upkeep.store_snapshot import StoreSnapshot, TableSnapshot
 from wgsflow.upkeep.stored_points import solved_points
 
 
-def diagram_of(
-    store: Path, root: snapshot.Snapshot, states: Mapping[int, tuple[Layout, Reals]]
-) -> Diagram:
-    plan, own = from_attributes(root.attributes)
+def diagram_of(store: StoreSnapshot, states: Mapping[int, tuple[Layout, Reals]]) -> Diagram:
+    plan, own = store.plan, store.root.ansatz
     surveyor = Surveyor(plan, own.symmetric_cell, lambda point: states[point.index])
-    chart = PhaseMap(surveyor, solved_points(plan, root.rows))
-    return Diagram(chart, Sharpening(chart, Ladder(plan, own), dict(_rungs(store, surveyor))))
+    chart = PhaseMap(surveyor, solved_points(plan, store.root.rows))
+    rungs = {table.rival: _chart(table, surveyor) for table in store.for_extrapolation()}
+    return Diagram(chart, Sharpening(chart, Ladder(plan, own), rungs))
 
 
-def _rungs(store: Path, surveyor: Surveyor) -> Iterator[tuple[Rival, PhaseMap]]:
-    for number in rivals.numbers(store):
-        folder = rivals.folder(store, number)
-        if (rival := rival_of(snapshot.read_attributes(folder))).rung:
-            yield rival, _chart(snapshot.read(folder, states=slice(None)), surveyor)
-
-
-def _chart(table: snapshot.Snapshot, surveyor: Surveyor) -> PhaseMap:
-    layout = layout_of(from_attributes(table.attributes)[1])
-    own = surveyor.of_other_states(lambda point: (layout, table.states[point.index]))
+def _chart(table: TableSnapshot, surveyor: Surveyor) -> PhaseMap:
+    layout, states = layout_of(table.ansatz), table.states(range(len(table.rows)))
+    own = surveyor.of_other_states(lambda point: (layout, states[point.index]))
     return PhaseMap(own, solved_points(surveyor.plan, table.rows))

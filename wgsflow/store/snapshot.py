@@ -1,5 +1,6 @@
 """Read a store, also while it is being written."""
 
+import math
 import shlex
 import time
 from dataclasses import dataclass, field
@@ -51,11 +52,14 @@ def read_attributes(path: Path) -> dict[str, Any]:
     return rewrites.decode(rewrite, entries)[0] if rewrite else metadata.attributes_in(entries)
 
 
-def read(path: Path, states: slice = slice(0)) -> Snapshot:
-    """All rows, each whole and at least as new as any seen before, and the states in a range."""
+def read(path: Path, states: slice = slice(0), most_bytes: float = math.inf) -> Snapshot:
+    """All rows, each whole and at least as new as any seen before, and the states in a range.
+
+    If those would take more than `most_bytes`, it reads none.
+    """
     for attempt in range(_READS):
         time.sleep(0.05 * attempt)
-        found = read_once(path, states)
+        found = read_once(path, states, most_bytes)
         if not found.damage.points:
             return found
     raise StoreError(
@@ -64,7 +68,7 @@ def read(path: Path, states: slice = slice(0)) -> Snapshot:
     )
 
 
-def read_once(path: Path, wanted: slice) -> Snapshot:
+def read_once(path: Path, wanted: slice, most_bytes: float = math.inf) -> Snapshot:
     metadata.require_store(path)
     # These come first: what leaves them after this is in Zarr by then.
     pending, rewrite = read_if_there(path / JOURNAL), rewrites.pending(path)
@@ -83,6 +87,8 @@ def read_once(path: Path, wanted: slice) -> Snapshot:
     for name in (column.name for column in schema.columns if published):
         rows[name][:published] = _load(path / name, arrays[name], range(published), damage)
     whole = row_checksums(rows) == rows["_checksum"]
+    if len(rows[wanted]) * schema.sizes["_x"] * np.dtype(float).itemsize > most_bytes:
+        wanted = slice(0)
     points, in_zarr = range(len(rows))[wanted], range(published)[wanted]
     loaded = _load(path / STATE.name, arrays[STATE.name], in_zarr, damage) if in_zarr else []
     states = dict(zip(in_zarr, loaded, strict=True))

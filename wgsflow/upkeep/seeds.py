@@ -1,5 +1,6 @@
 """Another store's states as starts."""
 
+import math
 import os
 from collections import defaultdict
 from collections.abc import Callable
@@ -16,15 +17,13 @@ from wgsflow.geometry.cells import holds
 from wgsflow.scan.consistency import check_ansatz
 from wgsflow.scan.limits import is_affordable
 from wgsflow.scan.plan import Plan
-from wgsflow.scan.recorded import from_attributes
 from wgsflow.scan.schema import AnsatzTable
-from wgsflow.store import snapshot
 from wgsflow.store.writer import Writer
 from wgsflow.support.arrays import Reals
 from wgsflow.support.envelope import lowest_states
 from wgsflow.sweep.points import Place
-from wgsflow.upkeep import winners
 from wgsflow.upkeep.compatibility import unfit_to_seed
+from wgsflow.upkeep.store_snapshot import StoreSnapshot
 
 
 class Start(NamedTuple):
@@ -35,9 +34,9 @@ class Start(NamedTuple):
 class Seeds:
     def __init__(self, path: Path, plan: Plan) -> None:
         self.path = path
-        found = snapshot.read(path, states=slice(None))
-        source, ansatz = from_attributes(found.attributes)
-        if reason := unfit_to_seed(source, plan):
+        source = StoreSnapshot(path, most_bytes=math.inf)
+        found = source.root
+        if reason := unfit_to_seed(source.plan, plan):
             raise InputError(f"{path} {reason}")
         solved = np.flatnonzero(np.isfinite(found.rows["energy"]))
         if not len(solved):
@@ -49,8 +48,8 @@ class Seeds:
         values = [theirs.get(term.name, np.zeros(len(solved))) for term in plan.model.terms]
         best = lowest_states(plan.coefficients(plan.grid.points), np.column_stack(values))
         rows = solved[best].tolist()
-        shown = winners.states_of(path, found, set(rows))
-        self._own = [Start(found.states[row], ansatz) for row in rows]
+        shown = source.winners(set(rows))
+        self._own = [Start(x, found.ansatz) for x in found.states(rows)]
         self._shown = [shown[row] for row in rows]
 
     def starts(self, plan: Plan, own: Ansatz) -> dict[Rival, dict[Place, Start]]:

@@ -23,9 +23,9 @@ from wgsflow.support.arrays import Reals
 from wgsflow.sweep.points import Place
 from wgsflow.upkeep.repair import repair
 from wgsflow.upkeep.rows import schema_for, verify
+from wgsflow.upkeep.shown import show
 
 _SHORT_JOURNAL = 100  # rows
-_SHOWN = ("energy", "term_value", "status", "gradient_norm", "origin")
 
 
 class Table:
@@ -130,8 +130,7 @@ class Table:
         if not number:
             return own
         self._hidden[point], row, (table, entry) = own, own.copy(), entries[number]
-        for name in (*_SHOWN, *(each.name for each in self.plan.model.observables)):
-            row[name] = entry[name]
+        show(row, entry, self.plan)
         donor = table.place_of(table.writer.rows[entry["donor"]]) if entry["donor"] >= 0 else ()
         row["donor"], row["_own_status"] = self.points.get(donor, -1), own["status"]
         row[schema.winner] = table.rival.name(self.ansatz)
