@@ -3,6 +3,7 @@ import pytest
 
 from tests.helpers import problem_of, random_x, tables
 from wgsflow import State
+from wgsflow.ansatz.operation_count import _PER_PARAMETER, _PER_STEP, operations
 from wgsflow.ansatz.pair_tables import pairs_of
 from wgsflow.ansatz.transfer import transfer
 
@@ -43,6 +44,14 @@ def test_the_full_cell_keeps_the_classes_of_the_automatic_one():
 )
 def test_one_bond_is_evaluated_per_orbit(cell, orbits):
     assert len(pairs_of(layout([6, 6], cell=cell)).bond_tables.bonds) == orbits
+
+
+def test_operations_are_counted_from_bonds_and_outside_sites():
+    """Without symmetry, each of a ring's 6 bonds has 4 outside sites, and 3^4 entries."""
+    ring, superposed = (layout([6], cell="full", superpositions=m) for m in (1, 2))
+    flat = [_PER_STEP + _PER_PARAMETER * each.size for each in (ring, superposed)]
+    assert operations(ring) - flat[0] == 6 * (1 + 4) * 3**4
+    assert operations(superposed) - flat[1] == 6 * (1 + 4) * 3**4 * 2**2
 
 
 def test_more_levels_keep_the_energy():

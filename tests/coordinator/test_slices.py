@@ -42,7 +42,7 @@ def test_slices_in_separate_runs_end_where_one_long_job_does(tmp_path, monkeypat
     assert run_jobs(plan, tmp_path / "whole", most=9) == 1
     whole = open_results(tmp_path / "whole").grid
 
-    monkeypatch.setattr(tasks, "SLICE", 0.02)
+    monkeypatch.setattr(tasks, "SLICE", 6_000_000)
     history = []
     while run_jobs(plan, tmp_path / "cut", most=1):
         history.append(open_results(tmp_path / "cut").grid)

@@ -5,7 +5,7 @@ from wgsflow.workers import tasks
 
 
 def test_a_first_run_survives_crashes(tmp_path, monkeypatch):
-    monkeypatch.setattr(tasks, "SLICE", 0.005)
+    monkeypatch.setattr(tasks, "SLICE", 1_500_000)
     monkeypatch.setattr(tables, "_SHORT_JOURNAL", 1)  # the rival gets arrays
     store, scan = tmp_path / "live" / "s.zarr", bosons({"J": [0.01, 0.3], "mu": 0.4})
     store.parent.mkdir()

@@ -10,7 +10,7 @@ import numpy as np
 
 from wgsflow.ansatz.ansatz import Ansatz
 from wgsflow.ansatz.layout import layout_of
-from wgsflow.ansatz.operation_count import cost
+from wgsflow.ansatz.operation_count import operations
 from wgsflow.ansatz.rival import Rival
 from wgsflow.boundaries.block_series import Ladder, Rung
 from wgsflow.boundaries.labelled_line import Stretch
@@ -24,8 +24,9 @@ from wgsflow.sweep.points import Place, Point
 LIKELY_SHARE, LARGEST_SHARE = 1 / 3, 0.9
 # Half the interval is this share of the way extrapolated, and at least that of mean field's error.
 _OF_THE_WAY, _OF_THE_SHIFT = 0.5, 0.1
-# For third rungs: the seconds of one step at every boundary, by effort.
-_BUDGETS = {"quick": 0.0, "normal": 0.01, "thorough": 1.0}
+# For third rungs, by effort: the operations of one step at every boundary. At normal effort that
+# is two boundaries in plaquettes of the square lattice.
+_BUDGETS = {"quick": 0, "normal": 3_200_000, "thorough": 320_000_000}
 
 
 class Forecast(NamedTuple):
@@ -44,7 +45,7 @@ class Sharpening:
         ladders = [*map(self._ladder_at, boundaries)]
         third = [self._ansatz(rungs[2]) for rungs in ladders if len(rungs) > 2]
         budget = _BUDGETS[self._chart.plan.file.search.effort]
-        count = 3 if sum(cost(layout_of(ansatz)) for ansatz in third) <= budget else 2
+        count = 3 if sum(operations(layout_of(ansatz)) for ansatz in third) <= budget else 2
         for around, rungs in zip(boundaries, ladders, strict=True):
             for rung in rungs[:count]:
                 yield from ((rung.rival, probe) for probe in self._read(around, rung).wanted)

@@ -5,10 +5,10 @@ from typing import NamedTuple
 
 from wgsflow.ansatz.ansatz import Ansatz
 from wgsflow.ansatz.layout import layout_of
-from wgsflow.ansatz.operation_count import cost
+from wgsflow.ansatz.operation_count import operations
 
 _SPARE_SHARE = 0.05  # of the work that has gone into winners
-_COST_OF_A_TABLE = 0.15
+_COST_OF_A_TABLE = 45_000_000  # operations, to stand for creating and publishing it
 
 
 class Spent(NamedTuple):
@@ -18,9 +18,9 @@ class Spent(NamedTuple):
 
 
 def spare_work(so_far: Iterable[Spent]) -> float:
-    """Winners earn it, and losers use it up."""
-    spare = -_COST_OF_A_TABLE
+    """In operations. Winners earn it, and losers use it up."""
+    spare: float = -_COST_OF_A_TABLE
     for ansatz, evaluations, wins in so_far:
-        work = evaluations * cost(layout_of(ansatz))
+        work = evaluations * operations(layout_of(ansatz))
         spare += _SPARE_SHARE * work if wins else -work - _COST_OF_A_TABLE
     return spare

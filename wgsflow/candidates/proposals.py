@@ -7,7 +7,7 @@ import numpy as np
 
 from wgsflow.ansatz.ansatz import Ansatz
 from wgsflow.ansatz.layout import layout_of
-from wgsflow.ansatz.operation_count import cost
+from wgsflow.ansatz.operation_count import operations
 from wgsflow.ansatz.rival import Rival
 from wgsflow.ansatz.widest import widest
 from wgsflow.candidates.choice import named_rivals
@@ -69,17 +69,15 @@ class Auditions:
                 if not self._tried_in_phase(Rival(cell), point):
                     yield Rival(cell), point
 
-    def spare(self, seconds: float) -> Iterator[tuple[Rival, Point]]:
-        """One more of the smallest cells that hold a winner's, if it fits in this much work."""
+    def spare(self, budget: float) -> Iterator[tuple[Rival, Point]]:
+        """One more of the smallest cells that hold a winner's, if it fits in so many operations."""
         for cell in self._competition.cells:
             for point in self._labelled.anchors:
                 if cell in self._supercells(point) and not self._tried_in_phase(Rival(cell), point):
                     if self._mixing(point) < _WEAKLY_MIXED:
                         continue
-                    if (
-                        _TYPICAL_EVALUATIONS * cost(layout_of(Rival(cell).beside(self._own)))
-                        < seconds
-                    ):
+                    step = operations(layout_of(Rival(cell).beside(self._own)))
+                    if _TYPICAL_EVALUATIONS * step < budget:
                         yield Rival(cell), point
                     return
 

@@ -13,7 +13,7 @@ from dask.system import CPU_COUNT
 from threadpoolctl import threadpool_limits
 
 from wgsflow.ansatz.layout import layout_of
-from wgsflow.ansatz.operation_count import cost
+from wgsflow.ansatz.operation_count import operations
 from wgsflow.candidates.choice import own_ansatz
 from wgsflow.scan.plan import Plan
 from wgsflow.solve.effort import EFFORTS
@@ -30,7 +30,7 @@ _SAMPLING = 0.2
 _SLOWEST_TIMED = 0.1
 _START_UP = 3.0
 _OPTIMISER_STEP, _OPTIMISER_PARAMETER = 5e-5, 3e-7
-_KERNEL_PARAMETER = 1e-6
+_OPERATION, _KERNEL_PARAMETER = 3.3e-9, 1e-6
 _JOB = 2.5e-3  # to prepare its problem and measure the observables
 _COORDINATION = 2e-3  # of a job, which no worker can take over
 
@@ -85,7 +85,9 @@ def _evaluations_per_job(plan: Plan) -> tuple[float, float]:
 
 def _guessed_evaluation(plan: Plan) -> float:
     layout = layout_of(own_ansatz(plan))
-    return cost(layout) if layout.size <= _LARGEST_TIMED else _KERNEL_PARAMETER * layout.size
+    if layout.size > _LARGEST_TIMED:
+        return _KERNEL_PARAMETER * layout.size
+    return _OPERATION * operations(layout)
 
 
 def _timed_evaluation(plan: Plan) -> float:

@@ -6,7 +6,7 @@ from collections.abc import Callable
 from statistics import fmean, median
 
 from wgsflow.ansatz.layout import layout_of
-from wgsflow.ansatz.operation_count import cost
+from wgsflow.ansatz.operation_count import operations
 from wgsflow.coordinator.schedule import Schedule
 from wgsflow.sweep.points import Job, Kind
 
@@ -16,7 +16,7 @@ _TASKS_PER_SECOND = 40  # leaves most of the coordinator's core to the results
 # A second task waits at each worker, so that it never idles while its result travels.
 _TASKS_PER_WORKER = 2
 _SHORT_JOB_SIZE = 200
-_SHORT_JOB_COST = 4e-4
+_SHORT_JOB_OPERATIONS = 120_000  # of one step
 _SEARCH_COST = 25  # in short jobs, roughly
 _FEWEST_TIMES = 3
 
@@ -78,7 +78,7 @@ class Packer:
 
     def _looks_short(self, job: Job) -> bool:
         layout = layout_of(self._schedule.ledgers[job.rival].table.ansatz)
-        light = layout.size <= _SHORT_JOB_SIZE and cost(layout) <= _SHORT_JOB_COST
+        light = layout.size <= _SHORT_JOB_SIZE and operations(layout) <= _SHORT_JOB_OPERATIONS
         return (
             light and job.kind not in (Kind.SEARCH, Kind.AUDITION) and not self._schedule.plan.exact
         )

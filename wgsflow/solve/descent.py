@@ -13,7 +13,6 @@ from functools import partial
 import numpy as np
 
 from wgsflow.ansatz.chart import Chart
-from wgsflow.ansatz.operation_count import cost
 from wgsflow.solve.metric import Metric
 from wgsflow.solve.problem import Problem
 from wgsflow.solve.progress import SLICE, Minimum
@@ -22,6 +21,7 @@ from wgsflow.support.lbfgsb import lbfgsb
 
 _CORRECTIONS, _CORRECTIONS_FOR_BLOCKS = 12, 25
 _LARGEST_HESSIAN = 600
+_LONGEST_STEP = 2 * SLICE  # of a Hessian or a run, neither of which can pause
 _PROBE = 1e-7
 _NOISE = 1e-6  # of a curvature measured with that probe
 _FIRST_STEP = 0.1
@@ -84,7 +84,9 @@ def descend(
 
 def _has_hessians(problem: Problem) -> bool:
     layout = problem.layout
-    affordable = layout.size <= _LARGEST_HESSIAN and layout.size * cost(layout) <= 2 * SLICE
+    affordable = (
+        layout.size <= _LARGEST_HESSIAN and layout.size * problem.operations <= _LONGEST_STEP
+    )
     return affordable and not problem.ansatz.tiling
 
 
@@ -103,8 +105,7 @@ def _plain_run(problem: Problem, start: Minimum, steps: int, kicked: bool = Fals
     layout = problem.layout
     if not np.isfinite(start.energy):
         return start
-    # A run cannot pause, so on a large lattice it is kept short.
-    longest = max(_FEWEST_STEPS, int(2 * SLICE / cost(layout)))
+    longest = max(_FEWEST_STEPS, _LONGEST_STEP // problem.operations)
     if layout.ansatz.tiling:
         x = layout.pack(layout.unpack(start.x))  # the generators drift during a run
         metric = Metric(layout, x)

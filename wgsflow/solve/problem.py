@@ -8,7 +8,7 @@ import numpy as np
 from wgsflow.ansatz.ansatz import Ansatz
 from wgsflow.ansatz.layout import Layout, layout_of
 from wgsflow.ansatz.objective import Objective
-from wgsflow.ansatz.operation_count import cost
+from wgsflow.ansatz.operation_count import operations
 from wgsflow.meanfield.clusters import Cluster, cluster_states
 from wgsflow.meanfield.lowest import ProductState, mean_field
 from wgsflow.models.models import Model
@@ -29,7 +29,7 @@ class Problem:
 
     def __call__(self, x: Reals) -> tuple[float, Reals]:
         self.progress.evaluations += 1
-        self.progress.work += self.cost
+        self.progress.operations += self.operations
         return self._objective(x)
 
     def within(self, ansatz: Ansatz) -> "Problem":
@@ -41,8 +41,9 @@ class Problem:
         return layout_of(self.ansatz)
 
     @cached_property
-    def cost(self) -> float:
-        return cost(self.layout)
+    def operations(self) -> int:
+        """Of one step."""
+        return operations(self.layout)
 
     @cached_property
     def scales(self) -> Scales:

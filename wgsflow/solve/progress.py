@@ -2,7 +2,7 @@
 
 A minimisation is a fixed sequence of steps. When a slice's allowance is spent it pauses, and hands
 back the steps' results. The next slice runs the same code, and takes those from the list. Work is
-estimated rather than timed, so that the cuts fall in the same places in every run.
+counted rather than timed, so that the cuts fall in the same places in every run.
 """
 
 import math
@@ -12,7 +12,7 @@ from typing import NamedTuple
 from wgsflow.ansatz.layout import Layout
 from wgsflow.support.arrays import Reals
 
-SLICE = 5.0  # in the seconds of `Layout.cost`
+SLICE = 1_500_000_000  # operations
 
 
 class Minimum(NamedTuple):
@@ -28,7 +28,7 @@ class PausedError(Exception):
 
 class Progress:
     def __init__(self, earlier: Sequence[Minimum] = (), allowance: float = math.inf) -> None:
-        self.evaluations, self.work = 0, 0.0
+        self.evaluations = self.operations = 0
         self.steps: list[tuple[Layout, Minimum]] = []
         self._earlier, self._allowance = earlier, allowance
 
@@ -36,7 +36,7 @@ class Progress:
         done = len(self.steps)
         if done < len(self._earlier) and len(self._earlier[done].x) == layout.size:
             result = self._earlier[done]
-        elif self.work > self._allowance:
+        elif self.operations > self._allowance:
             raise PausedError
         else:
             self._earlier, result = (), compute()
