@@ -11,7 +11,7 @@ import xarray as xr
 import wgsflow
 from tests.cli.helpers import exit_status
 from tests.helpers import EXCHANGE, HALF, ONE, custom, tables
-from tests.store.test_formats import ARCHIVES, unpacked
+from tests.store.archives import ARCHIVES, unpacked
 from wgsflow import InputError
 from wgsflow.ansatz.densities import Densities
 from wgsflow.boundaries.phase_map import PhaseMap

@@ -8,7 +8,7 @@ import xarray as xr
 
 import wgsflow
 from tests.helpers import tables
-from tests.plotting.test_phases import drawn
+from tests.plotting.drawn import drawn
 from wgsflow.api.scan import plan_of
 from wgsflow.boundaries.block_series import Ladder
 from wgsflow.boundaries.sharpening import extrapolated

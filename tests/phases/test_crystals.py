@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from tests.helpers import EXCHANGE, HALF, custom
-from tests.phases.test_names import THIRDS, UP, spin
+from tests.phases.spins import THIRDS, UP, spin
 from wgsflow import Scan
 from wgsflow.api.scan import plan_of
 from wgsflow.phases.labels import Labeller

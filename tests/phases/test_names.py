@@ -5,18 +5,11 @@ import pytest
 from scipy.linalg import expm
 
 from tests.helpers import EXCHANGE, HALF, ONE, case, custom, tables
+from tests.phases.spins import DOWN, EMPTY, FULL, THIRDS, UP, spin
 from wgsflow import Scan
 from wgsflow.api.scan import plan_of
 from wgsflow.phases.labels import Labeller
 from wgsflow.symmetry.site_symmetry import as_matrices
-
-
-def spin(theta, phi=0.0):
-    return [np.cos(theta / 2), np.exp(1j * phi) * np.sin(theta / 2)]
-
-
-UP, DOWN, EMPTY, FULL = spin(0), spin(np.pi), [1, 0], [0, 1]
-THIRDS = 2 * np.pi / 3 * np.arange(3)
 
 
 def infinite(kind, levels=None, **parameters):

@@ -1,4 +1,6 @@
-"""Reading a picture of a lattice back from its artists."""
+"""Reading a picture back from its artists."""
+
+import io
 
 import numpy as np
 
@@ -24,3 +26,23 @@ def is_red(colours):
 def key(panel):
     legend = panel.get_legend() or panel.figure.legends[0]
     return [text.get_text() for text in legend.get_texts()]
+
+
+def drawn(panel, kind):
+    return [
+        curve
+        for each in panel.collections
+        if each.get_gid() == kind
+        for curve in each.get_segments()
+    ]
+
+
+def legend(panel):
+    return [text.get_text() for text in panel.get_legend().get_texts()]
+
+
+def svg(figure):
+    """Matplotlib writes each text into a comment before its glyphs."""
+    picture = io.StringIO()
+    figure.savefig(picture, format="svg")
+    return picture.getvalue()

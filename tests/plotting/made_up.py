@@ -17,6 +17,8 @@ from wgsflow.scan.schema import ModelTable
 from wgsflow.sweep.axes import from_steps
 from wgsflow.sweep.lines import Space
 
+FIVE = [0.0, 1.0, 2.0, 3.0, 4.0]
+
 FIELD = Term("field", "1", "sites", np.diag([0.0, 1]))
 OFFSETS = ["1,0", "1,1", "2,0", "10,0"]
 

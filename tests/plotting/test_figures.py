@@ -1,6 +1,5 @@
 """Pictures of a real store, and of made-up ones whose every value is known."""
 
-import io
 import re
 import subprocess
 import sys
@@ -11,21 +10,18 @@ import pytest
 from matplotlib.figure import Figure
 
 import wgsflow
-from tests.plotting.made_up import OFFSETS, MadeUp
+from tests.cli.helpers import exit_status
+from tests.plotting.drawn import legend, svg
+from tests.plotting.made_up import FIVE, OFFSETS, MadeUp
 from wgsflow import InputError, plot
-from wgsflow.cli import main
 from wgsflow.plotting.text import symbol
 
-LINE, FIVE = [k / 10 for k in range(11)], [0.0, 1.0, 2.0, 3.0, 4.0]
+LINE = [k / 10 for k in range(11)]
 
 
 @pytest.fixture(scope="module")
 def results(boson_store):
     return wgsflow.open_results(boson_store)
-
-
-def legend(panel):
-    return [text.get_text() for text in panel.get_legend().get_texts()]
 
 
 def marked(panel, label):
@@ -40,19 +36,6 @@ def pixel(panel, x, y):
     rows, columns = image.get_array().shape
     at = int((y - bottom) / (top - bottom) * rows), int((x - left) / (right - left) * columns)
     return image.get_array()[at], 1 if image.get_alpha() is None else image.get_alpha()[at]
-
-
-def svg(figure):
-    """Matplotlib writes each text into a comment before its glyphs."""
-    picture = io.StringIO()
-    figure.savefig(picture, format="svg")
-    return picture.getvalue()
-
-
-def exit_status(*arguments):
-    with pytest.raises(SystemExit) as caught:
-        main(["plot", *map(str, arguments)])
-    return caught.value.code
 
 
 def test_two_axes_give_a_map_with_every_point_marked(results, boson_store):
@@ -325,13 +308,13 @@ def test_the_command_passes_its_options_on(boson_store, tmp_path):
     picture = tmp_path / "p.svg"
     cuts = ["--at", "J=0.01", "--at", "J=0.09", "--at", "mu=0.5", "--along", "offset"]
     labels = ["--label", "old", "--label", "new"]
-    assert exit_status(boson_store, boson_store, *cuts, *labels, "-o", picture) == 0
+    assert exit_status("plot", boson_store, boson_store, *cuts, *labels, "-o", picture) == 0
     texts = re.findall("<!-- (.*) -->", picture.read_text(encoding="utf-8"))
     assert {"density correlation", "1,1", "old, J = 0.01", "new, J = 0.09"} <= set(texts)
 
 
 def test_the_diagnostic_view_does_not_overwrite_the_picture(boson_store, capsys):
-    assert exit_status(boson_store, "--diagnostic") == 0
+    assert exit_status("plot", boson_store, "--diagnostic") == 0
     picture = Path(capsys.readouterr().out.strip())
     assert picture.name == "bosons.diagnostic.png"
     assert picture.read_bytes().startswith(b"\x89PNG")

@@ -10,8 +10,9 @@ from matplotlib.colors import to_rgb
 from matplotlib.figure import Figure
 
 import wgsflow
+from tests.cli.helpers import exit_status
+from tests.plotting.drawn import drawn, legend, svg
 from tests.plotting.made_up import Painted
-from tests.plotting.test_figures import exit_status, legend, svg
 from wgsflow import InputError, plot
 from wgsflow.plotting import figures
 
@@ -38,15 +39,6 @@ def stripe(a, b):
     return (
         "thin" if abs(b - 0.7 * a - 0.13) < STEP / 3 else "over" if b > 0.7 * a + 0.13 else "under"
     )
-
-
-def drawn(panel, kind):
-    return [
-        curve
-        for each in panel.collections
-        if each.get_gid() == kind
-        for curve in each.get_segments()
-    ]
 
 
 def names(panel):
@@ -273,9 +265,9 @@ def test_the_default_picture_outlives_the_store(boson_store, tmp_path):
 
 def test_the_command_names_its_file_and_prints_the_warnings(boson_store, tmp_path, capsys):
     store = shutil.copytree(boson_store, tmp_path / "s.zarr")
-    assert not exit_status(store, "--phases")
+    assert not exit_status("plot", store, "--phases")
     printed = capsys.readouterr()
     assert printed.out.strip() == str(tmp_path / "s.phases.png")
     assert (tmp_path / "s.phases.png").read_bytes().startswith(b"\x89PNG")
     assert "Warning: " in printed.err
-    assert not exit_status(store, "--phases", "-o", tmp_path / "s.pdf")
+    assert not exit_status("plot", store, "--phases", "-o", tmp_path / "s.pdf")

@@ -9,8 +9,7 @@ from matplotlib import colormaps
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 
 import wgsflow
-from tests.plotting.made_up import MadeUp
-from tests.plotting.test_figures import FIVE
+from tests.plotting.made_up import FIVE, MadeUp
 from wgsflow import Scan, plot
 from wgsflow.api.scan import plan_of
 

@@ -12,7 +12,7 @@ import wgsflow
 from tests.cli.helpers import exit_status
 from tests.helpers import EXCHANGE, HALF, custom
 from tests.plotting.drawn import is_red, key, marks, spans
-from tests.store.test_formats import ARCHIVES, unpacked
+from tests.store.archives import ARCHIVES, unpacked
 from wgsflow.ansatz.densities import Densities
 from wgsflow.ansatz.layout import layout_of
 from wgsflow.api.scan import plan_of

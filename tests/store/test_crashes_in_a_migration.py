@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 
 from tests.helpers import stored_tables
+from tests.store.archives import unpacked
 from tests.store.crashes import resume, run_in_process, survives_crashes
-from tests.store.test_formats import unpacked
 from wgsflow import open_results
 
 

@@ -1,8 +1,5 @@
 """Stores of released versions. Each archive is a killed run, with rows only in its journal."""
 
-import shutil
-from pathlib import Path
-
 import numpy as np
 import pytest
 import xarray as xr
@@ -10,14 +7,8 @@ import xarray as xr
 import wgsflow
 from tests import brute_force
 from tests.helpers import stored_tables
+from tests.store.archives import ARCHIVES, unpacked
 from wgsflow.results.status import status_of
-
-ARCHIVES = sorted(path.name.removesuffix(".tar.gz") for path in Path(__file__).parent.glob("*.gz"))
-
-
-def unpacked(name, folder):
-    shutil.unpack_archive(Path(__file__).with_name(f"{name}.tar.gz"), folder, filter="data")
-    return folder / f"{name}.zarr"
 
 
 @pytest.mark.parametrize("name", ARCHIVES)

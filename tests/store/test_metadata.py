@@ -6,9 +6,9 @@ import shutil
 import pytest
 import xarray as xr
 
+from tests.store.archives import unpacked
 from tests.store.crashes import assert_holds, bosons, run_in_process, saved_in
 from tests.store.file_operations import content_of
-from tests.store.test_formats import unpacked
 from wgsflow import InputError, StoreError, open_results
 from wgsflow.results.status import status_of
 from wgsflow.store import metadata, snapshot

@@ -10,7 +10,7 @@ import xarray as xr
 
 import wgsflow
 from tests.helpers import stored_tables
-from tests.store.test_formats import unpacked
+from tests.store.archives import unpacked
 from wgsflow import InputError
 from wgsflow.api.scan import plan_of
 from wgsflow.candidates.choice import own_ansatz

@@ -14,6 +14,7 @@ import xarray as xr
 from filelock import FileLock
 
 from tests.store.file_operations import Disk
+from tests.store.rows import put
 from wgsflow import InputError, StoreError
 from wgsflow.models.models import xy
 from wgsflow.store import snapshot
@@ -27,12 +28,6 @@ from wgsflow.store.writer import create, open_writer
 def path(tmp_path):
     create(tmp_path / "s.zarr", Schema.describe(xy(), ["1"], state_size=3), {})
     return tmp_path / "s.zarr"
-
-
-def put(writer, point, energy):
-    row = writer.row(point)
-    row["energy"] = energy
-    writer.put(point, row, np.full(3, float(energy)))
 
 
 def energies(path):
@@ -104,7 +99,8 @@ def test_a_record_that_follows_a_torn_one_is_whole_also_after_a_crash(path):
 def test_a_reader_never_sees_a_mixed_or_risen_row(path):
     script = (
         "import sys, pathlib\n"
-        "from tests.store.test_store import open_writer, put\n"
+        "from tests.store.rows import put\n"
+        "from wgsflow.store.writer import open_writer\n"
         "with open_writer(pathlib.Path(sys.argv[1])) as writer:\n"
         "    for step in range(25):\n"
         "        for point in range(step + 1): put(writer, point, -step)\n"
