@@ -10,19 +10,16 @@ from pathlib import Path
 import numpy as np
 from distributed import Future
 
-from benchmarks.common import print_table, scan_of
-from wgsflow.ansatz.layout import layout_of
-from wgsflow.api.scan import plan_of
+from benchmarks.common import print_table
+from tests.coordinator.simulation import GRIDS, solve_trivially, trivial_plan
 from wgsflow.coordinator.loop import Coordinator
 from wgsflow.coordinator.progress import Display
 from wgsflow.coordinator.schedule import Schedule
 from wgsflow.coordinator.stopping import Stop
-from wgsflow.scan.plan import Plan
 from wgsflow.upkeep.opening import store_for
 from wgsflow.workers.pools import Pool, local_pool
-from wgsflow.workers.tasks import Measurement, Outcome, Parcel
+from wgsflow.workers.tasks import Parcel
 
-GRIDS = {1_000: (25, 40), 10_000: (100, 100), 100_000: (250, 400)}
 OPENING = """
 import sys, time
 from wgsflow import open_results
@@ -32,30 +29,9 @@ print(time.perf_counter() - began)
 """
 
 
-def solve_trivially(parcel: Parcel) -> list[Outcome]:
-    """The energy is -(J^2 + mu^2), and the state is noise of the real size."""
-    size, outcomes = layout_of(parcel.context.ansatz).size, []
-    for order in parcel.orders:
-        hopping, _, mu = -order.coefficients
-        terms = np.array([2 * hopping, hopping**2 + mu**2, 2 * mu])
-        x = np.random.default_rng(order.seed).normal(size=size)
-        observables = {each.name: x[0] for each in parcel.context.model.observables}
-        found = Measurement(x, float(order.coefficients @ terms), terms, observables)
-        outcomes.append(Outcome(1, 0, found if found.energy < order.to_beat else None, True, 0, 0))
-    return outcomes
-
-
 class TrivialPool(Pool):
     def _future_for(self, parcel: Parcel) -> Future:
         return self.client.submit(solve_trivially, parcel, pure=False)
-
-
-def trivial_plan(points: int) -> Plan:
-    axes = {
-        name: {"start": 0, "stop": 1, "num": n}
-        for name, n in zip(("J", "mu"), GRIDS[points], strict=True)
-    }
-    return plan_of(scan_of([4, 4], axes, {"refine": 0}, cell="uniform"))
 
 
 def measure(points: int) -> list[object]:

@@ -2,91 +2,27 @@
 
 import asyncio
 import contextlib
-import heapq
-import math
 import subprocess
 import sys
 import tempfile
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from pathlib import Path
-from typing import NamedTuple
 
 import dask
-import numpy as np
 from distributed import Future
 
 import wgsflow
 from benchmarks.common import ROOT, print_table
-from benchmarks.coordinator import solve_trivially, trivial_plan
+from tests.coordinator.simulation import SimulatedPool, for_real, made_up, run, trivial_plan
 from wgsflow.api.scan import plan_of
-from wgsflow.coordinator.loop import Coordinator
-from wgsflow.coordinator.progress import Display, Standing
-from wgsflow.coordinator.schedule import Schedule
-from wgsflow.coordinator.stopping import Stop
-from wgsflow.scan.plan import Plan
-from wgsflow.upkeep.opening import store_for
 from wgsflow.workers.keys import Keys
 from wgsflow.workers.pools import Pool, Result
 from wgsflow.workers.process import DASK_SETTINGS, worker_for
 from wgsflow.workers.scheduler import LOOPBACK, own_scheduler
-from wgsflow.workers.tasks import Outcome, Parcel, work
+from wgsflow.workers.tasks import Outcome, Parcel
 
-Solver = Callable[[Parcel], list[Outcome]]
 WORKERS_IN_A_PROCESS = 64
-
-
-def made_up(search: float) -> Solver:
-    """Jobs take a second on average, scattered by half of that; a search takes `search`."""
-
-    def solve(parcel: Parcel) -> list[Outcome]:
-        timed = []
-        for order, outcome in zip(parcel.orders, solve_trivially(parcel), strict=True):
-            seconds = np.random.default_rng(order.seed).lognormal(-0.125, 0.5)
-            timed.append(outcome._replace(seconds=seconds * (search if order.start is None else 1)))
-        return timed
-
-    return solve
-
-
-def for_real(parcel: Parcel) -> list[Outcome]:
-    """On a lattice so large that 200 evaluations take a second."""
-    return [outcome._replace(seconds=outcome.evaluations / 200) for outcome in work(parcel)]
-
-
-class SimulatedPool(Pool):
-    """The clock runs while the coordinator computes, and jumps while it waits."""
-
-    def __init__(self, workers: int, solve: Solver) -> None:
-        self.remark, self.spans, self._solve = "", [], solve
-        self._skipped = -time.process_time()
-        self._free_at, self._ends = [0.0] * workers, []
-
-    def clock(self) -> float:
-        return time.process_time() + self._skipped
-
-    def submit(self, number: int, parcel: Parcel) -> None:
-        now, outcomes = self.clock(), self._solve(parcel)
-        self._skipped -= self.clock() - now
-        start = max(now, heapq.heappop(self._free_at))
-        end = start + sum(outcome.seconds for outcome in outcomes)
-        heapq.heappush(self._free_at, end)
-        heapq.heappush(self._ends, (end, number, outcomes))
-        self.spans.append((start, end))
-
-    def collect(self, timeout: float) -> dict[int, Result]:
-        first = self._ends[0][0] if self._ends else math.inf
-        self._skipped += np.clip(first - self.clock(), 0, timeout)
-        found = {}
-        while self._ends and self._ends[0][0] <= self.clock():
-            _, number, found[number] = heapq.heappop(self._ends)
-        return found
-
-    def tend(self) -> int:
-        return len(self._free_at)
-
-    def abandon(self) -> None:
-        pass
 
 
 def sleep_through(parcel: Parcel) -> list[Outcome]:
@@ -132,46 +68,6 @@ async def serve(address: str, folder: str, *names: str) -> None:
     keys = Keys(Path(folder, "keys"))
     workers = [await worker_for(address, LOOPBACK, keys, folder, name) for name in names]
     await asyncio.gather(*(worker.finished() for worker in workers))
-
-
-class Watch(Display):
-    def __init__(self, clock: Callable[[], float]) -> None:
-        self._clock, self.nine_tenths = clock, math.inf
-
-    def update(self, standing: Standing) -> None:
-        if standing.done >= 0.9 * standing.total:
-            self.nine_tenths = min(self.nine_tenths, self._clock())
-
-
-class Run(NamedTuple):
-    to_nine_tenths: float  # seconds
-    busy: float
-    tail: float
-    busy_in_tail: float
-    load: float  # this process's CPU time, as a share of the run's length
-    energies: np.ndarray
-
-    @property
-    def columns(self) -> list[str]:
-        first = [f"{self.to_nine_tenths:.0f}", f"{self.busy:.0%}"]
-        return [*first, f"{self.tail:.0f}", f"{self.busy_in_tail:.0%}"]
-
-
-def run(plan: Plan, pool: SimulatedPool | SleepingPool) -> Run:
-    with tempfile.TemporaryDirectory() as folder:
-        with store_for(plan, Path(folder, "s"), print) as (tables, _):
-            schedule, watch = Schedule(plan, tables), Watch(pool.clock)
-            began, cpu = pool.clock(), time.process_time()
-            Coordinator(schedule, pool, Stop(math.inf), watch, pool.clock).run(schedule.next_job())
-            ended, cpu = pool.clock(), time.process_time() - cpu
-        energies = wgsflow.open_results(Path(folder, "s")).grid.energy.values
-
-    def busy(start: float, end: float) -> float:
-        seconds = np.ptp(np.clip(pool.spans, start, end), axis=1).sum()
-        return seconds / (end - start) / pool.tend() if end > start else math.nan
-
-    split, load = min(watch.nine_tenths, ended), cpu / (ended - began)
-    return Run(split - began, busy(began, split), ended - split, busy(split, ended), load, energies)
 
 
 def rows() -> Iterator[list[object]]:

@@ -5,8 +5,8 @@ import time
 import numpy as np
 import pytest
 
-from benchmarks import crowd
-from benchmarks.coordinator import trivial_plan
+from tests.coordinator import simulation
+from tests.coordinator.simulation import trivial_plan
 from tests.helpers import tables
 from wgsflow import Scan
 from wgsflow.api.scan import plan_of
@@ -20,14 +20,14 @@ def instant_coordinator(monkeypatch):
 
 @pytest.mark.parametrize("search", [1, 25])
 def test_the_policy_keeps_a_crowd_busy_with_few_tasks(search):
-    pool = crowd.SimulatedPool(100, crowd.made_up(search))
-    run = crowd.run(trivial_plan(1000), pool)
+    pool = simulation.SimulatedPool(100, simulation.made_up(search))
+    run = simulation.run(trivial_plan(1000), pool)
     assert run.busy > 0.8
     assert np.isfinite(run.energies).all()
     assert len(pool.spans) / (run.to_nine_tenths + run.tail) < 70
 
 
-class Expiring(crowd.SimulatedPool):
+class Expiring(simulation.SimulatedPool):
     """Once a minute, and without notice, all workers die within three seconds."""
 
     def collect(self, timeout):
@@ -42,7 +42,7 @@ class Expiring(crowd.SimulatedPool):
 
 @pytest.mark.slow
 def test_expiring_workers_fail_no_point_and_leave_the_scan_parallel():
-    run = crowd.run(trivial_plan(1000), Expiring(8, crowd.made_up(1)))
+    run = simulation.run(trivial_plan(1000), Expiring(8, simulation.made_up(1)))
     assert np.isfinite(run.energies).all()
     assert 180 < run.to_nine_tenths + run.tail < 2 * 2000 / 8
 
@@ -52,7 +52,9 @@ def test_a_crowd_ends_as_low_as_two_workers():
     axes = {"delta": [0.4, 0.8, 1.2, 1.6], "B": {"start": 0.3, "stop": 11, "num": 12}}
     given = tables("infinite", axes, kind="triangular", cutoff=1, search={"refine": 4})
     few, many = (
-        crowd.run(plan_of(Scan(**given)), crowd.SimulatedPool(workers, crowd.for_real))
+        simulation.run(
+            plan_of(Scan(**given)), simulation.SimulatedPool(workers, simulation.for_real)
+        )
         for workers in (2, 30)
     )
     assert (many.energies < few.energies + 1e-6).all()
