@@ -137,15 +137,31 @@ def test_a_narrow_phase_does_not_pass_for_a_jump(run):
 
 
 @pytest.mark.parametrize(
-    ("scan", "warning"),
+    ("scan", "warning", "has_estimate"),
     [
-        (infinite("chain", delta=0.5, B=[0.5, 1]), "a chain cannot"),
-        (infinite("triangular", delta=1, B=span(1.5, 4.5, 7)), "mean field has no boundary"),
-        (infinite("chain", gamma=1, B=span(0.6, 1.8, 5)), "very far from mean field"),
-        (infinite("square", delta=1, J2=0.5), "nearly degenerate at .*0.5.*spin liquid"),
-        (tables([8], {"gamma": 1, "B": span(0.4, 2.4, 6)}, superpositions=2, search=QUICK), "fade"),
-        (tables([4, 4], {"gamma": 1, "B": span(2, 4.5, 6)}, search=QUICK), "no sharp transitions"),
-        (xyz(-1, y=0, z=2, h=[-0.5, -0.25, 0.25, 0.5]), "abruptly within one phase near h = 0:"),
+        (infinite("chain", delta=0.5, B=[0.5, 1]), "a chain cannot", []),
+        (
+            infinite("triangular", delta=1, B=span(1.5, 4.5, 7)),
+            "mean field has no boundary",
+            [False, False],
+        ),
+        (infinite("chain", gamma=1, B=span(0.6, 1.8, 5)), "very far from mean field", [True]),
+        (infinite("square", delta=1, J2=0.5), "nearly degenerate at .*0.5.*spin liquid", []),
+        (
+            tables([8], {"gamma": 1, "B": span(0.4, 2.4, 6)}, superpositions=2, search=QUICK),
+            "fade",
+            [False],
+        ),
+        (
+            tables([4, 4], {"gamma": 1, "B": span(2, 4.5, 6)}, search=QUICK),
+            "no sharp transitions",
+            [False],
+        ),
+        (
+            xyz(-1, y=0, z=2, h=[-0.5, -0.25, 0.25, 0.5]),
+            "abruptly within one phase near h = 0:",
+            [],
+        ),
         (
             custom(
                 HALF,
@@ -157,22 +173,24 @@ def test_a_narrow_phase_does_not_pass_for_a_jump(run):
                 ansatz={"cutoff": 1},
             ),
             "uneven terms has no sharp transitions",
+            [False],
         ),
         (
             tables([2, 3], {"delta": 2}, boundary="open", cutoff=1, search=QUICK),
             "without translation symmetry",
+            [],
         ),
     ],
 )
-def test_what_cannot_be_trusted_is_warned_of_everywhere(run, tmp_path, scan, warning):
+def test_what_cannot_be_trusted_is_warned_of_everywhere(run, tmp_path, scan, warning, has_estimate):
+    """`has_estimate` has an entry for each boundary that the scan must find."""
     with pytest.warns(UserWarning, match=warning) as caught:
         results = run(scan)
     with pytest.warns(UserWarning, match=warning):
         table = results.boundaries()
     assert set(table.warnings.splitlines()) <= {str(each.message) for each in caught}
     assert set(table.warnings.splitlines()) <= set(status_of(tmp_path / "s.zarr")["warnings"])
-    if warning != "very far from mean field":
-        assert table.estimate.isnull().all()
+    assert table.estimate.notnull().values.tolist() == has_estimate
 
 
 def test_a_trusted_scan_draws_no_warning(run, recwarn):

@@ -84,8 +84,13 @@ def test_auto_is_as_low_as_any_cell_named_by_hand(run, scan, cells):
 
 
 def test_a_small_rival_that_wins_is_searched_from_scratch_several_times(finished):
-    rival = snapshot.read(folder(finished, 1))
-    assert rival.rows["_searched"].sum() == 4
+    rows, points = snapshot.read(folder(finished, 1)).rows, open_results(finished).points
+    searched, won = (
+        set(rows["J2"][rows["_searched"]]),
+        set(points.J2[points.ansatz == "[4]"].values),
+    )
+    assert len(searched) > 1
+    assert searched <= won
 
 
 def test_a_spiral_is_one_phase_in_many_cells_and_its_sites_can_be_read(run):
