@@ -49,10 +49,14 @@ def row_of(name: str, folder: Path, client: Client) -> Iterator[str]:
         scan, began = wgsflow.Scan(**tables | {"ansatz": {"cell": cell}}), time.perf_counter()
         found.append(wgsflow.run(scan, folder / str(cell), client=client, progress=False))
         seconds.append(time.perf_counter() - began)
-    alone, contest = found
-    yield from (name, str(contest.grid.energy.size), str(len(set(contest.points.ansatz.values))))
-    yield f"{(alone.grid.energy - contest.grid.energy).max().item():.0e}"
-    yield f"{(contest.points.evaluations.sum() / alone.points.evaluations.sum()).item():.2f}"
+    alone, automatic = found
+    yield from (
+        name,
+        str(automatic.grid.energy.size),
+        str(len(set(automatic.points.ansatz.values))),
+    )
+    yield f"{(alone.grid.energy - automatic.grid.energy).max().item():.0e}"
+    yield f"{(automatic.points.evaluations.sum() / alone.points.evaluations.sum()).item():.2f}"
     yield f"{seconds[1] / seconds[0]:.2f}"
 
 

@@ -110,11 +110,11 @@ def test_a_spiral_beyond_reach_is_warned_of_with_its_points(run):
         run(scan)
 
 
-def test_one_winner_costs_little_more_than_no_contest(run):
+def test_one_winner_costs_little_more_than_no_rivals(run):
     scan = tables("infinite", {"gamma": 1, "B": {"start": 1, "stop": 5, "num": 12}}, kind="square")
-    contest, alone = run(scan, "auto"), run(scan | {"ansatz": {"cell": "sublattice"}})
-    assert set(contest.points.ansatz.values) == {"sublattice"}
-    assert contest.points.evaluations.sum() < 1.2 * alone.points.evaluations.sum()
+    automatic, alone = run(scan, "auto"), run(scan | {"ansatz": {"cell": "sublattice"}})
+    assert set(automatic.points.ansatz.values) == {"sublattice"}
+    assert automatic.points.evaluations.sum() < 1.2 * alone.points.evaluations.sum()
 
 
 def test_a_rival_may_change_any_key(run):

@@ -7,7 +7,7 @@ from wgsflow import State
 from wgsflow.solve.descent import at, descend, plain_run
 from wgsflow.solve.effort import EFFORTS
 from wgsflow.solve.problem import Problem
-from wgsflow.solve.search import challenge, relax, search
+from wgsflow.solve.search import relax, reseed, search
 from wgsflow.solve.starts import mean_field_start
 from wgsflow.workers.tasks import measure
 
@@ -151,7 +151,7 @@ def test_a_disordered_magnet_of_a_thousand_parameters_converges_to_one_energy():
     assert one.energy == pytest.approx(other.energy, abs=1e-6)
 
 
-def test_a_challenge_is_dropped_near_the_known_minimum_but_not_below_it():
+def test_a_reseed_is_dropped_near_the_known_minimum_but_not_below_it():
     scan = tables([4, 4], {"J": 0.07, "mu": 0.4}, levels=4, cutoff=1)
     problem, effort = problem_of(scan), EFFORTS["normal"]
     best = search(problem, effort, "mean_field", np.random.default_rng(0))
@@ -160,7 +160,7 @@ def test_a_challenge_is_dropped_near_the_known_minimum_but_not_below_it():
 
     def outcome(to_beat):
         fresh = problem_of(scan)
-        return challenge(fresh, x, effort, to_beat).energy, fresh.progress.evaluations
+        return reseed(fresh, x, effort, to_beat).energy, fresh.progress.evaluations
 
     (tied, few), (won, many) = outcome(best.energy), outcome(best.energy + 1e-5)
     assert 0 <= tied - best.energy < 3e-7

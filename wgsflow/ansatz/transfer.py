@@ -35,8 +35,8 @@ def transfer(x: Reals, source: Layout, target: Layout) -> Reals:
     phases = np.zeros(target.classes.slots.shape)
     phases[1:, :n, :n] = old.phases[source.classes.between(first, second) * fits]
 
-    anchors = target.lattice.coordinates[target.members[target.first_nodes, 0]]
-    labels = source.labels[counterparts(anchors)[1]]
+    representatives = target.lattice.coordinates[target.members[target.first_nodes, 0]]
+    labels = source.labels[counterparts(representatives)[1]]
     unitaries = completed(_with_levels(old.unitaries[labels], source, target), target.n)
 
     heaviest = np.argsort(-np.abs(old.weights), kind="stable")

@@ -10,12 +10,12 @@ import numpy as np
 from wgsflow.candidates.choice import cell_screen
 from wgsflow.geometry.cells import MOST_SITES, holds, sites_in, small_cells
 from wgsflow.geometry.lattice import Cell
-from wgsflow.meanfield.superstructures import fits, own_orders
+from wgsflow.meanfield.superstructures import fits, superstructures_in
 from wgsflow.phases.labelled_points import LabelledPoints
 from wgsflow.scan.plan import Plan
 from wgsflow.sweep.points import Place, Point
 
-CLOSE = 0.2  # of a point's slack
+CLOSE = 0.2  # of a point's correlation scale
 _SHORT = 4  # the longest side of a cell that is no spiral's
 _FEW_POINTS, _MANY_POINTS, _POINTS_OF_A_LONG_CELL = 16, 200, 12
 _DEGENERATE = 0.1
@@ -50,7 +50,7 @@ class Competition:
             return {}
         short = [cell for cell in self.cells if self._is_short(cell)]
         long = [cell for cell in self.cells if cell not in short]
-        points = self._sample(labelled, [*labelled.anchors, *more], _FEW_POINTS)
+        points = self._sample(labelled, [*labelled.representatives, *more], _FEW_POINTS)
         short = self._worth_a_look(short, points)
         if not self._plan.model.plain:
             self._look(self._longest(long), points)
@@ -70,7 +70,7 @@ class Competition:
 
     def degenerate(self, labelled: LabelledPoints, at_jumps: Sequence[Point]) -> list[Point]:
         """Where orders of three periods nearly tie: two do at any first-order boundary."""
-        points = self._sample(labelled, [*labelled.anchors, *at_jumps], _FEW_POINTS)
+        points = self._sample(labelled, [*labelled.representatives, *at_jumps], _FEW_POINTS)
         points = [point for point in points if point.gain > _ROUGH * point.scale]
         if not (points and self.cells):
             return []
@@ -109,7 +109,7 @@ class Competition:
     def _twists_easily(self, long: list[Cell], points: Sequence[Point]) -> bool:
         table = self._table(self._longest(long), points)
         return not long or any(
-            e < _FAR * p.slack for each in table.values() for p, e in each.items()
+            e < _FAR * p.correlation_scale for each in table.values() for p, e in each.items()
         )
 
     def _worth_a_look(self, short: list[Cell], points: Sequence[Point]) -> list[Cell]:
@@ -139,7 +139,7 @@ class Competition:
         for cell in cells:
             if new := [point for point in points if (cell, point.place) not in self._found]:
                 rows, lattice = np.array([point.coefficients for point in new]), self._lattice
-                found = own_orders(self._plan.model, lattice, cell, rows)
+                found = superstructures_in(self._plan.model, lattice, cell, rows)
                 held = np.full(len(rows), holds(lattice, self._own, cell))
                 if holds(lattice, cell, self._own):
                     held = fits(lattice, found.states, cell, self._own)
@@ -173,7 +173,10 @@ class Competition:
         short = [*filter(self._is_short, self.cells)]
         if (self._own, point.place) not in self._found:
             return False
-        return self._lowest(point, self.cells) < self._lowest(point, short) - _DOUBT * point.slack
+        return (
+            self._lowest(point, self.cells)
+            < self._lowest(point, short) - _DOUBT * point.correlation_scale
+        )
 
     def _is_short(self, cell: Cell) -> bool:
         own = self._lattice.translations("uniform")

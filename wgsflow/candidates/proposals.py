@@ -22,12 +22,12 @@ from wgsflow.sweep.points import Place, Point
 from wgsflow.symmetry.lattice_symmetry import setting_of
 
 _WEAKLY_MIXED, _STRONGLY_MIXED = 1e-3, 0.16
-_MAY_WIN = 0.03  # of a point's slack
+_MAY_WIN = 0.03  # of a point's correlation scale
 _SPACING = 1 / 8  # of an axis
 _SAME_EXCESS = 1e-3
 _WORTH = 20  # margins
 _PARALLEL = 0.99
-_DEAR, _DEAR_REACH = 800, 0.25  # a cell with so many parameters must come that much closer
+_COSTLY, _COSTLY_REACH = 800, 0.25  # a cell with so many parameters must come that much closer
 _FEW_SITES = 4
 _TYPICAL_EVALUATIONS = 1200
 
@@ -35,7 +35,7 @@ Entries = Mapping[Place, float]  # a rival's energies
 Excesses = Mapping[Cell, dict[Point, float]]
 
 
-class Auditions:
+class Proposals:
     def __init__(
         self,
         labelled: LabelledPoints,
@@ -56,15 +56,17 @@ class Auditions:
         for rival in named_rivals(plan):
             if self._adds_something(rival):
                 untried = [p for p in scattered if p.place not in self._entries[rival]]
-                anchors = [p for p in self._labelled.anchors if not self._tried_in_phase(rival, p)]
-                yield from ((rival, point) for point in untried or anchors)
+                representatives = [
+                    p for p in self._labelled.representatives if not self._tried_in_phase(rival, p)
+                ]
+                yield from ((rival, point) for point in untried or representatives)
 
     def plausible(self, more: Sequence[Point] = ()) -> Iterator[tuple[Rival, Point]]:
         """Cells that mean field speaks for, at a sample of points and at these."""
         for cell, excesses in self._unlike(self._competition.excesses(self._labelled, more)):
             if excesses and self._adds_something(Rival(cell)) and self._is_affordable(cell):
                 yield from ((Rival(cell), point) for point in self._other_orders(cell, excesses))
-        for point in self._labelled.anchors:
+        for point in self._labelled.representatives:
             for cell in self._finer_cells(point):
                 if not self._tried_in_phase(Rival(cell), point):
                     yield Rival(cell), point
@@ -72,7 +74,7 @@ class Auditions:
     def spare(self, budget: float) -> Iterator[tuple[Rival, Point]]:
         """One more of the smallest cells that hold a winner's, if it fits in so many operations."""
         for cell in self._competition.cells:
-            for point in self._labelled.anchors:
+            for point in self._labelled.representatives:
                 if cell in self._supercells(point) and not self._tried_in_phase(Rival(cell), point):
                     if self._mixing(point) < _WEAKLY_MIXED:
                         continue
@@ -104,7 +106,8 @@ class Auditions:
                 {
                     point: excess
                     for point, excess in excesses.items()
-                    if not abs(theirs.get(point, default) - excess) < _SAME_EXCESS * point.slack
+                    if not abs(theirs.get(point, default) - excess)
+                    < _SAME_EXCESS * point.correlation_scale
                 },
             )
 
@@ -112,7 +115,7 @@ class Auditions:
         """Where its own order is close in mean field, unless it has lost nearby by more."""
         entries, competition = self._entries[Rival(cell)], self._competition
         shares = {point: self._share(cell, point, excess) for point, excess in excesses.items()}
-        reach = _DEAR_REACH if size_of(Rival(cell).beside(self._own)) > _DEAR else 1
+        reach = _COSTLY_REACH if size_of(Rival(cell).beside(self._own)) > _COSTLY else 1
         tried = [self._by_place[place] for place in entries if place in self._by_place]
         for point in sorted(shares, key=lambda point: (shares[point], point.place)):
             if point.place in entries:
@@ -132,7 +135,7 @@ class Auditions:
         if (cell == "uniform" and is_uniform) or self._is_classical(point):
             return np.inf
         if self._sites(cell) <= _FEW_SITES:
-            return excess / point.slack
+            return excess / point.correlation_scale
         return excess / point.gain if point.gain > _WORTH * self._margin(cell, point) else np.inf
 
     def _is_settled(
@@ -149,7 +152,7 @@ class Auditions:
         if distances.min() < 1 or not alike:
             return bool(distances.min() < 1)
         nearest = tried[min(alike, key=lambda k: distances[k])]
-        behind = (entries.get(nearest.place, np.inf) - nearest.energy) / nearest.slack
+        behind = (entries.get(nearest.place, np.inf) - nearest.energy) / nearest.correlation_scale
         closer = max(0, min(shares.get(nearest, 0), 1) - shares[point])
         return behind - closer > _MAY_WIN
 
@@ -163,7 +166,7 @@ class Auditions:
         larger = self._supercells(point)
         if mixing > _STRONGLY_MIXED:
             return larger[:2]
-        all_unmixed = max(map(self._mixing, self._labelled.anchors)) < _WEAKLY_MIXED
+        all_unmixed = max(map(self._mixing, self._labelled.representatives)) < _WEAKLY_MIXED
         if (
             point.coupling == 0
             or self._is_classical(point)

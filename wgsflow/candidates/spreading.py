@@ -6,9 +6,9 @@ from typing import NamedTuple
 import numpy as np
 
 from wgsflow.support.envelope import lowest_states
+from wgsflow.sweep.on_demand import OnDemandSweep, extension
 from wgsflow.sweep.points import Job, Kind, Place, Point
 from wgsflow.sweep.policy import Sweep
-from wgsflow.sweep.sent import SentSweep, extension
 
 _NEARLY = 0.5  # of what the winner gains over mean field
 _TIE = 0.02  # of the margin
@@ -22,7 +22,7 @@ class Standings(NamedTuple):
     number: Callable[[Place], int]  # of the winning rival; 0 for the scan's own ansatz
 
 
-class RivalSweep(SentSweep):
+class RivalSweep(OnDemandSweep):
     """The sweep of one rival. It has points only where `own` has solved one."""
 
     def __init__(
@@ -118,7 +118,10 @@ class RivalSweep(SentSweep):
     def _nearly_wins(self, point: Point) -> bool:
         winner = self._standings.winner(point.place)
         behind = point.energy - winner.energy
-        return not (self.wins(point) or self._is_tie(point)) and behind < _NEARLY * winner.slack
+        return (
+            not (self.wins(point) or self._is_tie(point))
+            and behind < _NEARLY * winner.correlation_scale
+        )
 
     def _is_tie(self, point: Point) -> bool:
         """It has probably just found the winner's state again."""

@@ -20,7 +20,7 @@ from wgsflow.workers.tasks import Context, Measurement, Order, Outcome
 
 _ORIGINS = {
     Kind.SEARCH: "search",
-    Kind.AUDITION: "search",
+    Kind.SHORT_SEARCH: "search",
     Kind.IMPORT: "imported",
     Kind.EXTEND: "neighbour",
     Kind.RESEED: "reseed",
@@ -98,7 +98,7 @@ class Ledger:
         self.table.tables.commit()
         if order.steps:
             self._orders[job.place] = order
-        if order.steps and job.kind != Kind.AUDITION:  # its best state is relaxed instead
+        if order.steps and job.kind != Kind.SHORT_SEARCH:  # its best state is relaxed instead
             checkpoints.save(self.writer.path, point.index, paused.to_arrays(job, order))
         else:
             checkpoints.discard(self.writer.path, point.index)

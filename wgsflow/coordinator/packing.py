@@ -80,5 +80,7 @@ class Packer:
         layout = layout_of(self._schedule.ledgers[job.rival].table.ansatz)
         light = layout.size <= _SHORT_JOB_SIZE and operations(layout) <= _SHORT_JOB_OPERATIONS
         return (
-            light and job.kind not in (Kind.SEARCH, Kind.AUDITION) and not self._schedule.plan.exact
+            light
+            and job.kind not in (Kind.SEARCH, Kind.SHORT_SEARCH)
+            and not self._schedule.plan.exact
         )

@@ -8,7 +8,7 @@ from wgsflow.candidates.budget import Spent
 from wgsflow.candidates.choice import named_rivals
 from wgsflow.candidates.margins import least_gain
 from wgsflow.candidates.proposals import Entries
-from wgsflow.candidates.short_search import Bar
+from wgsflow.candidates.short_search import Target
 from wgsflow.candidates.spreading import RivalSweep, Standings
 from wgsflow.coordinator.ledger import Ledger
 from wgsflow.coordinator.ledgers import Ledgers
@@ -45,7 +45,7 @@ class RivalSweeps:
 
     def offer_searches(self, proposed: Iterable[tuple[Rival, Point]]) -> None:
         for rival, place in dict.fromkeys((rival, point.place) for rival, point in proposed):
-            self._sweep_of(rival).offer(Job(Kind.AUDITION, place))
+            self._sweep_of(rival).offer(Job(Kind.SHORT_SEARCH, place))
 
     def look_around(self) -> None:
         for sweep in self._sweeps.values():
@@ -55,16 +55,16 @@ class RivalSweeps:
         """A rival's state is followed only for as long as it may take the point."""
         relaxing = job.kind == Kind.RELAX and not order.first
         losing = relaxing and self._winners.number(job.place) != job.rival
-        if not (losing or job.kind in (Kind.AUDITION, Kind.EXTEND)):
+        if not (losing or job.kind in (Kind.SHORT_SEARCH, Kind.EXTEND)):
             return order
         winner, table = self._winners.at(job.place), self._ledgers[job.rival].table
         (layout, x), ansatz = self._winners.state_of(winner), table.ansatz
         margin = least_gain(self._plan, table.rival) * winner.scale
         order = order._replace(
-            bar=Bar(winner.energy - margin, winner.slack),
+            target=Target(winner.energy - margin, winner.correlation_scale),
             thorough=table.rival in named_rivals(self._plan) and not ansatz.tiling,
         )
-        if job.kind == Kind.AUDITION and (
+        if job.kind == Kind.SHORT_SEARCH and (
             ansatz.tiling or holds(ansatz.lattice, ansatz.cell, layout.ansatz.cell)
         ):
             return order._replace(start=x, start_ansatz=layout.ansatz)

@@ -12,7 +12,7 @@ from wgsflow.boundaries.refinement import refine
 from wgsflow.candidates.budget import spare_work
 from wgsflow.candidates.choice import named_rivals
 from wgsflow.candidates.competition import Competition
-from wgsflow.candidates.proposals import Auditions
+from wgsflow.candidates.proposals import Proposals
 from wgsflow.coordinator.ledger import Ledger
 from wgsflow.coordinator.ledgers import Ledgers
 from wgsflow.coordinator.rival_sweeps import RivalSweeps
@@ -90,18 +90,18 @@ class Schedule:
         if not (automatic or refining or named_rivals(self.plan)):
             return
         chart = self._chart()
-        auditions = Auditions(chart, self._competition, self.tables.own.ansatz, rivals.energies())
-        rivals.offer_searches(auditions.of_the_user())
+        proposals = Proposals(chart, self._competition, self.tables.own.ansatz, rivals.energies())
+        rivals.offer_searches(proposals.of_the_user())
         if automatic:
-            rivals.offer_searches(auditions.plausible())
+            rivals.offer_searches(proposals.plausible())
             yield
-            rivals.offer_searches(auditions.spare(spare_work(rivals.spent())))
+            rivals.offer_searches(proposals.spare(spare_work(rivals.spent())))
         yield
         if refining:
             refine(self.sweep, pins(chart.lines))
             yield
         if automatic:
-            rivals.offer_searches(auditions.plausible(chart.at_jumps))
+            rivals.offer_searches(proposals.plausible(chart.at_jumps))
             yield
 
     @cached_property

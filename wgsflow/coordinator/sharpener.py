@@ -8,13 +8,13 @@ from wgsflow.boundaries.block_series import Ladder
 from wgsflow.boundaries.diagram import Diagram
 from wgsflow.boundaries.phase_map import PhaseMap
 from wgsflow.boundaries.sharpening import Sharpening
-from wgsflow.candidates.short_search import Bar
+from wgsflow.candidates.short_search import Target
 from wgsflow.coordinator.ledger import Ledger
 from wgsflow.coordinator.ledgers import Ledgers
 from wgsflow.phases.labelled_points import Surveyor
 from wgsflow.support.arrays import Reals
+from wgsflow.sweep.on_demand import OnDemandSweep, extension
 from wgsflow.sweep.points import Job, Kind, Place, Point
-from wgsflow.sweep.sent import SentSweep, extension
 from wgsflow.upkeep.tables import Table
 from wgsflow.workers.tasks import Order
 
@@ -24,7 +24,7 @@ class Sharpener:
         plan, tables = ledgers.own.plan, ledgers.own.table.tables
         self._plan, self._tables, self._ledgers, self._surveyor = plan, tables, ledgers, surveyor
         self._ladder = Ladder(plan, tables.own.ansatz)
-        self._rungs: dict[Rival, tuple[SentSweep, Surveyor]] = {}
+        self._rungs: dict[Rival, tuple[OnDemandSweep, Surveyor]] = {}
         self._donors: dict[Place, Point] = {}  # among the winners, for a search afresh
         self._diagram: Diagram | None = None
         for table in tables.rivals:
@@ -50,20 +50,22 @@ class Sharpener:
                 self._begin(self._tables.table_of(rival))
             if afresh:
                 self._donors[place] = donor
-            job = Job(Kind.AUDITION, place) if afresh else extension(donor, place)
+            job = Job(Kind.SHORT_SEARCH, place) if afresh else extension(donor, place)
             self._rungs[rival][0].offer_if_new(job)
 
     def completed(self, job: Job, order: Order) -> Order:
-        if job.kind != Kind.AUDITION:
+        if job.kind != Kind.SHORT_SEARCH:
             return order
         donor = self._donors[job.place]
         layout, x = self._surveyor.state_of(donor)
-        return order._replace(start=x, start_ansatz=layout.ansatz, bar=Bar(math.inf, donor.slack))
+        return order._replace(
+            start=x, start_ansatz=layout.ansatz, target=Target(math.inf, donor.correlation_scale)
+        )
 
     def _begin(self, table: Table) -> None:
         plan, ledger = self._plan, Ledger(self._plan, table, {})
         worthwhile = plan.effort(table.ansatz).worthwhile
-        sweep = SentSweep(table.number, plan.space, worthwhile, ledger.points(), ledger.adopt)
+        sweep = OnDemandSweep(table.number, plan.space, worthwhile, ledger.points(), ledger.adopt)
         ledger.begin(sweep)
         self._ledgers.add(ledger)
 

@@ -103,11 +103,13 @@ def _turns(vectors: Reals, tolerance: float) -> list[Indices]:
     found = [cells[:0]]
     for axis, length in enumerate(lengths):
         alike = cells[np.abs(np.linalg.norm(cells @ vectors, axis=1) / length - 1) < tolerance]
-        slack = tolerance * length * lengths[:axis]
+        allowed = tolerance * length * lengths[:axis]
         found = [
             np.vstack([rows, row])
             for rows in found
-            for row in alike[(np.abs(alike @ metric @ rows.T - metric[axis, :axis]) < slack).all(1)]
+            for row in alike[
+                (np.abs(alike @ metric @ rows.T - metric[axis, :axis]) < allowed).all(1)
+            ]
         ]
     return found
 

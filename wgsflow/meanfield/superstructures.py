@@ -19,7 +19,7 @@ _SETTLED = 1e-4
 _SAME_STATE = 0.97  # squared overlap
 
 
-class OwnOrders(NamedTuple):
+class Superstructures(NamedTuple):
     """Energies are those of the centred and softened Hamiltonian."""
 
     lowest: Reals  # of any product state in the cell
@@ -27,7 +27,7 @@ class OwnOrders(NamedTuple):
     states: Complexes  # (rows, sites of the cell, n)
 
 
-def own_orders(model: Model, lattice: Lattice, cell: Cell, rows: Reals) -> OwnOrders:
+def superstructures_in(model: Model, lattice: Lattice, cell: Cell, rows: Reals) -> Superstructures:
     """A row's result does not depend on the other rows."""
     scales = scales_of(model, lattice)
     rows, energy = scales.softened(rows), product_energy(scales.centred, lattice, cell)[0]
@@ -53,7 +53,9 @@ def own_orders(model: Model, lattice: Lattice, cell: Cell, rows: Reals) -> OwnOr
         )
     own = np.where(_needs(lattice, states, cell), energies, np.inf)
     best = own.argmin(axis=0)
-    return OwnOrders(energies.min(axis=0), own.min(axis=0), states[best, np.arange(len(rows))])
+    return Superstructures(
+        energies.min(axis=0), own.min(axis=0), states[best, np.arange(len(rows))]
+    )
 
 
 def fits(lattice: Lattice, states: Complexes, cell: Cell, smaller: Cell) -> NDArray[np.bool_]:

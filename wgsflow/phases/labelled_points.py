@@ -62,7 +62,7 @@ class LabelledPoints:
         return {point.place: point for point in self.points}
 
     @cached_property
-    def anchors(self) -> list[Point]:
+    def representatives(self) -> list[Point]:
         """In each phase the most entangled point, of the grid if it has one."""
         best: dict[Name, tuple[tuple[object, ...], Point]] = {}
         for point in self.points:

@@ -47,7 +47,7 @@ def search(problem: Problem, effort: Effort, rule: StartRule, rng: Generator) ->
     ladder = stages(target, problem.model.plain) if rule == "mean_field" else growth_in_m(target)
     first_start = mean_field_start if rule == "mean_field" else random_start
     stage = problem.within(ladder[0])
-    survivors = contest(stage, (first_start(stage, rng) for _ in range(effort.starts)), effort)
+    survivors = multistart(stage, (first_start(stage, rng) for _ in range(effort.starts)), effort)
     x = _climb(stage, survivors, ladder[1:], effort, rng, rule)
     return _long_run(problem, at(problem, x), effort)
 
@@ -69,7 +69,7 @@ def carry_over(
         starts.append(shaken(starts[0], rng, 0.01))
     if len(starts) == len(ladder) == 1:
         return starts[0]
-    return _climb(stage, contest(stage, iter(starts), effort), ladder[1:], effort, rng)
+    return _climb(stage, multistart(stage, iter(starts), effort), ladder[1:], effort, rng)
 
 
 def best_so_far(problem: Problem, or_mean_field: bool) -> Minimum:
@@ -93,17 +93,19 @@ def relax(problem: Problem, x: Reals, effort: Effort, rng: Generator) -> Minimum
     """Minimise from another point's state, and from one fresh start if that state is far off."""
     start = at(problem, x)
     if start.energy > problem.mean_field.energy:
-        start = contest(problem, iter([x, mean_field_start(problem, rng)]), effort)[0]
+        start = multistart(problem, iter([x, mean_field_start(problem, rng)]), effort)[0]
     return _long_run(problem, start, effort)
 
 
-def challenge(problem: Problem, x: Reals, effort: Effort, to_beat: float) -> Minimum:
+def reseed(problem: Problem, x: Reals, effort: Effort, to_beat: float) -> Minimum:
     """Minimise from another point's state for as long as that may underbid `to_beat`."""
     start, margin = at(problem, x), effort.worthwhile * problem.scale
     return descend(problem, start, effort.rounds, effort.tolerance, to_beat, margin, [to_beat])
 
 
-def by_hardening(problem: Problem, solve: Callable[[Problem], Minimum], effort: Effort) -> Minimum:
+def by_penalty_continuation(
+    problem: Problem, solve: Callable[[Problem], Minimum], effort: Effort
+) -> Minimum:
     """`solve`, and if some terms tower over the others, also from a softer Hamiltonian's minimum.
 
     The valleys of a huge penalty are too narrow to move along.
@@ -130,7 +132,7 @@ def _climb(
     for ansatz in ladder:
         narrow, stage = stage, stage.within(ansatz)
         carried = [transfer(best.x, narrow.layout, stage.layout) for best in survivors]
-        survivors = contest(stage, _widened(narrow, stage, carried, effort, rng), effort)
+        survivors = multistart(stage, _widened(narrow, stage, carried, effort, rng), effort)
         # The paper's way, which "random" keeps to, knows nothing of symmetry partners.
         if rule == "mean_field" and stage.layout.m > narrow.layout.m and stage.layout.cells > 1:
             survivors = _with_partners(stage, carried, survivors, effort)
@@ -144,7 +146,7 @@ def _with_partners(
     starts = (with_shifted_term(problem.layout, x, sign) for x in carried for sign in (1, -1))
     distinct = [
         trial
-        for trial in contest(problem, starts, effort)
+        for trial in multistart(problem, starts, effort)
         if all(abs(trial.energy - own.energy) > _SAME_BASIN * problem.scale for own in survivors)
     ]
     return sorted([*survivors, *distinct], key=lambda best: best.energy)[: effort.survivors]
@@ -184,7 +186,7 @@ def _widened(
             yield with_new_term(layout, parent, rng) if trial % 2 else shaken(parent, rng, 0.05)
 
 
-def contest(problem: Problem, starts: Iterator[Reals], effort: Effort) -> list[Minimum]:
+def multistart(problem: Problem, starts: Iterator[Reals], effort: Effort) -> list[Minimum]:
     """The best trials, one for each basin, lowest first."""
     trials: list[Minimum] = []
     for x in starts:

@@ -9,7 +9,7 @@ from wgsflow.support.arrays import Reals
 
 Place = tuple[float, ...]  # the values of all of the model's parameters
 
-_LEAST_SLACK = 0.1
+_LEAST_CORRELATION = 0.1
 
 
 class Side(NamedTuple):
@@ -37,7 +37,9 @@ class Point:
     lineage: int = 0  # shared by states that were relaxed from one another
     scale: float = 1.0  # the unit in which gains are judged
     coupling: float = 0.0  # the size of the two-site terms
-    gain: float = 0.0  # over mean field; only of the state that the store shows
+    gain: float = (
+        0.0  # the correlation energy, over mean field; only of the state that the store shows
+    )
     searched: bool = False  # from scratch
     tried: dict[Side, Attempt] = field(default_factory=dict)
 
@@ -46,9 +48,11 @@ class Point:
         return self.energy < math.inf
 
     @property
-    def slack(self) -> float:
-        """Roughly what entanglement may gain here, also for a state that gains nothing by it."""
-        return max(self.gain, _LEAST_SLACK * self.coupling, _LEAST_SLACK**8 * self.scale)
+    def correlation_scale(self) -> float:
+        """The likely size of the correlation energy here, also if this state has none."""
+        return max(
+            self.gain, _LEAST_CORRELATION * self.coupling, _LEAST_CORRELATION**8 * self.scale
+        )
 
     def energy_of(self, donor: "Point") -> float:
         """What the donor's state would have here."""
@@ -58,7 +62,7 @@ class Point:
 class Kind(StrEnum):
     SEARCH = "search"  # from scratch
     IMPORT = "import"  # from another store
-    AUDITION = "audition"  # a rival's first try in a region
+    SHORT_SEARCH = "short_search"  # a rival's first try in a region
     EXTEND = "extend"  # a new point, from its neighbour
     RESEED = "reseed"  # a solved point, from its neighbour
     RELAX = "relax"  # from the state that it has adopted

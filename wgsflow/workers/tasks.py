@@ -12,7 +12,7 @@ import wgsflow
 from wgsflow.ansatz.ansatz import Ansatz
 from wgsflow.ansatz.densities import Densities
 from wgsflow.ansatz.layout import layout_of
-from wgsflow.candidates.short_search import Bar, audition, pursue
+from wgsflow.candidates.short_search import Target, pursue, short_search
 from wgsflow.exact.energy import exact_energy
 from wgsflow.models.models import Model
 from wgsflow.solve.effort import Effort
@@ -21,10 +21,10 @@ from wgsflow.solve.progress import SLICE, Minimum, PausedError, Progress
 from wgsflow.solve.search import (
     StartRule,
     best_so_far,
-    by_hardening,
+    by_penalty_continuation,
     carry_over,
-    challenge,
     relax,
+    reseed,
     search,
 )
 from wgsflow.solve.starts import carried_start
@@ -51,8 +51,8 @@ class Order(NamedTuple):
     steps: Sequence[Minimum] = ()  # of earlier slices
     exact: bool = False  # whether to find the exact energy too
     ansatz: Ansatz | None = None  # if it is a rival's
-    bar: Bar | None = None  # of a rival at a new point
-    thorough: bool = False  # whether an audition adds a whole search
+    target: Target | None = None  # of a rival at a new point
+    thorough: bool = False  # whether a whole search follows the short one
 
 
 class Measurement(NamedTuple):
@@ -132,13 +132,13 @@ def _slice(problem: Problem, context: Context, order: Order) -> Outcome:
 
     def solve(rung: Problem) -> Minimum:
         """A softer Hamiltonian's energies compare with no others."""
-        goal = order.bar.energy if order.bar else np.inf if order.whole_run else order.to_beat
+        goal = order.target.energy if order.target else np.inf if order.whole_run else order.to_beat
         return _minimise(
             rung, context, order, goal - problem.constant if rung is problem else np.inf
         )
 
     try:
-        best, steps = by_hardening(problem, solve, context.effort), []
+        best, steps = by_penalty_continuation(problem, solve, context.effort), []
     except PausedError:
         best, steps = (
             best_so_far(problem, order.first),
@@ -158,8 +158,8 @@ def _slice(problem: Problem, context: Context, order: Order) -> Outcome:
 
 def _minimise(problem: Problem, context: Context, order: Order, goal: float) -> Minimum:
     rng, effort = np.random.default_rng(order.seed), context.effort
-    if order.bar:
-        return _compete(problem, context, order, order.bar._replace(energy=goal))
+    if order.target:
+        return _compete(problem, context, order, order.target._replace(energy=goal))
     if order.start is None:
         return search(problem, effort, context.start_rule, rng)
     embedded = order.first and order.to_beat < np.inf
@@ -168,16 +168,16 @@ def _minimise(problem: Problem, context: Context, order: Order, goal: float) -> 
     )
     if order.first:
         return relax(problem, start, effort, rng)
-    return challenge(problem, start, effort, goal)
+    return reseed(problem, start, effort, goal)
 
 
-def _compete(problem: Problem, context: Context, order: Order, bar: Bar) -> Minimum:
+def _compete(problem: Problem, context: Context, order: Order, target: Target) -> Minimum:
     rng, effort, embedded = np.random.default_rng(order.seed), context.effort, None
     if order.start is not None and not order.start_ansatz:
-        return pursue(problem, order.start, bar, effort)
+        return pursue(problem, order.start, target, effort)
     if order.start is not None and order.start_ansatz:
         embedded = carried_start(problem, order.start, layout_of(order.start_ansatz), rng)
-    found = [audition(problem, embedded, bar, effort, rng)]
+    found = [short_search(problem, embedded, target, effort, rng)]
     if order.thorough:
         found.append(search(problem, effort, context.start_rule, rng))
     return min(found, key=lambda best: best.energy)

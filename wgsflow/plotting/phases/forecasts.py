@@ -136,15 +136,15 @@ def _edge(curve: Reals, rows: Sequence[Vertex], left: str, side: int, page: Page
     order = feet.argsort(kind="stable")
     widths = np.append(widths, np.interp(spread[lonely], feet[order], widths[order]))
     feet = np.append(feet, spread[lonely])
-    slack = np.vstack([errors, np.tile(np.median(errors, axis=0), (lonely.sum(), 1))])
+    tolerances = np.vstack([errors, np.tile(np.median(errors, axis=0), (lonely.sum(), 1))])
     order = feet.argsort(kind="stable")
     points = curve[feet[order]] + widths[order, None] * normals[feet[order]]
     rough = np.hypot(leeway(_SCATTER, step), _ROUGHNESS * widths.mean())
     lone = np.abs(widths[order] - median_filter(widths[order], 3, mode="nearest"))
-    slack = np.hypot(1.5 * slack[order], np.hypot(rough, lone)[:, None])
+    tolerances = np.hypot(1.5 * tolerances[order], np.hypot(rough, lone)[:, None])
     if closed := np.allclose(curve[0], curve[-1]):
         points[-1] = points[0]
-    return _holding(smooth(points, slack, closed=closed), near, errors, side, step)
+    return _holding(smooth(points, tolerances, closed=closed), near, errors, side, step)
 
 
 def _wider_of_both(widths: Reals, along: Reals, directions: Indices) -> Reals:

@@ -135,9 +135,9 @@ def _place_junctions(chains: Sequence[Chain]) -> None:
             matrix += weight
             target += weight @ start
         # A node that lies on a boundary may have put the junction into the wrong cell.
-        slack = junction.step * all(len(arm) > _ENOUGH for arm in own)
+        leeway = junction.step * all(len(arm) > _ENOUGH for arm in own)
         place = np.linalg.solve(matrix, target)
-        junction.place = place.clip(junction.cell[0] - slack, junction.cell[1] + slack).clip(0, 1)
+        junction.place = place.clip(junction.cell[0] - leeway, junction.cell[1] + leeway).clip(0, 1)
         # Two phases that touch on the frame alone, as Mott lobes do, make a cusp there.
         for first, *others in own:
             if first.on_frame and not others:

@@ -8,7 +8,7 @@ from wgsflow.sweep.points import Attempt, Job, Kind, Place, Point
 from wgsflow.sweep.policy import Settings, Sweep
 
 
-class SentSweep(Sweep):
+class OnDemandSweep(Sweep):
     """Its points reseed one another like any others."""
 
     def __init__(
