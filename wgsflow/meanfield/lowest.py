@@ -29,7 +29,7 @@ class ProductState(NamedTuple):
 
 def mean_field(model: Model, coefficients: Reals, lattice: Lattice, cell: Cell) -> ProductState:
     """The lowest product state that repeats with the cell. It does not depend on a user's seed."""
-    softest, *harder = scales_of(model, lattice).ladder(coefficients)
+    softest, *harder = scales_of(model, lattice).penalty_sequence(coefficients)
     found = _lowest_in_cell(model, softest, lattice, cell)
     for row in harder:
         found = ProductState(*product_energy(model, lattice, cell)[0].relax(row, found.vectors))

@@ -16,7 +16,7 @@ from wgsflow.support.arrays import Reals
 
 _WIDE_GAP = 3e3  # between successive magnitudes, which a descent no longer bridges
 _SOFT_GAP = 300.0
-_RUNG = 100.0
+_PENALTY_GROWTH = 100.0
 _LOST = 1e-15  # of the largest magnitude: round-off, such as cos(pi / 2)
 _ROUND_OFF = 1e-6  # of `gross`, in units: the tightest tolerances then meet the last digit
 
@@ -84,12 +84,12 @@ class Scales:
         np.put_along_axis(factors, order[..., 1:], cuts.cumprod(axis=-1), axis=-1)
         return rows * factors
 
-    def ladder(self, row: Reals) -> list[Reals]:
+    def penalty_sequence(self, row: Reals) -> list[Reals]:
         """Ever harder Hamiltonians, up to this one. Each one's minimum is close to the next's."""
-        rungs = [self.softened(row)]
-        while not np.array_equal(rungs[-1], row):
-            rungs.append(self.softened(row, _SOFT_GAP * _RUNG ** len(rungs)))
-        return rungs
+        found = [self.softened(row)]
+        while not np.array_equal(found[-1], row):
+            found.append(self.softened(row, _SOFT_GAP * _PENALTY_GROWTH ** len(found)))
+        return found
 
 
 @functools.lru_cache(maxsize=8)

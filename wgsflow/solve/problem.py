@@ -13,7 +13,7 @@ from wgsflow.meanfield.clusters import Cluster, cluster_states
 from wgsflow.meanfield.lowest import ProductState, mean_field
 from wgsflow.models.models import Model
 from wgsflow.models.scales import Scales, scales_of
-from wgsflow.solve.excitations import Excitations
+from wgsflow.solve.orbitals import StartingOrbitals
 from wgsflow.solve.progress import Progress
 from wgsflow.support.arrays import Reals
 
@@ -80,8 +80,8 @@ class Problem:
         return cluster_states(self.layout, model, self.coefficients, product, self.scale)
 
     @cached_property
-    def excitations(self) -> Excitations:
-        return Excitations(self.layout, self.scales.centred, self.coefficients)
+    def starting_orbitals(self) -> StartingOrbitals:
+        return StartingOrbitals(self.layout, self.scales.centred, self.coefficients)
 
     @cached_property
     def _objective(self) -> Objective:

@@ -44,11 +44,11 @@ def is_small(layout: Layout) -> bool:
 def search(problem: Problem, effort: Effort, rule: StartRule, rng: Generator) -> Minimum:
     """Minimise from scratch."""
     target = problem.ansatz
-    ladder = stages(target, problem.model.plain) if rule == "mean_field" else growth_in_m(target)
+    sequence = stages(target, problem.model.plain) if rule == "mean_field" else growth_in_m(target)
     first_start = mean_field_start if rule == "mean_field" else random_start
-    stage = problem.within(ladder[0])
+    stage = problem.within(sequence[0])
     survivors = multistart(stage, (first_start(stage, rng) for _ in range(effort.starts)), effort)
-    x = _climb(stage, survivors, ladder[1:], effort, rng, rule)
+    x = _climb(stage, survivors, sequence[1:], effort, rng, rule)
     return _long_run(problem, at(problem, x), effort)
 
 
@@ -62,14 +62,14 @@ def carry_over(
     layout = layout_of(source)
     used = 1 if layout.m == 1 else int((np.abs(layout.unpack(x).weights) > _NO_WEIGHT).sum())
     used = used if keeps_its_form(layout, problem.layout) else 1
-    ladder = growth_in_m(problem.ansatz)[min(used, problem.layout.m) - 1 :]
-    stage = problem.within(ladder[0])
+    sequence = growth_in_m(problem.ansatz)[min(used, problem.layout.m) - 1 :]
+    stage = problem.within(sequence[0])
     starts = [carried_start(stage, x, layout, rng)]
     if shake or stage.layout.cells > layout.cells:
         starts.append(shaken(starts[0], rng, 0.01))
-    if len(starts) == len(ladder) == 1:
+    if len(starts) == len(sequence) == 1:
         return starts[0]
-    return _climb(stage, multistart(stage, iter(starts), effort), ladder[1:], effort, rng)
+    return _climb(stage, multistart(stage, iter(starts), effort), sequence[1:], effort, rng)
 
 
 def best_so_far(problem: Problem, or_mean_field: bool) -> Minimum:
@@ -111,25 +111,25 @@ def by_penalty_continuation(
     The valleys of a huge penalty are too narrow to move along.
     """
     direct = solve(problem)
-    softest, *harder = problem.scales.ladder(problem.coefficients)
+    softest, *harder = problem.scales.penalty_sequence(problem.coefficients)
     if not harder:
         return direct
     best = solve(replace(problem, coefficients=softest))
     for row in harder:
-        rung = replace(problem, coefficients=row)
-        best = descend(rung, at(rung, best.x), effort.rounds, effort.tolerance)
+        harder_problem = replace(problem, coefficients=row)
+        best = descend(harder_problem, at(harder_problem, best.x), effort.rounds, effort.tolerance)
     return min(direct, best, key=lambda found: found.energy)
 
 
 def _climb(
     stage: Problem,
     survivors: list[Minimum],
-    ladder: list[Ansatz],
+    sequence: list[Ansatz],
     effort: Effort,
     rng: Generator,
     rule: StartRule = "mean_field",
 ) -> Reals:
-    for ansatz in ladder:
+    for ansatz in sequence:
         narrow, stage = stage, stage.within(ansatz)
         carried = [transfer(best.x, narrow.layout, stage.layout) for best in survivors]
         survivors = multistart(stage, _widened(narrow, stage, carried, effort, rng), effort)

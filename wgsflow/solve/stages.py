@@ -1,4 +1,4 @@
-"""The ladder of ever wider ansätze by which a search reaches the one that was asked for."""
+"""The sequence of ever wider ansätze by which a search reaches the one that was asked for."""
 
 from dataclasses import replace
 
@@ -14,19 +14,19 @@ def stages(target: Ansatz, plain: bool) -> list[Ansatz]:
     rule = "symmetry" if target.phases == "pair" else target.phases
     base = replace(target, cell=target.symmetric_cell, phase_cell=None, phases=rule)
     single = replace(base, superpositions=1)
-    ladder = [
+    sequence = [
         replace(single, cutoff=c) for c in (1, 2) if target.cutoff is None or c < target.cutoff
     ]
     if base.cell == "full" and plain and not target.tiling and target.lattice.kind != "graph":
         # Without translation symmetry every site costs; the bulk's best basin is a cheap start.
         shape = tuple(side if side <= 2 else 6 for side in target.lattice.shape)
         bulk = replace(target.lattice, shape=shape, periodic=(True,) * len(shape))
-        ladder.insert(0, replace(single, lattice=bulk, cell="sublattice", cutoff=1))
-    ladder += [*growth_in_m(base), target]
-    following = [layout_of(stage).size for stage in ladder[1:]] + [None]
-    return [s for s, size in zip(ladder, following, strict=True) if layout_of(s).size != size]
+        sequence.insert(0, replace(single, lattice=bulk, cell="sublattice", cutoff=1))
+    sequence += [*growth_in_m(base), target]
+    following = [layout_of(stage).size for stage in sequence[1:]] + [None]
+    return [s for s, size in zip(sequence, following, strict=True) if layout_of(s).size != size]
 
 
 def growth_in_m(target: Ansatz) -> list[Ansatz]:
-    """The paper's ladder: one superposition after another."""
+    """The paper's stages: one superposition after another."""
     return [replace(target, superpositions=m + 1) for m in range(target.superpositions)]

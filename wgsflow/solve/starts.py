@@ -33,7 +33,7 @@ def product_start(
     layout = problem.layout
     n, count = layout.n, 1 if alike else layout.cells
     if layout.ansatz.kept:
-        orbitals = problem.excitations.orbitals(vectors, rng)
+        orbitals = problem.starting_orbitals.orbitals(vectors, rng)
         return _orbital_start(problem, orbitals, rng, phase)
     d = normalised(complex_noise(rng, count, n))
     unitaries = _frames(vectors, rng, count) @ _frames(d, rng, count).conj().transpose(0, 2, 1)
@@ -52,7 +52,7 @@ def carried_start(problem: Problem, x: Reals, source: Layout, rng: Generator) ->
 
 
 def _orbital_start(problem: Problem, orbitals: Complexes, rng: Generator, phase: float) -> Reals:
-    aligned = problem.excitations.aligned(orbitals, rng)
+    aligned = problem.starting_orbitals.aligned(orbitals, rng)
     return from_orbitals(problem.layout, aligned, _nearest_phases(problem.layout, rng, phase))
 
 

@@ -130,11 +130,11 @@ def _carry_out(context: Context, order: Order) -> Outcome:
 def _slice(problem: Problem, context: Context, order: Order) -> Outcome:
     to_beat = order.to_beat - problem.constant
 
-    def solve(rung: Problem) -> Minimum:
+    def solve(variant: Problem) -> Minimum:
         """A softer Hamiltonian's energies compare with no others."""
         goal = order.target.energy if order.target else np.inf if order.whole_run else order.to_beat
         return _minimise(
-            rung, context, order, goal - problem.constant if rung is problem else np.inf
+            variant, context, order, goal - problem.constant if variant is problem else np.inf
         )
 
     try:

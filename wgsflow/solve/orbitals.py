@@ -1,4 +1,4 @@
-"""Which states of a node to keep at first, and in what basis."""
+"""The orbitals of a start: which states of a node to keep at first, and in what basis."""
 
 import numpy as np
 from numpy.random import Generator
@@ -15,7 +15,7 @@ _FURTHER = 0.1  # the weight of a state that takes one operator more
 _SWEEPS = 20
 
 
-class Excitations:
+class StartingOrbitals:
     """Orbitals are (cells, D, n): a node's state, and then its excitations."""
 
     def __init__(self, layout: Layout, model: Model, row: Reals) -> None:
