@@ -10,7 +10,7 @@ import wgsflow
 from tests.helpers import tables
 from tests.plotting.drawn import drawn
 from wgsflow.api.scan import plan_of
-from wgsflow.boundaries.block_series import Ladder
+from wgsflow.boundaries.block_series import BlockSeries
 from wgsflow.boundaries.sharpening import extrapolated
 from wgsflow.candidates.choice import own_ansatz
 from wgsflow.store import rivals, snapshot
@@ -25,7 +25,7 @@ def ising(sharpen, kind="square", **parameters):
     return tables("infinite", parameters, kind=kind, search=search, cell="sublattice")
 
 
-def stored_rungs(store):
+def stored_blocks(store):
     return [snapshot.read(rivals.folder(store, number)).rows for number in rivals.numbers(store)]
 
 
@@ -58,7 +58,7 @@ def test_an_open_object_does_not_see_later_sharpening(stores, tmp_path):
 
 
 def test_blocks_are_solved_only_near_the_boundary(stores):
-    places = [rows["B"] for rows in stored_rungs(stores[1])]
+    places = [rows["B"] for rows in stored_blocks(stores[1])]
     assert len(places) == 2
     assert all(4 <= len(each) <= 10 and (np.abs(each - 3) < 0.3).all() for each in places)
 
@@ -69,9 +69,9 @@ def test_it_resumes_and_then_has_nothing_to_redo(run, stores, tmp_path):
         run(ising(True), time_limit=1e-9).boundaries()
     run(ising(True), time_limit=1)
     assert run(ising(True)).boundaries().estimate == pytest.approx(MONTE_CARLO, rel=0.02)
-    done = [rows.tobytes() for rows in stored_rungs(store)]
+    done = [rows.tobytes() for rows in stored_blocks(store)]
     run(ising(True))
-    assert [rows.tobytes() for rows in stored_rungs(store)] == done
+    assert [rows.tobytes() for rows in stored_blocks(store)] == done
 
 
 def test_it_survives_a_merge_a_wider_ansatz_and_being_switched_off(run, stores, tmp_path):
@@ -99,26 +99,26 @@ def test_a_chain_s_steep_onset_is_sharpened(run):
 @pytest.mark.parametrize(
     ("block", "sizes"), [(1, [1, 2, 4]), (3, [1, 3]), (4, [2, 4]), (8, [2, 4])]
 )
-def test_winners_of_any_size_have_a_ladder(block, sizes):
+def test_winners_of_any_size_have_a_series(block, sizes):
     plan = plan_of(
         wgsflow.Scan(**tables("infinite", {"B": 1, "gamma": 1}, kind="chain", block=block))
     )
-    rungs = Ladder(plan, own_ansatz(plan)).between(
+    members = BlockSeries(plan, own_ansatz(plan)).between(
         [own_ansatz(plan)] * 2, plan.coefficients(plan.grid.points)[0]
     )
-    assert [rung.share for rung in rungs] == pytest.approx([1 - 1 / size for size in sizes])
+    assert [member.share for member in members] == pytest.approx([1 - 1 / size for size in sizes])
 
 
 def test_an_exact_boundary_costs_nothing(run, tmp_path):
     scan = ising(True) | {"model": {"name": "xxz"}, "parameters": {"delta": 1, "B": [6, 7, 9, 10]}}
     assert run(scan).boundaries().estimate == pytest.approx(8, rel=1e-3)
-    assert not stored_rungs(tmp_path / "s.zarr")
+    assert not stored_blocks(tmp_path / "s.zarr")
 
 
-def test_rungs_that_disagree_widen_the_interval():
+def test_block_sizes_that_disagree_widen_the_interval():
     shares = np.array([0, 0.25, 0.5])
     estimate, agreeing = extrapolated(shares, 3 - shares)
     assert estimate == pytest.approx(2)
     estimate, doubt = extrapolated(shares, 3 - shares + [0, 0.1, 0])
     assert doubt > agreeing
-    assert estimate - doubt < 1.8 < 2.4 < estimate + doubt  # what either two rungs say
+    assert estimate - doubt < 1.8 < 2.4 < estimate + doubt  # what either two sizes say

@@ -8,6 +8,9 @@ from wgsflow.ansatz.ansatz import Ansatz, PhaseRule
 from wgsflow.geometry.lattice import Cell, cell_name
 from wgsflow.geometry.tiling import Tiling
 
+_STORED_KEYS = {"for_extrapolation": "rung"}  # part of the store's format
+_FIELDS = {key: field for field, key in _STORED_KEYS.items()}
+
 
 class Rival(NamedTuple):
     """The keys of [ansatz] in which it differs."""
@@ -18,15 +21,19 @@ class Rival(NamedTuple):
     cutoff: int | None = None
     block: Tiling | Literal[1] | None = None  # with it, `kept` and `cutoff` are not inherited
     kept: int | None = None
-    rung: Literal[True] | None = None  # it only serves to extrapolate, and takes no point
+    for_extrapolation: Literal[True] | None = None  # then it takes no point
 
     @classmethod
     def from_keys(cls, keys: Mapping[str, Any]) -> "Rival":
         cell, block = keys.get("cell"), keys.get("block")
-        return cls(**keys)._replace(
+        fields = {_FIELDS.get(key, key): value for key, value in keys.items()}
+        return cls(**fields)._replace(
             cell=tuple(cell) if isinstance(cell, list) else cell,
             block=Tiling.of(*block) if isinstance(block, list) else block,
         )
+
+    def to_keys(self) -> dict[str, Any]:
+        return {_STORED_KEYS.get(field, field): value for field, value in self.given.items()}
 
     @classmethod
     def standing_for(cls, ansatz: Ansatz) -> "Rival":
@@ -40,7 +47,11 @@ class Rival(NamedTuple):
     def beside(self, own: Ansatz) -> Ansatz:
         if self.cell not in (None, own.cell):
             own = replace(own, phase_cell=own.symmetric_cell if self.cell == "full" else None)
-        keys = {key: value for key, value in self.given.items() if key not in ("block", "rung")}
+        keys = {
+            key: value
+            for key, value in self.given.items()
+            if key not in ("block", "for_extrapolation")
+        }
         ansatz = replace(own, **keys)
         if self.block is None:
             return ansatz.with_blocks(own.tiling, ansatz.kept, ansatz.cutoff)

@@ -1,4 +1,4 @@
-"""The ladder of ever larger blocks in which a boundary is found again, to extrapolate it."""
+"""The series of ever larger blocks in which a boundary is found again, to extrapolate it."""
 
 import functools
 from collections.abc import Sequence
@@ -21,38 +21,40 @@ _KEPT_OF_A_PAIR_OF_BOSONS = 10
 _MOST_PARAMETERS = 40_000
 
 
-class Rung(NamedTuple):
+class SeriesMember(NamedTuple):
     rival: Rival
     share: float  # of the bonds' squared strength that lies inside its blocks
 
 
-class Ladder:
+class BlockSeries:
     def __init__(self, plan: Plan, own: Ansatz) -> None:
         self._plan, self.own = plan, own
         self._tilings = functools.cache(self._automatic_tilings)
 
-    def between(self, sides: Sequence[Ansatz], row: Reals) -> list[Rung]:
+    def between(self, sides: Sequence[Ansatz], row: Reals) -> list[SeriesMember]:
         """For a boundary at these coefficients, and its two sides' winners; rising, or none."""
         lattice = self._plan.lattice
         cell = common_cell(lattice, *(side.cell for side in sides))
         winning = max(sides, key=lambda side: side.block)
 
-        def rung(size: int) -> Rung | None:
+        def member(size: int) -> SeriesMember | None:
             tilings = [winning.tiling] if size == winning.block else self._tilings(size)
             if not (tilings and self._keeps_enough(size)):
                 return None
             shares = [round(share_inside(self._plan, tiling, row), 9) for tiling in tilings]
             tiling = tilings[shares.index(max(shares))]
             whole = tiling.cell_for(lattice, cell) if tiling else cell
-            rival = Rival(whole, 1, "symmetry", _CUTOFF, tiling or 1, self._kept(size), rung=True)
-            return Rung(rival, max(shares)) if _fits(rival.beside(self.own)) else None
+            rival = Rival(
+                whole, 1, "symmetry", _CUTOFF, tiling or 1, self._kept(size), for_extrapolation=True
+            )
+            return SeriesMember(rival, max(shares)) if _fits(rival.beside(self.own)) else None
 
         sizes = [winning.block * factor for factor in (1, 2, 4)]
-        rungs = [*filter(None, map(rung, sizes))]
+        members = [*filter(None, map(member, sizes))]
         for size in range(winning.block - 1, 0, -1):
-            if len(rungs) < 2 and not winning.block % size:
-                rungs = [*filter(None, [rung(size)]), *rungs]
-        rising = [r for k, r in enumerate(rungs) if all(r.share > q.share for q in rungs[:k])]
+            if len(members) < 2 and not winning.block % size:
+                members = [*filter(None, [member(size)]), *members]
+        rising = [r for k, r in enumerate(members) if all(r.share > q.share for q in members[:k])]
         return rising if len(rising) > 1 else []
 
     def _automatic_tilings(self, size: int) -> Sequence[Tiling | None]:

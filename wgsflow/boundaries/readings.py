@@ -1,4 +1,4 @@
-"""Where one rung has a boundary, from a few points on its line; and which point it needs next.
+"""Where one block size has a boundary, from a few points on its line; and the next point to solve.
 
 Both follow from the stored points alone, so that an interrupted scan goes on where it was.
 """
@@ -27,7 +27,7 @@ _CLOSER = 0.25
 
 
 class Probe(NamedTuple):
-    """A point to solve in a rung."""
+    """A point to solve in these blocks."""
 
     place: Place
     donor: Point
@@ -49,32 +49,32 @@ class Surroundings:
     high: float
     shift: float  # its distance from mean field's
 
-    def read(self, rung: Stretch, lead: float) -> Reading:
-        """`rung` has its points on this line. It may move the boundary by `lead` of the shift."""
-        near = [p for p in rung.points if self.low <= rung.value(p) <= self.high]
-        rung = replace(rung, points=near)
+    def read(self, blocks: Stretch, lead: float) -> Reading:
+        """From the blocks' points on this line. They may move it by `lead` of the shift."""
+        near = [p for p in blocks.points if self.low <= blocks.value(p) <= self.high]
+        blocks = replace(blocks, points=near)
         onset = self.crossing.onset if self.crossing.continuous else None
-        return (_Onset(self, rung, lead, *onset) if onset else _Jump(self, rung)).read()
+        return (_Onset(self, blocks, lead, *onset) if onset else _Jump(self, blocks)).read()
 
-    def probe(self, rung: Stretch, value: float, donor: Point, afresh: bool) -> list[Probe]:
-        """None if the rung has had its share of points, or has this one."""
+    def probe(self, blocks: Stretch, value: float, donor: Point, afresh: bool) -> list[Probe]:
+        """None if these blocks have had their share of points, or have this one."""
         margin = 1e-3 * (self.high - self.low)
         place = self.line.place(float(np.clip(value, self.low + margin, self.high - margin)))
-        known = any(point.place == place for point in rung.points)
-        if known or len(rung.points) >= _MOST_POINTS or not rung.space.has_a_value(place):
+        known = any(point.place == place for point in blocks.points)
+        if known or len(blocks.points) >= _MOST_POINTS or not blocks.space.has_a_value(place):
             return []
         return [Probe(place, donor, afresh)]
 
 
 @dataclass(frozen=True)
 class _Onset:
-    """The squared order is fitted over the same window in every rung, so that its bias cancels.
+    """The squared order is fitted over one window at every block size, so that its bias cancels.
 
     A *depth* is a distance from the winners' boundary, into the ordered side.
     """
 
     around: Surroundings
-    rung: Stretch
+    blocks: Stretch
     lead: float
     direction: int
     kind: Hashable
@@ -86,10 +86,10 @@ class _Onset:
         depths, orders = (np.array([*map(of, points)]) for of in (self._depth, self._order))
         if len(points) < 3 or (np.diff(orders) <= 0).any() or np.ptp(orders) < _WIDEST_GAP:
             return Reading()
-        if not _same_phase(self.rung.labels[points[-1].index], self._ordered_side):
+        if not _same_phase(self.blocks.labels[points[-1].index], self._ordered_side):
             return Reading()
         straight, bent = (self._value(np.polyfit(orders, depths, k)[-1]) for k in (1, 2))
-        return Reading(Estimate(bent, self.rung.span(straight, bent) / 4))
+        return Reading(Estimate(bent, self.blocks.span(straight, bent) / 4))
 
     def _wanted(self) -> list[Probe]:
         ordered = [p for p in self._points if self._order(p) >= _WINDOW[0]]
@@ -97,7 +97,7 @@ class _Onset:
         if not ordered:
             likely = _FIRST * slope + self.lead * self.around.shift
             depth = max([likely, *(2 * self._depth(point) for point in self._points)])
-            return self.around.probe(self.rung, self._value(depth), winner, afresh=True)
+            return self.around.probe(self.blocks, self._value(depth), winner, afresh=True)
         if (goal := self._goal()) is None:
             return []
         donor, *others = sorted(ordered, key=lambda point: abs(self._order(point) - goal))
@@ -111,7 +111,9 @@ class _Onset:
             depth = (before[-1] + first) / 2
         # A state from deep in the phase often leads to a poor minimum at its edge.
         afresh = depth < first and self._order(ordered[0]) > _HIGH_ENOUGH
-        return self.around.probe(self.rung, self._value(depth), winner if afresh else donor, afresh)
+        return self.around.probe(
+            self.blocks, self._value(depth), winner if afresh else donor, afresh
+        )
 
     def _goal(self) -> float | None:
         """The order that the window lacks."""
@@ -127,7 +129,7 @@ class _Onset:
 
     @cached_property
     def _points(self) -> list[Point]:
-        return self.rung.points[:: self.direction]
+        return self.blocks.points[:: self.direction]
 
     @cached_property
     def _window(self) -> list[Point]:
@@ -166,10 +168,10 @@ class _Onset:
         return self.around.crossing.above if self.direction > 0 else self.around.crossing.below
 
     def _order(self, point: Point) -> float:
-        return self.rung.labels[point.index].order.strengths.get(self.kind, 0.0) / self._top
+        return self.blocks.labels[point.index].order.strengths.get(self.kind, 0.0) / self._top
 
     def _depth(self, point: Point) -> float:
-        return self.direction * (self.rung.value(point) - self.around.crossing.position)
+        return self.direction * (self.blocks.value(point) - self.around.crossing.position)
 
     def _value(self, depth: float) -> float:
         return float(self.around.crossing.position + self.direction * depth)
@@ -180,32 +182,32 @@ class _Jump:
     """First a point in either phase, then one closer to where their energies cross."""
 
     around: Surroundings
-    rung: Stretch
+    blocks: Stretch
 
     def read(self) -> Reading:
-        rung, crossing = self.rung, self.around.crossing
+        blocks, crossing = self.blocks, self.around.crossing
         below, above = (
-            [point for point in rung.points if _same_phase(rung.labels[point.index], side)]
+            [point for point in blocks.points if _same_phase(blocks.labels[point.index], side)]
             for side in (crossing.below, crossing.above)
         )
         if not (below and above):
             sides = [side for side, own in enumerate((below, above)) if not own]
             return Reading(None, tuple(probe for side in sides for probe in self._further(side)))
-        if rung.points.index(above[0]) != rung.points.index(below[-1]) + 1:
+        if blocks.points.index(above[0]) != blocks.points.index(below[-1]) + 1:
             return Reading()  # they alternate, or another phase lies between
-        found = energies_cross(rung, below[::-1], above)
+        found = energies_cross(blocks, below[::-1], above)
         wanted: list[Probe] = []
         for run in (below[::-1], above):
-            way = rung.value(run[0]) - found.position
+            way = blocks.value(run[0]) - found.position
             if abs(way) > 2 * _CLOSER * self._reach or (len(run) < 2 and way):
-                wanted += self.around.probe(rung, found.position + _CLOSER * way, run[0], False)
+                wanted += self.around.probe(blocks, found.position + _CLOSER * way, run[0], False)
         return Reading(None, (*wanted,)) if wanted else Reading(found)
 
     def _further(self, side: int) -> list[Probe]:
         crossing, direction = self.around.crossing, 2 * side - 1
-        tried = [direction * (self.rung.value(p) - crossing.position) for p in self.rung.points]
+        tried = [direction * (self.blocks.value(p) - crossing.position) for p in self.blocks.points]
         value = crossing.position + direction * max([self._reach, *(2 * each for each in tried)])
-        return self.around.probe(self.rung, value, crossing.ends[side], afresh=True)
+        return self.around.probe(self.blocks, value, crossing.ends[side], afresh=True)
 
     @cached_property
     def _reach(self) -> float:

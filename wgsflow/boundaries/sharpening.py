@@ -12,7 +12,7 @@ from wgsflow.ansatz.ansatz import Ansatz
 from wgsflow.ansatz.layout import layout_of
 from wgsflow.ansatz.operation_count import operations
 from wgsflow.ansatz.rival import Rival
-from wgsflow.boundaries.block_series import Ladder, Rung
+from wgsflow.boundaries.block_series import BlockSeries, SeriesMember
 from wgsflow.boundaries.labelled_line import Stretch
 from wgsflow.boundaries.phase_map import PhaseMap
 from wgsflow.boundaries.readings import Probe, Reading, Surroundings
@@ -24,8 +24,8 @@ from wgsflow.sweep.points import Place, Point
 LIKELY_SHARE, LARGEST_SHARE = 1 / 3, 0.9
 # Half the interval is this share of the way extrapolated, and at least that of mean field's error.
 _OF_THE_WAY, _OF_THE_SHIFT = 0.5, 0.1
-# For third rungs, by effort: the operations of one step at every boundary. At normal effort that
-# is two boundaries in plaquettes of the square lattice.
+# For a third block size, by effort: the operations of one step at every boundary. At normal
+# effort that is two boundaries in plaquettes of the square lattice.
 _BUDGETS = {"quick": 0, "normal": 3_200_000, "thorough": 320_000_000}
 
 
@@ -36,29 +36,31 @@ class Forecast(NamedTuple):
 
 
 class Sharpening:
-    def __init__(self, chart: PhaseMap, ladder: Ladder, rungs: Mapping[Rival, PhaseMap]) -> None:
-        self._chart, self._ladder, self._rungs = chart, ladder, rungs
+    def __init__(
+        self, chart: PhaseMap, series: BlockSeries, maps: Mapping[Rival, PhaseMap]
+    ) -> None:
+        self._chart, self._series, self._maps = chart, series, maps
         self._lines = functools.cache(self._lines_of)
 
     def probes(self, boundaries: Sequence[Surroundings]) -> Iterator[tuple[Rival, Probe]]:
-        """The next points of every rung that is not done."""
-        ladders = [*map(self._ladder_at, boundaries)]
-        third = [self._ansatz(rungs[2]) for rungs in ladders if len(rungs) > 2]
+        """The next points of every block size that is not done."""
+        all_members = [*map(self._members_at, boundaries)]
+        third = [self._ansatz(members[2]) for members in all_members if len(members) > 2]
         budget = _BUDGETS[self._chart.plan.file.search.effort]
         count = 3 if sum(operations(layout_of(ansatz)) for ansatz in third) <= budget else 2
-        for around, rungs in zip(boundaries, ladders, strict=True):
-            for rung in rungs[:count]:
-                yield from ((rung.rival, probe) for probe in self._read(around, rung).wanted)
+        for around, members in zip(boundaries, all_members, strict=True):
+            for member in members[:count]:
+                yield from ((member.rival, probe) for probe in self._read(around, member).wanted)
 
     def forecast(self, around: Surroundings, guess: float = math.nan) -> Forecast | None:
-        """None unless two rungs have the boundary. Without a third, they may be as far off as
+        """None unless two block sizes have the boundary. Without a third, they may be as far off as
         the `guess` of the rule of thumb says."""
-        if not self._rungs:
+        if not self._maps:
             return None
         readings = [
-            (rung.share, *found)
-            for rung in self._ladder_at(around)
-            if (found := self._read(around, rung).found)
+            (member.share, *found)
+            for member in self._members_at(around)
+            if (found := self._read(around, member).found)
         ]
         if len(readings) < 2:
             return None
@@ -78,23 +80,23 @@ class Sharpening:
         blur = errors.max()
         return Forecast(float(estimate), line.at_steps(low - blur), line.at_steps(high + blur))
 
-    def _ladder_at(self, around: Surroundings) -> list[Rung]:
+    def _members_at(self, around: Surroundings) -> list[SeriesMember]:
         sides = [*map(self._chart.surveyor.ansatz_of, around.crossing.ends)]
         row = around.line.coefficients(np.array([around.crossing.position]))[0]
-        return self._ladder.between(sides, row)
+        return self._series.between(sides, row)
 
-    def _ansatz(self, rung: Rung) -> Ansatz:
-        return rung.rival.beside(self._ladder.own)
+    def _ansatz(self, member: SeriesMember) -> Ansatz:
+        return member.rival.beside(self._series.own)
 
-    def _read(self, around: Surroundings, rung: Rung) -> Reading:
-        line, chart = around.line, self._rungs.get(rung.rival)
-        points = self._lines(rung.rival, line.axis)[self._across(line.points[0], line.axis)]
+    def _read(self, around: Surroundings, member: SeriesMember) -> Reading:
+        line, chart = around.line, self._maps.get(member.rival)
+        points = self._lines(member.rival, line.axis)[self._across(line.points[0], line.axis)]
         stretch = Stretch(line.space, line.axis, points, chart.labels if chart else {})
-        return around.read(stretch, LIKELY_SHARE * rung.share)
+        return around.read(stretch, LIKELY_SHARE * member.share)
 
     def _lines_of(self, rival: Rival, axis: int) -> dict[Place, list[Point]]:
         lines = defaultdict(list)
-        points = self._rungs[rival].points if rival in self._rungs else []
+        points = self._maps[rival].points if rival in self._maps else []
         for point in sorted(points, key=lambda point: point.place[axis]):
             lines[self._across(point, axis)].append(point)
         return lines
@@ -104,9 +106,9 @@ class Sharpening:
 
 
 def extrapolated(shares: Reals, positions: Reals) -> tuple[float, float]:
-    """The line through the rungs at a share of 1, and half an interval around it.
+    """The line through the positions at a share of 1, and half an interval around it.
 
-    With three rungs, that holds what each two neighbouring ones say.
+    With three sizes, that holds what each two neighbouring ones say.
     """
     estimate = float(np.polyval(np.polyfit(shares, positions, 1), 1))
     by_twos = positions[1:] + (1 - shares[1:]) * np.diff(positions) / np.diff(shares)

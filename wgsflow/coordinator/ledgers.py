@@ -37,4 +37,8 @@ class Ledgers:
         busy = [ledger.table.rival for ledger in self if ledger.sweep.is_busy]
         if self.own.sweep.is_busy or not busy:
             return ""
-        return "sharpening boundaries" if all(rival.rung for rival in busy) else "trying rivals"
+        return (
+            "sharpening boundaries"
+            if all(rival.for_extrapolation for rival in busy)
+            else "trying rivals"
+        )

@@ -31,7 +31,7 @@ class RivalSweeps:
         self._plan, self._tables = ledgers.own.plan, ledgers.own.table.tables
         self._sweeps: dict[int, RivalSweep] = {}
         for table in self._tables.rivals:
-            if not table.rival.rung:
+            if not table.rival.for_extrapolation:
                 self._begin(table)
 
     def offer_imports(self) -> None:

@@ -58,7 +58,7 @@ class Schedule:
         ledger = self.ledgers[job.rival]
         if not job.rival:
             return ledger.order(job)
-        sweeps = self._sharpener if ledger.table.rival.rung else self._rivals
+        sweeps = self._sharpener if ledger.table.rival.for_extrapolation else self._rivals
         return ledger.order(job, partial(sweeps.completed, job))
 
     def enter(self, job: Job, outcome: Outcome) -> None:

@@ -1,10 +1,10 @@
-"""The ledgers of the rungs, which go to the points that sharpening asks for."""
+"""The sweeps and ledgers of the block series, which go to the points that sharpening asks for."""
 
 import math
 
 from wgsflow.ansatz.layout import Layout, layout_of
 from wgsflow.ansatz.rival import Rival
-from wgsflow.boundaries.block_series import Ladder
+from wgsflow.boundaries.block_series import BlockSeries
 from wgsflow.boundaries.diagram import Diagram
 from wgsflow.boundaries.phase_map import PhaseMap
 from wgsflow.boundaries.sharpening import Sharpening
@@ -23,12 +23,12 @@ class Sharpener:
     def __init__(self, ledgers: Ledgers, surveyor: Surveyor) -> None:
         plan, tables = ledgers.own.plan, ledgers.own.table.tables
         self._plan, self._tables, self._ledgers, self._surveyor = plan, tables, ledgers, surveyor
-        self._ladder = Ladder(plan, tables.own.ansatz)
-        self._rungs: dict[Rival, tuple[OnDemandSweep, Surveyor]] = {}
+        self._series = BlockSeries(plan, tables.own.ansatz)
+        self._sweeps: dict[Rival, tuple[OnDemandSweep, Surveyor]] = {}
         self._donors: dict[Place, Point] = {}  # among the winners, for a search afresh
         self._diagram: Diagram | None = None
         for table in tables.rivals:
-            if table.rival.rung:
+            if table.rival.for_extrapolation:
                 self._begin(table)
 
     def diagram(self, chart: PhaseMap) -> Diagram:
@@ -37,21 +37,21 @@ class Sharpener:
             self._diagram = Diagram(chart)
         charts = {
             rival: PhaseMap(surveyor, [point for point in sweep.points if point.solved])
-            for rival, (sweep, surveyor) in self._rungs.items()
+            for rival, (sweep, surveyor) in self._sweeps.items()
         }
-        self._diagram.sharpening = Sharpening(chart, self._ladder, charts)
+        self._diagram.sharpening = Sharpening(chart, self._series, charts)
         return self._diagram
 
     def offer_jobs(self, chart: PhaseMap) -> None:
         diagram = self.diagram(chart)
         assert diagram.sharpening
         for rival, (place, donor, afresh) in [*diagram.sharpening.probes(diagram.to_sharpen)]:
-            if rival not in self._rungs:
+            if rival not in self._sweeps:
                 self._begin(self._tables.table_of(rival))
             if afresh:
                 self._donors[place] = donor
             job = Job(Kind.SHORT_SEARCH, place) if afresh else extension(donor, place)
-            self._rungs[rival][0].offer_if_new(job)
+            self._sweeps[rival][0].offer_if_new(job)
 
     def completed(self, job: Job, order: Order) -> Order:
         if job.kind != Kind.SHORT_SEARCH:
@@ -72,7 +72,7 @@ class Sharpener:
         def state_of(point: Point) -> tuple[Layout, Reals]:
             return layout_of(table.ansatz), table.writer.states[point.index]
 
-        self._rungs[table.rival] = sweep, self._surveyor.of_other_states(state_of)
+        self._sweeps[table.rival] = sweep, self._surveyor.of_other_states(state_of)
 
 
 def _energies(chart: PhaseMap) -> list[float]:

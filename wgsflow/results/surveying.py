@@ -1,9 +1,9 @@
-"""A store's diagram: its winners labelled, with the rungs that sharpen its boundaries."""
+"""A store's diagram: its winners labelled, with the blocks that sharpen its boundaries."""
 
 from collections.abc import Mapping
 
 from wgsflow.ansatz.layout import Layout, layout_of
-from wgsflow.boundaries.block_series import Ladder
+from wgsflow.boundaries.block_series import BlockSeries
 from wgsflow.boundaries.diagram import Diagram
 from wgsflow.boundaries.phase_map import PhaseMap
 from wgsflow.boundaries.sharpening import Sharpening
@@ -17,8 +17,8 @@ def diagram_of(store: StoreSnapshot, states: Mapping[int, tuple[Layout, Reals]])
     plan, own = store.plan, store.root.ansatz
     surveyor = Surveyor(plan, own.symmetric_cell, lambda point: states[point.index])
     chart = PhaseMap(surveyor, solved_points(plan, store.root.rows))
-    rungs = {table.rival: _chart(table, surveyor) for table in store.for_extrapolation()}
-    return Diagram(chart, Sharpening(chart, Ladder(plan, own), rungs))
+    maps = {table.rival: _chart(table, surveyor) for table in store.for_extrapolation()}
+    return Diagram(chart, Sharpening(chart, BlockSeries(plan, own), maps))
 
 
 def _chart(table: TableSnapshot, surveyor: Surveyor) -> PhaseMap:

@@ -102,7 +102,7 @@ def _take_lower(table: Table, source: snapshot.Snapshot) -> None:
         row["origin"], row["donor"], row["_tried_donor"], row["_jobs"] = "merged", -1, -1, 1
         row["_lineage"] += first_lineage
         row["_revision"] = ours["_revision"]
-        if table.number and not table.rival.rung:  # the root has counted them already
+        if table.number and not table.rival.for_extrapolation:  # the root has counted them already
             row["evaluations"] = ours["evaluations"]
         if theirs != ansatz:
             mark_widened(row)

@@ -103,9 +103,11 @@ class StoreSnapshot:
     def for_extrapolation(self) -> Iterator[TableSnapshot]:
         """The tables of blocks that sharpen the boundaries."""
         for number in self._unreadable:
-            if rival_of(snapshot.read_attributes(rivals.folder(self._store, number))).rung:
+            if rival_of(
+                snapshot.read_attributes(rivals.folder(self._store, number))
+            ).for_extrapolation:
                 raise self._damaged()
-        return (table for table in self._rivals.values() if table.rival.rung)
+        return (table for table in self._rivals.values() if table.rival.for_extrapolation)
 
     @cached_property
     def _numbers(self) -> Indices:

@@ -55,7 +55,7 @@ class Table:
             return
         spent, own = row["evaluations"] - self.writer.row(point)["evaluations"], self.tables.own
         self.writer.put(point, row, state)
-        if place in own.points and not self.rival.rung:
+        if place in own.points and not self.rival.for_extrapolation:
             whole = own.row(own.points[place])
             whole["evaluations"] += spent
             own.put(own.points[place], whole)
@@ -111,7 +111,9 @@ class Table:
         entries = {
             table.number: (table, table.writer.rows[table.points[place]])
             for table in self.tables.rivals
-            if place in table.points and np.isfinite(own["energy"]) and not table.rival.rung
+            if place in table.points
+            and np.isfinite(own["energy"])
+            and not table.rival.for_extrapolation
         }
         number = int(stored["_rival"]) if stored["_rival"] in entries else 0
         lowest = entries[number][1]["energy"] if number else np.inf
@@ -170,7 +172,7 @@ class Tables:
         )
         self.root.lease.check()
         rivals.make_room(self.root.path)
-        attributes = to_attributes(plan, ansatz) | {"rival": json.dumps(rival.given)}
+        attributes = to_attributes(plan, ansatz) | {"rival": json.dumps(rival.to_keys())}
         create(path, schema_for(plan, ansatz), attributes)
         self.rivals.append(Table(self, number, Writer(path, self.root.lease)))
         return self.rivals[-1]
