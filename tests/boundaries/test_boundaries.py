@@ -15,7 +15,7 @@ from tests.store.archives import ARCHIVES, unpacked
 from wgsflow import InputError
 from wgsflow.ansatz.densities import Densities
 from wgsflow.boundaries.phase_map import PhaseMap
-from wgsflow.phases.labelled_points import Surveyor
+from wgsflow.phases.labelled_points import Classifier
 from wgsflow.results.results import diagram_behind
 from wgsflow.results.status import status_of
 from wgsflow.solve.problem import Problem
@@ -217,17 +217,19 @@ def test_a_state_that_is_degenerate_with_one_side_marks_the_boundary(run, sign):
     """At t = -1 every tilt of the spins is a ground state."""
     terms = ((1, "X[i] * X[j] + Y[i] * Y[j]"), (f"{sign} * t", "Z[i] * Z[j]"))
     scan = custom(HALF, "square", {"t": sorted(sign * t for t in (-1.5, -1, -0.5, 0))}, *terms)
-    chart = diagram_behind(run(scan | {"search": QUICK | {"refine": 0}})).chart
-    [tie] = [point for point in chart.points if point.place == (-sign,)]
-    states = {point: chart.surveyor.state_of(point) for point in chart.points}
+    phase_map = diagram_behind(run(scan | {"search": QUICK | {"refine": 0}})).phase_map
+    [tie] = [point for point in phase_map.points if point.place == (-sign,)]
+    states = {point: phase_map.classifier.state_of(point) for point in phase_map.points}
     layout = states[tie][0]
-    problem = Problem(chart.plan.model, tie.coefficients, layout.ansatz)
+    problem = Problem(phase_map.plan.model, tie.coefficients, layout.ansatz)
     for tilt in (0.1, 0.4, np.pi / 4):
         spins = np.array([[np.cos(tilt), side * np.sin(tilt)] for side in (1, -1)], complex)
         states[tie] = layout, product_start(problem, spins, np.random.default_rng(0), phase=0)
-        tie.terms = Densities(*states[tie]).term_values(chart.plan.model)
+        tie.terms = Densities(*states[tie]).term_values(phase_map.plan.model)
         assert tie.energy_of(tie) == pytest.approx(tie.energy)
-        tilted = PhaseMap(Surveyor(chart.plan, layout.ansatz.cell, states.get), chart.points)
+        tilted = PhaseMap(
+            Classifier(phase_map.plan, layout.ansatz.cell, states.get), phase_map.points
+        )
         assert [crossing.position for crossing in tilted.lines[0].crossings] == [-sign]
         assert tilted.names[tie.index] == "ferromagnet"
 

@@ -119,6 +119,6 @@ def test_block_sizes_that_disagree_widen_the_interval():
     shares = np.array([0, 0.25, 0.5])
     estimate, agreeing = extrapolated(shares, 3 - shares)
     assert estimate == pytest.approx(2)
-    estimate, doubt = extrapolated(shares, 3 - shares + [0, 0.1, 0])
-    assert doubt > agreeing
-    assert estimate - doubt < 1.8 < 2.4 < estimate + doubt  # what either two sizes say
+    estimate, uncertainty = extrapolated(shares, 3 - shares + [0, 0.1, 0])
+    assert uncertainty > agreeing
+    assert estimate - uncertainty < 1.8 < 2.4 < estimate + uncertainty  # what either two sizes say

@@ -64,7 +64,7 @@ class MadeUp(wgsflow.Results):
 
     @cached_property
     def _diagram(self):
-        return SimpleNamespace(chart=SimpleNamespace(names={}))
+        return SimpleNamespace(phase_map=SimpleNamespace(names={}))
 
     def without(self, *rows):
         self.points = self.points.drop_isel(point=np.array(rows, int))
@@ -117,8 +117,10 @@ class Painted(MadeUp):
             self.asked += some
             return [boundary for line in some for boundary in crossings[line]]
 
-        chart = SimpleNamespace(names=names, labels=labels)
-        return SimpleNamespace(chart=chart, crossings=crossings, boundaries_on=boundaries_on)
+        phase_map = SimpleNamespace(names=names, labels=labels)
+        return SimpleNamespace(
+            phase_map=phase_map, crossings=crossings, boundaries_on=boundaries_on
+        )
 
     def _boundaries(self, line, rng):
         axis, place = self._plan.space.axes[line.axis], line.points[0].place

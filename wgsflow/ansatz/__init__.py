@@ -1,1 +1,1 @@
-"""The variational states: their parameters, density matrices and energy, and how to widen them."""
+"""What is a variational state, and what are its density matrices and its energy?"""

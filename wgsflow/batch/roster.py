@@ -42,7 +42,7 @@ class Roster:
         self._retired = set(recorded) - {place.job for place in self._places}
         self._listing: dict[JobId, Listed] = dict.fromkeys(self._retired, Listed("", False))
         self._own: set[JobId] = set()  # submitted by this run, which a site may have renamed
-        self._doubtful: set[JobId] = set()  # they hold a place, but may be the user's own
+        self._unconfirmed: set[JobId] = set()  # they hold a place, but may be the user's own
         self._strangers: set[JobId] = set()  # the user's other jobs
         self._has_looked = False
         self._is_listed = False  # whether listings have ever shown one of these jobs
@@ -66,7 +66,7 @@ class Roster:
         listed, name = self._retired & self._listing.keys(), self._system.name_in(self._sample)
         return {
             job
-            for job in listed - self._doubtful
+            for job in listed - self._unconfirmed
             if self._listing[job].may_be(name) or job in self._own
         }
 
@@ -92,7 +92,7 @@ class Roster:
         for place in self._places:
             self._identify(place)
         ended = [place for place in self._places if self._has_ended(place, connected)]
-        jobs = {place.job for place in ended if place.job} - self._doubtful
+        jobs = {place.job for place in ended if place.job} - self._unconfirmed
         for job in jobs & self._listing.keys():
             self.last_error = self._system.why_waiting(job, self._listing[job]).reason
         self._system.cancel(jobs | self._leaving)
@@ -124,7 +124,7 @@ class Roster:
         places = list(self._places)
         for place in places:
             self._folder.ticket(place.ticket).unlink(missing_ok=True)
-        self._system.cancel({place.job for place in places if place.job} - self._doubtful)
+        self._system.cancel({place.job for place in places if place.job} - self._unconfirmed)
 
     def disband(self, stopped: Callable[[], bool]) -> None:
         """Cancel all, and see them gone. What is left stays on record for the next run."""
@@ -165,7 +165,7 @@ class Roster:
         place.job = next(iter(certain or [j for j in new if verdicts[j] is None]), None)
         # Another scan would merely replace a worker job that is cancelled by mistake.
         if place.job and not certain and self._system.name_in(script) != WORKER:
-            self._doubtful.add(place.job)
+            self._unconfirmed.add(place.job)
 
     def _has_ended(self, place: _Place, connected: Collection[str]) -> bool:
         now, marks = time.monotonic(), self._folder.marks(place.ticket)
@@ -192,6 +192,6 @@ class Roster:
         staying = [
             (place.job, place.ticket)
             for place in self._places
-            if place.job and place.job not in self._doubtful
+            if place.job and place.job not in self._unconfirmed
         ]
         self._folder.record_worker_jobs([*leaving, *staying])

@@ -1,4 +1,4 @@
-"""The boundaries of a chart, beside mean field's and with an interval for the true ones."""
+"""The boundaries of a phase map, beside mean field's and with an interval for the true ones."""
 
 import math
 from collections.abc import Collection, Iterator, Sequence
@@ -19,7 +19,7 @@ from wgsflow.geometry.lattice import Cell, Lattice
 from wgsflow.phases.order import MULTIPOLE, PRODUCT
 from wgsflow.sweep.axes import is_logarithmic
 from wgsflow.sweep.points import Place
-from wgsflow.symmetry.lattice_symmetry import setting_of
+from wgsflow.symmetry.lattice_symmetry import lattice_symmetry_of
 
 _BULK_SIDE = 6
 
@@ -40,11 +40,11 @@ class Boundary(NamedTuple):
 
 
 class Diagram:
-    def __init__(self, chart: PhaseMap, sharpening: Sharpening | None = None) -> None:
-        self.chart, self.plan, self.sharpening = chart, chart.plan, sharpening
+    def __init__(self, phase_map: PhaseMap, sharpening: Sharpening | None = None) -> None:
+        self.phase_map, self.plan, self.sharpening = phase_map, phase_map.plan, sharpening
         self.crossings = {
             line: found
-            for line in chart.lines
+            for line in phase_map.lines
             if (found := [*filter(line.is_complete, line.crossings)])
         }
 
@@ -69,9 +69,11 @@ class Diagram:
     def obstacle(self) -> str:
         """Why the boundaries of this scan are not those of a bulk, if they are not."""
         lattice = self.plan.lattice
-        if any(self.chart.surveyor.state_of(point)[0].m > 1 for point in self.chart.points):
+        if any(
+            self.phase_map.classifier.state_of(point)[0].m > 1 for point in self.phase_map.points
+        ):
             return "superpositions"
-        if not setting_of(self.plan.model, lattice).repeats:
+        if not lattice_symmetry_of(self.plan.model, lattice).repeats:
             return "uneven"
         small = (
             not lattice.infinite and min(side for side in lattice.shape if side > 1) < _BULK_SIDE
@@ -80,10 +82,10 @@ class Diagram:
 
     @cached_property
     def _mean_field(self) -> MeanField:
-        states = map(self.chart.surveyor.state_of, self.chart.points)
+        states = map(self.phase_map.classifier.state_of, self.phase_map.points)
         cells: set[Cell] = {layout.ansatz.symmetric_cell for layout, _ in states}
-        cells.add(self.chart.surveyor.cell)
-        return MeanField(self.plan, self.chart.surveyor.labeller, cells)
+        cells.add(self.phase_map.classifier.cell)
+        return MeanField(self.plan, self.phase_map.classifier.labeller, cells)
 
     def _settled_on(
         self, lines: Sequence[Line]
@@ -108,7 +110,7 @@ class Diagram:
             if rigid and (low <= classical.position <= high or beside):
                 # The first particle in a vacuum has nothing to be entangled with.
                 crossing = crossing._replace(position=classical.position, error=classical.error)
-            elif beside and nearer.order.mixing < PRODUCT:
+            elif beside and nearer.order.linear_entropy < PRODUCT:
                 # The atomic limit hides what its own phase gains, and so makes it too small.
                 crossing = crossing._replace(position=classical.position)
         return crossing
@@ -123,8 +125,8 @@ class Diagram:
             self.plan.grid.names[line.axis],
             crossing.position,
             crossing.error,
-            self.chart.text(crossing.below.name),
-            self.chart.text(crossing.above.name),
+            self.phase_map.text(crossing.below.name),
+            self.phase_map.text(crossing.above.name),
             crossing.continuous,
             classical.position if classical else math.nan,
             *(sharp or rough),
@@ -152,7 +154,7 @@ class Diagram:
 
     def _is_unreal(self, crossing: Crossing) -> bool:
         falsely_ordered = is_chain(self.plan.lattice) and any(
-            MULTIPOLE in side.order.broken and side.order.mixing > PRODUCT
+            MULTIPOLE in side.order.broken and side.order.linear_entropy > PRODUCT
             for side in (crossing.below, crossing.above)
         )
         return bool(self.obstacle) or falsely_ordered
@@ -182,7 +184,7 @@ class Diagram:
         return too_few and not any(map(line.is_rigid, crossing.ends))
 
     def _sides(self, crossing: Crossing) -> list[Ansatz]:
-        return [*map(self.chart.surveyor.ansatz_of, crossing.ends)]
+        return [*map(self.phase_map.classifier.ansatz_of, crossing.ends)]
 
 
 def _blur(crossing: Crossing) -> float:

@@ -33,7 +33,7 @@ class Stretch:
         A Mott state without hopping does only while no coupling changes.
         """
         order = self.labels[point.index].order
-        if order.mixing >= PRODUCT or order.locked is None:
+        if order.linear_entropy >= PRODUCT or order.locked is None:
             return False
         changes = np.ptp([each.coefficients for each in self.points], axis=0)
         return order.saturated or not self.space.coupling(changes[None])[0]

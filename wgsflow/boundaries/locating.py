@@ -87,7 +87,7 @@ class Onset:
         if not (gain > 0 and slope > 0):
             return vague
         distance = simple = 2 * gain / slope
-        doubt = simple / 4
+        uncertainty = simple / 4
         if second := _behind(line, [first, *rest], width):
             apart = abs(line.value(second) - self._near)
             curvature = (self._gain(second)[1] - slope) / apart
@@ -96,12 +96,14 @@ class Onset:
                 distance = float(
                     np.clip((2 * gain + cubic * distance**3) / slope, simple / 2, 2 * simple)
                 )
-            doubt = abs(distance - simple) / 2 + simple / 30
-        doubt += 2 * (relaxation / 5 + _BASINS * first.scale * (self._order.mixing > 0)) / slope
-        if _is_alone(line, self._other, width) or doubt > width / 3:
-            doubt = width / 3
+            uncertainty = abs(distance - simple) / 2 + simple / 30
+        uncertainty += (
+            2 * (relaxation / 5 + _BASINS * first.scale * (self._order.linear_entropy > 0)) / slope
+        )
+        if _is_alone(line, self._other, width) or uncertainty > width / 3:
+            uncertainty = width / 3
         step = np.copysign(min(distance, width), self._far - self._near)
-        error = max(doubt, (distance - width) / 2) * line.span(self._near, self._far) / width
+        error = max(uncertainty, (distance - width) / 2) * line.span(self._near, self._far) / width
         return Estimate(float(self._near + step), min(error, vague.error))
 
     def _gain(self, point: Point) -> tuple[float, float, float]:

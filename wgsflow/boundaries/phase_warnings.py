@@ -16,7 +16,7 @@ from wgsflow.phases.order import MULTIPOLE, PRODUCT
 from wgsflow.scan.limits import is_affordable
 from wgsflow.scan.messages import shown
 from wgsflow.sweep.points import Place
-from wgsflow.symmetry.lattice_symmetry import setting_of
+from wgsflow.symmetry.lattice_symmetry import lattice_symmetry_of
 
 _LINES_OF_A_BOUNDARY = 3
 _MOST_NAMED = 12
@@ -29,7 +29,7 @@ _OBSTACLES = {
 }
 
 
-def doubts(diagram: Diagram, competition: Competition) -> list[str]:
+def phase_warnings(diagram: Diagram, competition: Competition) -> list[str]:
     sample = diagram.boundaries_on(_some_lines(diagram))
     return [
         *_false_order(diagram),
@@ -44,14 +44,15 @@ def doubts(diagram: Diagram, competition: Competition) -> list[str]:
 
 
 def _false_order(diagram: Diagram) -> Iterator[str]:
-    chart = diagram.chart
+    phase_map = diagram.phase_map
     ordered = [
         point
-        for point in chart.points
-        if MULTIPOLE in (order := chart.labels[point.index].order).broken and order.mixing > PRODUCT
+        for point in phase_map.points
+        if MULTIPOLE in (order := phase_map.labels[point.index].order).broken
+        and order.linear_entropy > PRODUCT
     ]
     if ordered and is_chain(diagram.plan.lattice):
-        names = _listed(sorted({chart.names[point.index] for point in ordered}))
+        names = _listed(sorted({phase_map.names[point.index] for point in ordered}))
         yield (
             f"{names} break(s) a continuous symmetry at {len(ordered)} point(s), which a chain "
             "cannot: the true state has power laws or a gap there; use DMRG"
@@ -59,7 +60,7 @@ def _false_order(diagram: Diagram) -> Iterator[str]:
 
 
 def _degeneracy(diagram: Diagram, competition: Competition) -> Iterator[str]:
-    degenerate = competition.degenerate(diagram.chart, diagram.chart.at_jumps)
+    degenerate = competition.degenerate(diagram.phase_map, diagram.phase_map.at_jumps)
     if places := [point.place for point in degenerate]:
         yield (
             f"mean field is nearly degenerate at {_where(diagram, places)}: fluctuations choose "
@@ -69,12 +70,12 @@ def _degeneracy(diagram: Diagram, competition: Competition) -> Iterator[str]:
 
 def _cells_out_of_reach(diagram: Diagram, competition: Competition) -> Iterator[str]:
     """Under "auto", the cells that are too large to try, where mean field favours them."""
-    chart, plan = diagram.chart, diagram.plan
+    phase_map, plan = diagram.phase_map, diagram.plan
     if plan.file.ansatz.cell != "auto":
         return
-    own = plan.ansatz_with(chart.surveyor.cell)
+    own = plan.ansatz_with(phase_map.classifier.cell)
     named = {rival.cell for rival in named_rivals(plan)}
-    for cell, excesses in competition.excesses(chart).items():
+    for cell, excesses in competition.excesses(phase_map).items():
         close = [point.place for point, excess in excesses.items() if excess <= CLOSE * point.gain]
         if close and cell not in named and not is_affordable(Rival(cell).beside(own), own):
             yield (
@@ -87,7 +88,7 @@ def _cells_out_of_reach(diagram: Diagram, competition: Competition) -> Iterator[
 def _jumps(diagram: Diagram) -> Iterator[str]:
     if places := [
         line.place(value)
-        for line in diagram.chart.lines
+        for line in diagram.phase_map.lines
         for value in jumps_within_phases(line, diagram.plan.scales.sizes)
     ]:
         yield (
@@ -127,7 +128,7 @@ def _against_mean_field(diagram: Diagram, sample: Sequence[Boundary]) -> Iterato
 
 
 def _limits(diagram: Diagram, sample: Sequence[Boundary]) -> Iterator[str]:
-    plan, orders = diagram.plan, [label.order for label in diagram.chart.labels.values()]
+    plan, orders = diagram.plan, [label.order for label in diagram.phase_map.labels.values()]
     withheld = any(np.isnan(each.low) and np.isfinite(each.mean_field) for each in sample)
     if diagram.obstacle and withheld:
         yield (
@@ -137,7 +138,7 @@ def _limits(diagram: Diagram, sample: Sequence[Boundary]) -> Iterator[str]:
     uneven = any(
         order.broken or (order.charge is not None and order.locked is None) for order in orders
     )
-    if uneven and not setting_of(plan.model, plan.lattice).repeats:
+    if uneven and not lattice_symmetry_of(plan.model, plan.lattice).repeats:
         yield (
             "without translation symmetry, a phase is named for the lattice as a whole: regions "
             "that differ, glasses and most density waves are not told apart; see site_values"
@@ -145,7 +146,7 @@ def _limits(diagram: Diagram, sample: Sequence[Boundary]) -> Iterator[str]:
 
 
 def _truncation(diagram: Diagram) -> Iterator[str]:
-    winners = map(diagram.chart.surveyor.ansatz_of, diagram.chart.points)
+    winners = map(diagram.phase_map.classifier.ansatz_of, diagram.phase_map.points)
     if crude := next((ansatz for ansatz in winners if ansatz.keeps_too_few), None):
         yield (
             f"kept = {crude.entangled} is too few to entangle all bonds: valence-bond solids "

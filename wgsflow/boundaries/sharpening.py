@@ -37,16 +37,16 @@ class Forecast(NamedTuple):
 
 class Sharpening:
     def __init__(
-        self, chart: PhaseMap, series: BlockSeries, maps: Mapping[Rival, PhaseMap]
+        self, phase_map: PhaseMap, series: BlockSeries, maps: Mapping[Rival, PhaseMap]
     ) -> None:
-        self._chart, self._series, self._maps = chart, series, maps
+        self._phase_map, self._series, self._maps = phase_map, series, maps
         self._lines = functools.cache(self._lines_of)
 
     def probes(self, boundaries: Sequence[Surroundings]) -> Iterator[tuple[Rival, Probe]]:
         """The next points of every block size that is not done."""
         all_members = [*map(self._members_at, boundaries)]
         third = [self._ansatz(members[2]) for members in all_members if len(members) > 2]
-        budget = _BUDGETS[self._chart.plan.file.search.effort]
+        budget = _BUDGETS[self._phase_map.plan.file.search.effort]
         count = 3 if sum(operations(layout_of(ansatz)) for ansatz in third) <= budget else 2
         for around, members in zip(boundaries, all_members, strict=True):
             for member in members[:count]:
@@ -67,13 +67,13 @@ class Sharpening:
         shares, positions, errors = np.array(readings).T
         line, here = around.line, around.crossing.position
         if is_logarithmic(line.space.axes[line.axis]) and (positions * here > 0).all():
-            estimate, doubt = extrapolated(shares, np.log(positions / here))
-            doubt = max(doubt, _OF_THE_SHIFT * np.log1p(around.shift / abs(here)))
-            estimate, *ends = here * np.exp(estimate + np.array([0, -doubt, doubt]))
+            estimate, uncertainty = extrapolated(shares, np.log(positions / here))
+            uncertainty = max(uncertainty, _OF_THE_SHIFT * np.log1p(around.shift / abs(here)))
+            estimate, *ends = here * np.exp(estimate + np.array([0, -uncertainty, uncertainty]))
         else:
-            estimate, doubt = extrapolated(shares, positions)
-            doubt = max(doubt, _OF_THE_SHIFT * around.shift)
-            ends = [estimate - doubt, estimate + doubt]
+            estimate, uncertainty = extrapolated(shares, positions)
+            uncertainty = max(uncertainty, _OF_THE_SHIFT * around.shift)
+            ends = [estimate - uncertainty, estimate + uncertainty]
         if len(readings) == 2 and not math.isnan(guess):
             ends.append(guess)
         low, high = line.steps(min(ends)), line.steps(max(ends))
@@ -81,7 +81,7 @@ class Sharpening:
         return Forecast(float(estimate), line.at_steps(low - blur), line.at_steps(high + blur))
 
     def _members_at(self, around: Surroundings) -> list[SeriesMember]:
-        sides = [*map(self._chart.surveyor.ansatz_of, around.crossing.ends)]
+        sides = [*map(self._phase_map.classifier.ansatz_of, around.crossing.ends)]
         row = around.line.coefficients(np.array([around.crossing.position]))[0]
         return self._series.between(sides, row)
 
@@ -89,9 +89,9 @@ class Sharpening:
         return member.rival.beside(self._series.own)
 
     def _read(self, around: Surroundings, member: SeriesMember) -> Reading:
-        line, chart = around.line, self._maps.get(member.rival)
+        line, phase_map = around.line, self._maps.get(member.rival)
         points = self._lines(member.rival, line.axis)[self._across(line.points[0], line.axis)]
-        stretch = Stretch(line.space, line.axis, points, chart.labels if chart else {})
+        stretch = Stretch(line.space, line.axis, points, phase_map.labels if phase_map else {})
         return around.read(stretch, LIKELY_SHARE * member.share)
 
     def _lines_of(self, rival: Rival, axis: int) -> dict[Place, list[Point]]:
@@ -102,7 +102,9 @@ class Sharpening:
         return lines
 
     def _across(self, point: Point, axis: int) -> Place:
-        return tuple(point.place[other] for other in self._chart.plan.space.axes if other != axis)
+        return tuple(
+            point.place[other] for other in self._phase_map.plan.space.axes if other != axis
+        )
 
 
 def extrapolated(shares: Reals, positions: Reals) -> tuple[float, float]:

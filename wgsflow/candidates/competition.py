@@ -20,7 +20,7 @@ _SHORT = 4  # the longest side of a cell that is no spiral's
 _FEW_POINTS, _MANY_POINTS, _POINTS_OF_A_LONG_CELL = 16, 200, 12
 _DEGENERATE = 0.1
 _FAR = 0.7
-_DOUBT = 1e-3
+_CLEARLY_LOWER = 1e-3
 _ROUGH = 1e-6  # of a point's scale
 
 
@@ -175,7 +175,7 @@ class Competition:
             return False
         return (
             self._lowest(point, self.cells)
-            < self._lowest(point, short) - _DOUBT * point.correlation_scale
+            < self._lowest(point, short) - _CLEARLY_LOWER * point.correlation_scale
         )
 
     def _is_short(self, cell: Cell) -> bool:

@@ -19,7 +19,7 @@ from wgsflow.phases.labelled_points import LabelledPoints
 from wgsflow.scan.limits import is_affordable, size_of
 from wgsflow.solve.effort import EFFORTS
 from wgsflow.sweep.points import Place, Point
-from wgsflow.symmetry.lattice_symmetry import setting_of
+from wgsflow.symmetry.lattice_symmetry import lattice_symmetry_of
 
 _WEAKLY_MIXED, _STRONGLY_MIXED = 1e-3, 0.16
 _MAY_WIN = 0.03  # of a point's correlation scale
@@ -76,7 +76,7 @@ class Proposals:
         for cell in self._competition.cells:
             for point in self._labelled.representatives:
                 if cell in self._supercells(point) and not self._tried_in_phase(Rival(cell), point):
-                    if self._mixing(point) < _WEAKLY_MIXED:
+                    if self._linear_entropy(point) < _WEAKLY_MIXED:
                         continue
                     step = operations(layout_of(Rival(cell).beside(self._own)))
                     if _TYPICAL_EVALUATIONS * step < budget:
@@ -92,7 +92,7 @@ class Proposals:
     def _unlike(self, table: Excesses) -> Iterator[tuple[Cell, dict[Point, float]]]:
         """Only one of the cells that a turn of both lattice and spins relates, as in Kitaev's."""
         lattice = self._own.lattice
-        turns = setting_of(self._plan.model, lattice).turns
+        turns = lattice_symmetry_of(self._plan.model, lattice).turns
         earlier = [self._own.cell]
         for cell, excesses in table.items():
             twin = next(
@@ -162,15 +162,15 @@ class Proposals:
         Neighbours that differ may keep a symmetry that alike ones must break. And a strongly
         entangled state may do better by pairing its sites.
         """
-        lattice, mixing = self._own.lattice, self._mixing(point)
+        lattice, linear_entropy = self._own.lattice, self._linear_entropy(point)
         larger = self._supercells(point)
-        if mixing > _STRONGLY_MIXED:
+        if linear_entropy > _STRONGLY_MIXED:
             return larger[:2]
-        all_unmixed = max(map(self._mixing, self._labelled.representatives)) < _WEAKLY_MIXED
+        all_unmixed = max(map(self._linear_entropy, self._labelled.representatives)) < _WEAKLY_MIXED
         if (
             point.coupling == 0
             or self._is_classical(point)
-            or (mixing < _WEAKLY_MIXED and not all_unmixed)
+            or (linear_entropy < _WEAKLY_MIXED and not all_unmixed)
         ):
             return []
         if not lattice.holds_sublattices:
@@ -182,7 +182,7 @@ class Proposals:
     def _supercells(self, point: Point) -> list[Cell]:
         """None beside blocks, in which neighbours differ anyway."""
         lattice, winner = self._own.lattice, self._winner(point)
-        if self._own.tiling or self._labelled.surveyor.ansatz_of(point).tiling:
+        if self._own.tiling or self._labelled.classifier.ansatz_of(point).tiling:
             return []
         return [
             cell
@@ -211,10 +211,10 @@ class Proposals:
         return least_gain(self._plan, Rival(cell)) * point.scale
 
     def _winner(self, point: Point) -> Cell:
-        return self._labelled.surveyor.ansatz_of(point).cell
+        return self._labelled.classifier.ansatz_of(point).cell
 
-    def _mixing(self, point: Point) -> float:
-        return self._labelled.labels[point.index].order.mixing
+    def _linear_entropy(self, point: Point) -> float:
+        return self._labelled.labels[point.index].order.linear_entropy
 
     def _sites(self, cell: Cell) -> int:
         return sites_in(self._own.lattice, cell)

@@ -86,10 +86,10 @@ def _time_line(plan: "Plan", workers: int | None, cluster: "ClusterFile | None")
         extras += ", plus seconds to minutes to sharpen each crossing of a boundary"
     if plan.exact and not is_xy_chain(plan.model, plan.lattice):
         extras += ", plus a diagonalisation at each point"
-    doubt = (
+    uncertainty = (
         "half or twice that" if found.timed else "ten times that: the ansatz is too large to time"
     )
     return "time", (
         f"roughly {duration(found.seconds)} on {found.workers:,} worker(s){extras} "
-        f"({duration(found.cpu_seconds)} of CPU); it may be {doubt}"
+        f"({duration(found.cpu_seconds)} of CPU); it may be {uncertainty}"
     )

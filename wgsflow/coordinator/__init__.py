@@ -1,1 +1,1 @@
-"""A run: the loop between the sweeps, the workers and the store."""
+"""How does a run go, between the sweeps, the workers and the store?"""

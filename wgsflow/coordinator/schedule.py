@@ -6,7 +6,7 @@ from functools import cached_property, partial
 
 from wgsflow.ansatz.rival import Rival
 from wgsflow.boundaries.phase_map import PhaseMap
-from wgsflow.boundaries.phase_warnings import doubts
+from wgsflow.boundaries.phase_warnings import phase_warnings
 from wgsflow.boundaries.pinning import pins
 from wgsflow.boundaries.refinement import refine
 from wgsflow.candidates.budget import spare_work
@@ -18,7 +18,7 @@ from wgsflow.coordinator.ledgers import Ledgers
 from wgsflow.coordinator.rival_sweeps import RivalSweeps
 from wgsflow.coordinator.sharpener import Sharpener
 from wgsflow.coordinator.winners import Winners
-from wgsflow.phases.labelled_points import Surveyor
+from wgsflow.phases.labelled_points import Classifier
 from wgsflow.scan.plan import Plan
 from wgsflow.sweep.points import Job
 from wgsflow.sweep.policy import Settings, Sweep
@@ -44,8 +44,10 @@ class Schedule:
         self.ledgers = Ledgers(own)
         self._winners = Winners(self.ledgers)
         self._rivals = RivalSweeps(self.ledgers, self._winners, imports)
-        self._surveyor = Surveyor(plan, tables.own.ansatz.symmetric_cell, self._winners.state_of)
-        self._sharpener = Sharpener(self.ledgers, self._surveyor)
+        self._classifier = Classifier(
+            plan, tables.own.ansatz.symmetric_cell, self._winners.state_of
+        )
+        self._sharpener = Sharpener(self.ledgers, self._classifier)
 
     def next_job(self, workers: int = 1) -> Job | None:
         """None if nothing can start before a running job ends; with none running, it is over."""
@@ -66,9 +68,9 @@ class Schedule:
 
     def summary(self) -> str:
         """The phases and the warnings about them, for `status`."""
-        chart = self._chart()
-        warnings = doubts(self._sharpener.diagram(chart), self._competition)
-        return json.dumps({"phases": chart.counts(), "warnings": warnings})
+        phase_map = self._phase_map()
+        warnings = phase_warnings(self._sharpener.diagram(phase_map), self._competition)
+        return json.dumps({"phases": phase_map.counts(), "warnings": warnings})
 
     def _ready_job(self, workers: int) -> Job | None:
         return next(filter(None, (ledger.sweep.next_job(workers) for ledger in self.ledgers)), None)
@@ -77,7 +79,7 @@ class Schedule:
         """Each step offers jobs to the sweeps, or none."""
         yield from self._work_on_winners()
         if self.plan.file.search.sharpen:
-            self._sharpener.offer_jobs(self._chart())
+            self._sharpener.offer_jobs(self._phase_map())
             yield
 
     def _work_on_winners(self) -> Iterator[None]:
@@ -89,8 +91,10 @@ class Schedule:
         automatic, refining = self.plan.given_cell == "auto", self.sweep.insertions_left
         if not (automatic or refining or named_rivals(self.plan)):
             return
-        chart = self._chart()
-        proposals = Proposals(chart, self._competition, self.tables.own.ansatz, rivals.energies())
+        phase_map = self._phase_map()
+        proposals = Proposals(
+            phase_map, self._competition, self.tables.own.ansatz, rivals.energies()
+        )
         rivals.offer_searches(proposals.of_the_user())
         if automatic:
             rivals.offer_searches(proposals.plausible())
@@ -98,15 +102,15 @@ class Schedule:
             rivals.offer_searches(proposals.spare(spare_work(rivals.spent())))
         yield
         if refining:
-            refine(self.sweep, pins(chart.lines))
+            refine(self.sweep, pins(phase_map.lines))
             yield
         if automatic:
-            rivals.offer_searches(proposals.plausible(chart.at_jumps))
+            rivals.offer_searches(proposals.plausible(phase_map.at_jumps))
             yield
 
     @cached_property
     def _competition(self) -> Competition:
-        return Competition(self.plan, self._surveyor.cell)
+        return Competition(self.plan, self._classifier.cell)
 
-    def _chart(self) -> PhaseMap:
-        return PhaseMap(self._surveyor, self._winners.points())
+    def _phase_map(self) -> PhaseMap:
+        return PhaseMap(self._classifier, self._winners.points())

@@ -11,7 +11,7 @@ from wgsflow.boundaries.sharpening import Sharpening
 from wgsflow.candidates.short_search import Target
 from wgsflow.coordinator.ledger import Ledger
 from wgsflow.coordinator.ledgers import Ledgers
-from wgsflow.phases.labelled_points import Surveyor
+from wgsflow.phases.labelled_points import Classifier
 from wgsflow.support.arrays import Reals
 from wgsflow.sweep.on_demand import OnDemandSweep, extension
 from wgsflow.sweep.points import Job, Kind, Place, Point
@@ -20,30 +20,35 @@ from wgsflow.workers.tasks import Order
 
 
 class Sharpener:
-    def __init__(self, ledgers: Ledgers, surveyor: Surveyor) -> None:
+    def __init__(self, ledgers: Ledgers, classifier: Classifier) -> None:
         plan, tables = ledgers.own.plan, ledgers.own.table.tables
-        self._plan, self._tables, self._ledgers, self._surveyor = plan, tables, ledgers, surveyor
+        self._plan, self._tables, self._ledgers, self._classifier = (
+            plan,
+            tables,
+            ledgers,
+            classifier,
+        )
         self._series = BlockSeries(plan, tables.own.ansatz)
-        self._sweeps: dict[Rival, tuple[OnDemandSweep, Surveyor]] = {}
+        self._sweeps: dict[Rival, tuple[OnDemandSweep, Classifier]] = {}
         self._donors: dict[Place, Point] = {}  # among the winners, for a search afresh
         self._diagram: Diagram | None = None
         for table in tables.rivals:
             if table.rival.for_extrapolation:
                 self._begin(table)
 
-    def diagram(self, chart: PhaseMap) -> Diagram:
+    def diagram(self, phase_map: PhaseMap) -> Diagram:
         """Its boundaries are found anew only if the winners have changed."""
-        if not self._diagram or _energies(self._diagram.chart) != _energies(chart):
-            self._diagram = Diagram(chart)
-        charts = {
-            rival: PhaseMap(surveyor, [point for point in sweep.points if point.solved])
-            for rival, (sweep, surveyor) in self._sweeps.items()
+        if not self._diagram or _energies(self._diagram.phase_map) != _energies(phase_map):
+            self._diagram = Diagram(phase_map)
+        maps = {
+            rival: PhaseMap(classifier, [point for point in sweep.points if point.solved])
+            for rival, (sweep, classifier) in self._sweeps.items()
         }
-        self._diagram.sharpening = Sharpening(chart, self._series, charts)
+        self._diagram.sharpening = Sharpening(phase_map, self._series, maps)
         return self._diagram
 
-    def offer_jobs(self, chart: PhaseMap) -> None:
-        diagram = self.diagram(chart)
+    def offer_jobs(self, phase_map: PhaseMap) -> None:
+        diagram = self.diagram(phase_map)
         assert diagram.sharpening
         for rival, (place, donor, afresh) in [*diagram.sharpening.probes(diagram.to_sharpen)]:
             if rival not in self._sweeps:
@@ -57,7 +62,7 @@ class Sharpener:
         if job.kind != Kind.SHORT_SEARCH:
             return order
         donor = self._donors[job.place]
-        layout, x = self._surveyor.state_of(donor)
+        layout, x = self._classifier.state_of(donor)
         return order._replace(
             start=x, start_ansatz=layout.ansatz, target=Target(math.inf, donor.correlation_scale)
         )
@@ -72,8 +77,8 @@ class Sharpener:
         def state_of(point: Point) -> tuple[Layout, Reals]:
             return layout_of(table.ansatz), table.writer.states[point.index]
 
-        self._sweeps[table.rival] = sweep, self._surveyor.of_other_states(state_of)
+        self._sweeps[table.rival] = sweep, self._classifier.of_other_states(state_of)
 
 
-def _energies(chart: PhaseMap) -> list[float]:
-    return [point.energy for point in chart.points]
+def _energies(phase_map: PhaseMap) -> list[float]:
+    return [point.energy for point in phase_map.points]

@@ -1,1 +1,1 @@
-"""Lattices, their cells and their symmetries."""
+"""Where are the sites? Crystals and lattices, with their cells, tilings and space groups."""

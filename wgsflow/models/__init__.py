@@ -1,1 +1,1 @@
-"""Hamiltonians as lists of terms: their operators, scales, symmetries and observables."""
+"""What is the Hamiltonian? Its terms, operators and scales, and the observables."""

@@ -1,1 +1,1 @@
-"""From stored states to named phases, their boundaries, and doubts about both."""
+"""What does a state keep, and what is that called?"""

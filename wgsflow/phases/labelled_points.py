@@ -18,7 +18,7 @@ from wgsflow.sweep.points import Place, Point
 _AT_ONCE = 2000
 
 
-class Surveyor:
+class Classifier:
     """Labels the points of a scan as it goes on, and looks at each state once."""
 
     def __init__(
@@ -34,8 +34,8 @@ class Surveyor:
     def ansatz_of(self, point: Point) -> Ansatz:
         return self.state_of(point)[0].ansatz
 
-    def of_other_states(self, state_of: Callable[[Point], tuple[Layout, Reals]]) -> "Surveyor":
-        other = Surveyor(self.plan, self.cell, state_of)
+    def of_other_states(self, state_of: Callable[[Point], tuple[Layout, Reals]]) -> "Classifier":
+        other = Classifier(self.plan, self.cell, state_of)
         other.labeller = self.labeller
         return other
 
@@ -53,9 +53,9 @@ class Surveyor:
 
 
 class LabelledPoints:
-    def __init__(self, surveyor: Surveyor, points: Sequence[Point]) -> None:
-        self.surveyor, self.plan, self.points = surveyor, surveyor.plan, points
-        self.labels = surveyor.labels(points)
+    def __init__(self, classifier: Classifier, points: Sequence[Point]) -> None:
+        self.classifier, self.plan, self.points = classifier, classifier.plan, points
+        self.labels = classifier.labels(points)
 
     @cached_property
     def by_place(self) -> dict[Place, Point]:
@@ -67,11 +67,14 @@ class LabelledPoints:
         best: dict[Name, tuple[tuple[object, ...], Point]] = {}
         for point in self.points:
             label = self.labels[point.index]
-            on_grid, mixing = point.place in self.plan.space.numbers, round(label.order.mixing, 4)
+            on_grid, linear_entropy = (
+                point.place in self.plan.space.numbers,
+                round(label.order.linear_entropy, 4),
+            )
             rank = (
                 not label.exceptional,
                 on_grid,
-                mixing,
+                linear_entropy,
                 point.coupling / point.scale,
                 point.place,
             )

@@ -15,7 +15,7 @@ from wgsflow.phases.sampling import bond_disparity, site_vectors
 from wgsflow.phases.waves import waves_of
 from wgsflow.scan.plan import Plan
 from wgsflow.support.arrays import Complexes, Reals
-from wgsflow.symmetry.lattice_symmetry import has_flux, setting_of
+from wgsflow.symmetry.lattice_symmetry import has_flux, lattice_symmetry_of
 from wgsflow.symmetry.sectors import Sectors
 from wgsflow.symmetry.site_symmetry import SiteSymmetry, as_vectors, site_symmetries
 
@@ -118,7 +118,7 @@ class Labeller:
     def _with_bonds(self, label: Label, row: Reals, layout: Layout, x: Reals) -> Label:
         """Where sites order, bonds follow them, and say nothing new."""
         order = label.order
-        if order.broken or order.mixing < _ENTANGLED or layout.ansatz.keeps_too_few:
+        if order.broken or order.linear_entropy < _ENTANGLED or layout.ansatz.keeps_too_few:
             return label
         disparity = bond_disparity(self._model, row, layout, x)
         if disparity < _DIMERISED:
@@ -134,7 +134,7 @@ class Labeller:
         is_natural = charge is not None and np.linalg.matrix_rank(
             np.vstack([natural, as_vectors(charge)]), 1e-6
         ) == len(natural)
-        repeats = setting_of(self._model, self._lattice).repeats
+        repeats = lattice_symmetry_of(self._model, self._lattice).repeats
         fixed = bool(len(self._shared.charges))
         return Namer(
             self._site,

@@ -21,7 +21,7 @@ FLIP = "flip"  # it breaks a discrete one
 BONDS = "bonds"  # alike bonds differ in energy
 # A whole number k is one as well: the k-th of several conserved charges is broken.
 
-PRODUCT = 1e-6  # of a state's mixing
+PRODUCT = 1e-6  # of a state's linear entropy
 _LEAST_ORDER, _MOST_TAIL = 0.02, 0.15
 _FADED = 0.05
 _UNEVEN_MOMENTS = 0.05
@@ -36,7 +36,7 @@ class Sites(NamedTuple):
     """Of one state, or along a first axis of several."""
 
     vectors: Reals  # (sites, n^2 - 1): the density matrices
-    mixing: Any
+    linear_entropy: Any
     blurred: Any
     tiled: Any = False  # if so, sites differ by their place in a block
 
@@ -56,7 +56,7 @@ class Order(NamedTuple):
     strengths: Mapping[Hashable, float]  # the squared order of each kind, broken or not
     broken: frozenset[Hashable]
     noise: float  # the squared order that the ansatz may leave where nothing is broken
-    mixing: float  # the site mean of 1 - tr(rho^2)
+    linear_entropy: float  # the site mean of 1 - tr(rho^2)
     blurred: bool  # whether it is read from correlations, which fade rather than end
     moments: Pattern | None  # of the order that breaks a continuous symmetry
     waves: Pattern | None
@@ -80,7 +80,7 @@ def orders_of(
     sites: Sites, waves: Waves, symmetry: SiteSymmetry, sectors: Sectors, charge: Complexes | None
 ) -> Iterator[Order]:
     """`charge` is (n, n)."""
-    vectors, mixings, blurred, tiled = sites
+    vectors, linear_entropies, blurred, tiled = sites
     kept, slowest, others = (vectors @ part.T for part in symmetry.harmonics)
     uneven = kept - waves.even_part(kept)
     invariant = vectors @ symmetry.invariants.T
@@ -91,7 +91,7 @@ def orders_of(
         FLIP: (_mean_square(kept) - _mean_square(invariant)).clip(0),
     }
     wave_weights, wave_alignments = waves.weights(uneven), waves.alignments(uneven)
-    if not waves.setting.repeats:
+    if not waves.lattice_symmetry.repeats:
         # Edges make sites differ by themselves, but do not make them alternate.
         wave_weights *= (wave_alignments < _STAGGERED)[:, None] & waves.has_even_terms
     strengths |= dict(zip(waves.stars, wave_weights.T, strict=True))
@@ -106,12 +106,14 @@ def orders_of(
         strengths |= dict(enumerate(np.linalg.eigvalsh(torques).T[::-1].clip(0), start=1))
 
     # Where nothing is broken, the ansatz leaves an order that grows with the entanglement.
-    noises = np.where(blurred, _FADED, np.minimum(_LEAST_ORDER + mixings, _MOST_TAIL) ** 2)
+    noises = np.where(blurred, _FADED, np.minimum(_LEAST_ORDER + linear_entropies, _MOST_TAIL) ** 2)
     turning = np.where((moment > noises)[:, None, None], vectors @ _projector(symmetry, 1), 0)
     turning += np.where((moment > noises)[:, None, None], 0, vectors @ _projector(symmetry, 2))
     turning_weights, turning_alignments = waves.weights(turning), waves.alignments(turning)
     lengths = np.linalg.norm(turning, axis=2, keepdims=True)
-    length_weights = waves.weights(lengths - waves.even_part(lengths)) * waves.setting.repeats
+    length_weights = (
+        waves.weights(lengths - waves.even_part(lengths)) * waves.lattice_symmetry.repeats
+    )
     length_weights *= np.logical_not(tiled).reshape(-1, 1)
     charges = None if charge is None else _values(charge, vectors)
     levels = () if charge is None else np.linalg.eigvalsh(charge)[[0, -1]].tolist()
@@ -138,7 +140,7 @@ def orders_of(
             own,
             frozenset(broken),
             noise,
-            float(mixings[k]),
+            float(linear_entropies[k]),
             bool(blurred[k]),
             moments,
             Pattern(stars, wave_alignments[k]) if stars else None,
@@ -191,7 +193,7 @@ def _locked(
 ) -> Fraction | None:
     """A whole number of quanta in the pattern's repeat, or failing that in the cell."""
     quanta = values - float(lowest)
-    if not waves.setting.repeats:
+    if not waves.lattice_symmetry.repeats:
         pattern = 2 if stars else 1
         nearest = Fraction(round(quanta.mean() * pattern), pattern)
         even = stars or np.abs(quanta - float(nearest)).max() < 0.25

@@ -16,14 +16,14 @@ from wgsflow.models.scales import scales_of
 from wgsflow.phases.order import Sites
 from wgsflow.phases.waves import Waves
 from wgsflow.support.arrays import Indices, Reals
-from wgsflow.symmetry.lattice_symmetry import setting_of
+from wgsflow.symmetry.lattice_symmetry import lattice_symmetry_of
 from wgsflow.symmetry.site_symmetry import SiteSymmetry, as_vectors, pair_vectors
 
 _FAR_PAIRS = 8
 _MOST_GROWTH = 4.0
 
 
-def mixings_of(vectors: Reals) -> Reals:
+def linear_entropies_of(vectors: Reals) -> Reals:
     """The site mean of 1 - tr(rho^2), for (..., sites, n^2 - 1)."""
     return (1 - (vectors.shape[-1] + 1) ** -0.5 - (vectors**2).sum(axis=-1)).mean(axis=-1).clip(0)
 
@@ -37,7 +37,9 @@ def site_vectors(layout: Layout, x: Reals, waves: Waves, symmetry: SiteSymmetry)
     sites = layout.lattice.site_at(waves.coordinates)
     if layout.m == 1:
         vectors = as_vectors(Densities(layout, x).each_site[sites])
-        return Sites(vectors, mixings_of(vectors), blurred=False, tiled=layout.ansatz.block > 2)
+        return Sites(
+            vectors, linear_entropies_of(vectors), blurred=False, tiled=layout.ansatz.block > 2
+        )
     whole, size = Densities(layout, x), layout.levels**2 - 1
     even = waves.even_part(as_vectors(whole.each_site[sites])[None])[0]
     even = even @ symmetry.invariants.T @ symmetry.invariants
@@ -59,7 +61,7 @@ def site_vectors(layout: Layout, x: Reals, waves: Waves, symmetry: SiteSymmetry)
         vectors += part * np.sqrt(
             np.clip(found @ expected / (expected @ expected + 1e-12), 0, _MOST_GROWTH)
         )
-    return Sites(vectors, mixings_of(pattern), blurred=True, tiled=layout.ansatz.block > 2)
+    return Sites(vectors, linear_entropies_of(pattern), blurred=True, tiled=layout.ansatz.block > 2)
 
 
 def _most_ordered_term(layout: Layout, x: Reals, sites: Indices, even: Reals) -> Reals:
@@ -85,14 +87,14 @@ def _far_pairs(layout: Layout) -> tuple[Indices, PairTables]:
 
 def bond_disparity(model: Model, row: Reals, layout: Layout, x: Reals) -> float:
     """How far the correlation energies of alike bonds differ, relative to their size."""
-    setting = setting_of(model, layout.ansatz.lattice)
-    if not setting.repeats:
+    lattice_symmetry = lattice_symmetry_of(model, layout.ansatz.lattice)
+    if not lattice_symmetry.repeats:
         return 0.0
     terms, tables = pairs_of(layout).term_tables(scales_of(model, layout.ansatz.lattice).centred)
     pairs, counts = Densities(layout, x).of(tables), terms.counts
     connected = pairs - products(*traced(pairs))
     energies = np.einsum("prs,psr->p", terms.matrices(row), connected).real / counts
-    kept = Kept(layout.lattice.translations("uniform"), setting.moves)
+    kept = Kept(layout.lattice.translations("uniform"), lattice_symmetry.moves)
     symmetry = Symmetry(replace(layout.lattice, kept=kept), "uniform")
     kinds = symmetry.orbits(terms.orbits.pairs).members // 2
     means = np.bincount(kinds, counts * energies) / np.bincount(kinds, counts)

@@ -11,11 +11,11 @@ from wgsflow.geometry.lattice import Cell, Lattice
 from wgsflow.geometry.symmetry import Symmetry
 from wgsflow.models.models import Model
 from wgsflow.support.arrays import Indices, Reals
-from wgsflow.symmetry.lattice_symmetry import coordinates_at, has_flux, setting_of
+from wgsflow.symmetry.lattice_symmetry import coordinates_at, has_flux, lattice_symmetry_of
 
 
 class Star(NamedTuple):
-    """The wave vectors that the Hamiltonian's turns relate. A cell is its smallest `Unit`."""
+    """The wave vectors that the Hamiltonian's turns relate. A cell is its `PrimitiveCell`."""
 
     period: int  # the fewest cells after which each repeats
     q: tuple[Fraction, ...]  # one of them, in units of the reciprocal cell
@@ -27,10 +27,17 @@ class Waves:
     """For `values` (states, sites, components) on the `sites` of one repeat of a cell."""
 
     def __init__(self, model: Model, lattice: Lattice, cell: Cell) -> None:
-        self.setting, self.lattice = setting_of(model, lattice), lattice.fitted(cell, None)
+        self.lattice_symmetry, self.lattice = (
+            lattice_symmetry_of(model, lattice),
+            lattice.fitted(cell, None),
+        )
         self.has_even_terms = all(term.isotropic for term in model.terms)
         fitted = self.lattice
-        box, unit, crystal = fitted.translations(cell), self.setting.unit, lattice.crystal
+        box, unit, crystal = (
+            fitted.translations(cell),
+            self.lattice_symmetry.primitive,
+            lattice.crystal,
+        )
         sides = fitted.with_basis(box)
         self.coordinates = np.indices(sides).reshape(len(sides), -1).T
         self.sites = fitted.site_at(self.coordinates)
@@ -77,23 +84,23 @@ class Waves:
         overlaps = (first * second).sum(axis=2) @ self._bond_counts
         a, b = (first**2).sum(axis=2), (second**2).sum(axis=2)
         # Without translations, lengths differ for other reasons than the order.
-        lengths = (a + b) / 2 if self.setting.repeats else np.sqrt(a * b)
+        lengths = (a + b) / 2 if self.lattice_symmetry.repeats else np.sqrt(a * b)
         return overlaps / (lengths @ self._bond_counts).clip(1e-300)
 
     def _kinds_of_sites(self) -> Indices:
-        if not self.setting.repeats:
+        if not self.lattice_symmetry.repeats:
             return np.zeros(len(self.sites), np.int64)
         symmetry = Symmetry(self.lattice, "uniform")
         return np.unique(symmetry.keys(self.sites, self.sites), return_inverse=True)[1]
 
     def _star(self, k: Indices) -> Star:
         whole = math.lcm(*self._counts)
-        images = self.setting.unit.turns @ (k * whole // self._counts)
+        images = self.lattice_symmetry.primitive.turns @ (k * whole // self._counts)
         folded = whole // 2 - (whole // 2 - np.concatenate([images, -images])) % whole
         best = max(folded.tolist(), key=lambda q: (-sum(map(abs, q)), q))
         q = tuple(Fraction(part, whole) for part in best)
         if q not in self._stars:
-            self._stars[q] = _star_of(q, folded / whole, self.setting.unit.edges)
+            self._stars[q] = _star_of(q, folded / whole, self.lattice_symmetry.primitive.edges)
         return self._stars[q]
 
 

@@ -1,1 +1,1 @@
-"""A store as xarray datasets, summaries and pictures."""
+"""What does a store say? Its datasets, measurements, status and exports."""

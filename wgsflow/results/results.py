@@ -88,7 +88,7 @@ class Results:
         """
         from wgsflow.results.phase_tables import PHASE
 
-        names = [self._diagram.chart.names.get(row, "") for row in range(len(self._places))]
+        names = [self._diagram.phase_map.names.get(row, "") for row in range(len(self._places))]
         name = unclashed("phase", map(str, self._stored.variables))
         self._warn()
         return xr.DataArray(
@@ -111,7 +111,7 @@ class Results:
             raise InputError(f"along: {along} is not an axis of the scan; {hint}")
         axes = [grid.names.index(name) for name in grid.axes if along in (None, name)]
         self._warn()
-        return boundary_table(self._diagram.boundaries(axes), grid.names, self._doubts)
+        return boundary_table(self._diagram.boundaries(axes), grid.names, self._warnings)
 
     def measure(
         self, operator: str | ArrayLike, *, offsets: Any = None, connected: bool = False
@@ -164,21 +164,23 @@ class Results:
 
     @cached_property
     def _diagram(self) -> "Diagram":
-        from wgsflow.results.surveying import diagram_of  # imports numba
+        from wgsflow.results.stored_diagram import diagram_of  # imports numba
 
         with threadpool_limits(1):
             return diagram_of(self._snapshot, self._states(slice(None)))
 
     @cached_property
-    def _doubts(self) -> list[str]:
-        from wgsflow.boundaries.phase_warnings import doubts
+    def _warnings(self) -> list[str]:
+        from wgsflow.boundaries.phase_warnings import phase_warnings
         from wgsflow.candidates.competition import Competition
 
         with threadpool_limits(1):
-            return doubts(self._diagram, Competition(self._plan, self._ansatz.symmetric_cell))
+            return phase_warnings(
+                self._diagram, Competition(self._plan, self._ansatz.symmetric_cell)
+            )
 
     def _warn(self) -> None:
-        for text in self._doubts:
+        for text in self._warnings:
             warnings.warn(text, stacklevel=3)
 
     @property

@@ -55,8 +55,8 @@ def status_of(store: Path) -> dict[str, Any]:
         "top_level_occupied": int(np.any([*_crowded(plan, solved).values()], axis=0).sum()),
         "largest_error": _largest_error(solved),
     }
-    doubts = [*_warnings(status, plan, solved), *summary.get("warnings", ())]
-    return status | {"warnings": [*filter(None, [about_the_job]), *doubts]}
+    warnings = [*_warnings(status, plan, solved), *summary.get("warnings", ())]
+    return status | {"warnings": [*filter(None, [about_the_job]), *warnings]}
 
 
 def _activity(store: Path) -> tuple[Activity, str]:

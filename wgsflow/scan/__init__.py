@@ -1,1 +1,1 @@
-"""The validated scan file, and the objects that it describes."""
+"""What does the scan file say, and is it valid?"""

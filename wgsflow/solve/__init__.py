@@ -1,1 +1,1 @@
-"""One point: starts, L-BFGS-B, multistart and widening in stages."""
+"""What is the lowest state of one ansatz at one point?"""

@@ -1,1 +1,1 @@
-"""Pure policy: from the table of points to the next jobs."""
+"""Which point comes next, and from which state? Pure policy, with no clock or file."""

@@ -167,7 +167,10 @@ class Sweep:
         return {Kind.SEARCH: searches, Kind.EXTEND: new, Kind.RESEED: reseeds}
 
     def why_finished(self) -> str:
-        reasons = ["no point gains from another's state", "every doubtful point was tried again"]
+        reasons = [
+            "no point gains from another's state",
+            "every point that looked too high was tried again",
+        ]
         if spent := sum(point.jobs >= MOST_JOBS_PER_POINT for point in self.points):
             reasons[1] = f"{spent} point(s) reached the limit of {MOST_JOBS_PER_POINT} reseeds"
         if self.insertions_left:

@@ -25,7 +25,7 @@ _ALIKE = 7  # digits
 _MOST_SITES = 64  # of a unit whose turns are sought
 
 
-class Unit(NamedTuple):
+class PrimitiveCell(NamedTuple):
     """The smallest cell with which the Hamiltonian repeats."""
 
     edges: Reals  # Cartesian
@@ -33,21 +33,23 @@ class Unit(NamedTuple):
     turns: Indices  # (count, d, d), acting on its wave vectors
 
 
-class Setting(NamedTuple):
-    turns: Indices  # as in `Unit`, for the lattice's own cell
+class LatticeSymmetry(NamedTuple):
+    turns: Indices  # as in `PrimitiveCell`, for the lattice's own cell
     moves: frozenset[tuple[int, ...]]  # as in `isometries`
     repeats: bool  # whether it has any translation
-    unit: Unit
+    primitive: PrimitiveCell
 
 
 @functools.lru_cache(maxsize=4)
-def setting_of(model: Model, lattice: Lattice) -> Setting:
+def lattice_symmetry_of(model: Model, lattice: Lattice) -> LatticeSymmetry:
     fitted, crystal = lattice.fitted("uniform", None), lattice.crystal
     own, unturned = fitted.translations("uniform"), np.eye(crystal.dimension, dtype=np.int64)[None]
     inside = (fitted.coordinates[:, : len(own)] < own).all(axis=1)
-    box = Unit(np.diag(own) @ crystal.edges, fitted.cartesian(fitted.coordinates[inside]), unturned)
+    box = PrimitiveCell(
+        np.diag(own) @ crystal.edges, fitted.cartesian(fitted.coordinates[inside]), unturned
+    )
     if own == fitted.shape:
-        return Setting(unturned, frozenset(), False, box)
+        return LatticeSymmetry(unturned, frozenset(), False, box)
     codes, colours = _colours(model, fitted)
     # Every turn keeps the translations by this cube, so its pairs stand for all.
     cube = np.where(fitted.periodic, math.lcm(*own), fitted.shape)
@@ -64,8 +66,8 @@ def setting_of(model: Model, lattice: Lattice) -> Setting:
     turns = crystal.turns(moves) if max(own) == 1 else unturned
     unit = box._replace(turns=turns)
     if all(lattice.endless) and (lattice.custom or max(own) > 1):
-        unit = _smallest_unit(fitted, unit, np.column_stack([a, b]), colours[some])
-    return Setting(turns, moves, True, unit)
+        unit = _primitive_cell(fitted, unit, np.column_stack([a, b]), colours[some])
+    return LatticeSymmetry(turns, moves, True, unit)
 
 
 def has_flux(model: Model) -> bool:
@@ -87,7 +89,9 @@ def coordinates_at(edges: Reals, sites: Reals, positions: Reals) -> Indices:
     return found
 
 
-def _smallest_unit(lattice: Lattice, box: Unit, pairs: Indices, colours: Reals) -> Unit:
+def _primitive_cell(
+    lattice: Lattice, box: PrimitiveCell, pairs: Indices, colours: Reals
+) -> PrimitiveCell:
     if len(box.sites) > _MOST_SITES**2 // 4:
         return box
     edges = _shortest_edges(lattice, box)
@@ -103,10 +107,10 @@ def _smallest_unit(lattice: Lattice, box: Unit, pairs: Indices, colours: Reals) 
     )
     arrows = np.column_stack([first[:, -1], second[:, -1], (second - first)[:, :-1]])
     coloured = dict(zip(as_arrows(arrows), colours.tolist(), strict=True))
-    return Unit(edges, sites, _turns(crystal_of(edges, sites), coloured))
+    return PrimitiveCell(edges, sites, _turns(crystal_of(edges, sites), coloured))
 
 
-def _shortest_edges(lattice: Lattice, box: Unit) -> Reals:
+def _shortest_edges(lattice: Lattice, box: PrimitiveCell) -> Reals:
     """In up to three dimensions, the shortest independent translations span all others."""
     crystal, d = lattice.crystal, len(box.edges)
     shifts = []

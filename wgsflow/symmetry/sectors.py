@@ -69,12 +69,12 @@ def _unmixed(shared: SiteSymmetry, words: Iterator[Complexes]) -> list[Reals]:
         return []
     room = np.linalg.svd(moved, full_matrices=False)[2][: len(kept) - len(shared.invariants)]
 
-    def mixing(five: Iterable[Complexes]) -> Reals:
+    def combination(five: Iterable[Complexes]) -> Reals:
         left, right = _random_in(shared.invariants, rng)
         found = as_vectors(left @ as_matrices(room) @ right) @ room.T
         return found + room @ pair_vectors(np.sum([*five], axis=0)) @ room.T
 
-    first, *others = (mixing(itertools.islice(words, 5)) for _ in range(3))
+    first, *others = (combination(itertools.islice(words, 5)) for _ in range(3))
     values, vectors = np.linalg.eigh(first + first.T)
     linked = np.abs(values[:, None] - values) < 10 * _ZERO
     linked |= (np.abs(vectors.T @ np.array(others) @ vectors) > _ZERO).any(axis=0)

@@ -1,1 +1,1 @@
-"""A store's upkeep: opening, seeding, widening, repairing and merging."""
+"""How does a store go on with another scan? Opening, seeding, widening, repair and merging."""

@@ -68,7 +68,7 @@ def with_broken_order(results: Results) -> xr.Dataset:
             strengths[MULTIPOLE] + max(strengths[FLIP], waves) + strengths.get(BONDS, 0)
         )
 
-    labels, points = diagram_behind(results).chart.labels, results.points
+    labels, points = diagram_behind(results).phase_map.labels, results.points
     sizes = [size(row) for row in points.point.values.tolist()]
     return points.assign({BROKEN_ORDER: ("point", sizes, {"long_name": "symmetry-breaking order"})})
 

@@ -57,7 +57,7 @@ def draw_state(where: Axes | Figure, results: Results, cut: Cut) -> str:
     if isinstance(where, Figure) and not beside:
         rows = len(parts) if scene.is_wide else 1
         where.set_figheight(where.get_figheight() + rows * text_height(where.axes) + 0.55)
-    return joined(diagram_behind(results).chart.names.get(row, ""), scene.cropping)
+    return joined(diagram_behind(results).phase_map.names.get(row, ""), scene.cropping)
 
 
 def _row(cut: Cut) -> int:

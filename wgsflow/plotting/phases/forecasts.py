@@ -11,6 +11,7 @@ from scipy.special import softmax
 
 from wgsflow.plotting.phases.outlines import Border
 from wgsflow.plotting.phases.page import Page
+from wgsflow.plotting.phases.phase_grid import Passage
 from wgsflow.plotting.phases.smoothing import (
     arc_lengths,
     leeway,
@@ -19,7 +20,6 @@ from wgsflow.plotting.phases.smoothing import (
     smooth,
     tangents,
 )
-from wgsflow.plotting.phases.survey import Passage
 from wgsflow.plotting.phases.tracing import Vertex
 from wgsflow.support.arrays import Indices, Reals
 

@@ -8,8 +8,8 @@ import numpy as np
 from matplotlib.path import Path
 
 from wgsflow.plotting.phases.page import Page
+from wgsflow.plotting.phases.phase_grid import PhaseGrid
 from wgsflow.plotting.phases.smoothing import arc_lengths, left_normals, nearest, smooth
-from wgsflow.plotting.phases.survey import Survey
 from wgsflow.plotting.phases.tracing import Chain, Stretch, Tracing, Vertex
 from wgsflow.support.arrays import Reals
 
@@ -28,8 +28,8 @@ class Outlines(NamedTuple):
     regions: dict[str, Path]
 
 
-def outlines_of(survey: Survey, page: Page) -> Outlines:
-    tracing = Tracing(survey, page)
+def outlines_of(phase_grid: PhaseGrid, page: Page) -> Outlines:
+    tracing = Tracing(phase_grid, page)
     chains = tracing.chains()
     _place_junctions(chains)
     borders = [Border(chain, _curve(chain.vertices)) for chain in chains]

@@ -13,9 +13,9 @@ from wgsflow.plotting.data.cuts import Cut
 from wgsflow.plotting.data.layouts import Curves, Maps, curves_along, example_cut, layout_for
 from wgsflow.plotting.data.maps import draw_maps, frame, map_panels, say
 from wgsflow.plotting.phases import phase_style as style
+from wgsflow.plotting.phases.phase_grid import PhaseGrid, phase_grid_of
 from wgsflow.plotting.phases.phase_maps import draw_regions
 from wgsflow.plotting.phases.phase_spans import draw_spans
-from wgsflow.plotting.phases.survey import Survey, survey_of
 from wgsflow.plotting.text import joined, literal
 
 if TYPE_CHECKING:
@@ -56,18 +56,20 @@ def overlay(panels: Sequence[Axes], layout: Curves | Maps, cut: Cut, diagram: "D
     """Add the boundaries and the names to a store's maps, or to its curve if it has one axis."""
     if isinstance(layout, Maps):
         for panel, part in zip(panels, layout.parts.values(), strict=False):
-            if survey := survey_of(diagram, part, layout[:2]):
-                draw_regions(panel, survey, None, with_forecasts=False)
-    elif list(cut.axes) == [layout.along] and (survey := survey_of(diagram, cut, [layout.along])):
-        draw_spans(panels[0], survey, None)
+            if phase_grid := phase_grid_of(diagram, part, layout[:2]):
+                draw_regions(panel, phase_grid, None, with_forecasts=False)
+    elif list(cut.axes) == [layout.along] and (
+        phase_grid := phase_grid_of(diagram, cut, [layout.along])
+    ):
+        draw_spans(panels[0], phase_grid, None)
 
 
 def _over_two_axes(
     target: Figure | Axes, layout: Maps, diagram: "Diagram", observable: str | None
 ) -> None:
     panels = next(map_panels(target, [layout]))
-    surveys = [survey_of(diagram, cut, layout[:2]) for cut in layout.parts.values()]
-    colours = {} if observable else _colours(surveys)
+    phase_grids = [phase_grid_of(diagram, cut, layout[:2]) for cut in layout.parts.values()]
+    colours = {} if observable else _colours(phase_grids)
     if observable:
         draw_maps(panels, layout, observable)
     else:
@@ -75,7 +77,7 @@ def _over_two_axes(
             frame(panel, layout, cut)
             if len(panels) > 1:
                 panel.set_title(literal(title), fontsize="medium")
-    _finish(panels, surveys, colours)
+    _finish(panels, phase_grids, colours)
 
 
 def _over_one_axis(
@@ -109,31 +111,31 @@ def _over_one_axis(
         if not alone:
             panel.set_title(literal(label, 60), fontsize="medium")
             panel.label_outer()
-    surveys = [survey_of(diagram, cut, [along]) for cut, diagram, _ in rows]
-    _finish(panels, surveys, _colours(surveys))
+    phase_grids = [phase_grid_of(diagram, cut, [along]) for cut, diagram, _ in rows]
+    _finish(panels, phase_grids, _colours(phase_grids))
 
 
-def _colours(surveys: Sequence[Survey | None]) -> dict[str, str]:
+def _colours(phase_grids: Sequence[PhaseGrid | None]) -> dict[str, str]:
     counts: Counter[str] = Counter()
-    for survey in filter(None, surveys):
-        counts.update(survey.names.ravel().tolist())
-        counts.update({each.above: 0 for own in survey.passages.values() for each in own})
+    for phase_grid in filter(None, phase_grids):
+        counts.update(phase_grid.names.ravel().tolist())
+        counts.update({each.above: 0 for own in phase_grid.passages.values() for each in own})
     return style.colours_for(name for name, _ in counts.most_common())
 
 
 def _finish(
-    panels: Sequence[Axes], surveys: Sequence[Survey | None], colours: dict[str, str]
+    panels: Sequence[Axes], phase_grids: Sequence[PhaseGrid | None], colours: dict[str, str]
 ) -> None:
     unnamed: dict[str, str] = {}
     lettering = None
-    for panel, survey in zip(panels, surveys, strict=True):
-        if survey is None:
+    for panel, phase_grid in zip(panels, phase_grids, strict=True):
+        if phase_grid is None:
             say(panel, "no points of the grid yet")
             continue
-        if len(survey.axes) == 1:
-            lettering, left_out = draw_spans(panel, survey, colours)
+        if len(phase_grid.axes) == 1:
+            lettering, left_out = draw_spans(panel, phase_grid, colours)
         else:
-            lettering, left_out = draw_regions(panel, survey, colours, with_forecasts=True)
+            lettering, left_out = draw_regions(panel, phase_grid, colours, with_forecasts=True)
         unnamed |= {name: colours[name] for name in left_out if colours}
     keys = style.keys_of(panels, unnamed)
     if len(panels) > 1:

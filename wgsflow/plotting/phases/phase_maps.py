@@ -12,18 +12,18 @@ from wgsflow.plotting.phases.forecasts import bands, estimate_lines, mean_field_
 from wgsflow.plotting.phases.lettering import Lettering, inside, under
 from wgsflow.plotting.phases.outlines import joined_path, outlines_of, strokes
 from wgsflow.plotting.phases.page import Page
-from wgsflow.plotting.phases.survey import Survey
+from wgsflow.plotting.phases.phase_grid import PhaseGrid
 from wgsflow.support.arrays import Reals
 
 _FAR_FROM_ANY = 2.5  # steps
 
 
 def draw_regions(
-    panel: Axes, survey: Survey, colours: Mapping[str, str] | None, with_forecasts: bool
+    panel: Axes, phase_grid: PhaseGrid, colours: Mapping[str, str] | None, with_forecasts: bool
 ) -> tuple[Lettering, list[str]]:
     """Into a framed panel; without `colours`, over its map. Also return the names left out."""
     page, ink = Page(panel), style.ON_PAPER if colours else style.ON_A_MAP
-    borders, regions = outlines_of(survey, page)
+    borders, regions = outlines_of(phase_grid, page)
     lettering = Lettering(panel, page, ink.text)
 
     def fill(path: Path, colour: str, zorder: float, gid: str | None = None) -> None:
@@ -34,7 +34,7 @@ def draw_regions(
         for name, region in regions.items():
             fill(region, colours[name], 0.5, name)
         for limit, veil in ((0, "#ffffff99"), (_FAR_FROM_ANY, "white")):
-            if tiles := _tiles(survey, page, limit):
+            if tiles := _tiles(phase_grid, page, limit):
                 fill(joined_path(tiles), veil, 0.6)
     pieces = [piece for border in borders for piece in strokes(border)]
     lines = {
@@ -52,19 +52,19 @@ def draw_regions(
             lettering.faint |= inside(joined_path(polygons))
     for kind, curves in lines.items():
         style.draw_lines(panel, kind, [*map(page.data, curves)], ink, zorder=2.2)
-    if blank := _tiles(survey, page, _FAR_FROM_ANY):
+    if blank := _tiles(phase_grid, page, _FAR_FROM_ANY):
         lettering.blank = inside(joined_path(blank))
     return lettering, lettering.name(list(regions.items()))
 
 
-def _tiles(survey: Survey, page: Page, gap: float) -> list[Reals]:
+def _tiles(phase_grid: PhaseGrid, page: Page, gap: float) -> list[Reals]:
     """Rectangles over the nodes that are further than `gap` from any that is computed."""
     x, y = (
         np.concatenate([nodes[:1], (nodes[1:] + nodes[:-1]) / 2, nodes[-1:]])
-        for nodes in map(page.shares, survey.axes, range(2))
+        for nodes in map(page.shares, phase_grid.axes, range(2))
     )
     return [
         np.array([(x[i], y[low]), (x[i + 1], y[low]), (x[i + 1], y[high]), (x[i], y[high])])
-        for i, column in enumerate(survey.gaps > gap)
+        for i, column in enumerate(phase_grid.gaps > gap)
         for low, high in np.flatnonzero(np.diff(np.pad(column, 1))).reshape(-1, 2)
     ]

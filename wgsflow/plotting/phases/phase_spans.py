@@ -11,17 +11,17 @@ from wgsflow.plotting.phases import phase_style as style
 from wgsflow.plotting.phases.lettering import Lettering, under
 from wgsflow.plotting.phases.outlines import joined_path
 from wgsflow.plotting.phases.page import Page
-from wgsflow.plotting.phases.survey import Passage, Survey
+from wgsflow.plotting.phases.phase_grid import Passage, PhaseGrid
 from wgsflow.support.arrays import Reals
 
 _HEADROOM = 0.13
 
 
 def draw_spans(
-    panel: Axes, survey: Survey, colours: Mapping[str, str] | None
+    panel: Axes, phase_grid: PhaseGrid, colours: Mapping[str, str] | None
 ) -> tuple[Lettering, list[str]]:
     """Without `colours`, only the boundaries and the names. Also return the names left out."""
-    ink, [axis] = style.ON_PAPER if colours else style.ON_A_CURVE, survey.axes
+    ink, [axis] = style.ON_PAPER if colours else style.ON_A_CURVE, phase_grid.axes
     if colours:
         shown = np.concatenate([axis, *(np.asarray(line.get_xdata()) for line in panel.lines)])
         panel.set_xlim(shown.min(), shown.max())
@@ -45,9 +45,9 @@ def draw_spans(
             )
         )
 
-    spans = list(_spans(survey))
+    spans = list(_spans(phase_grid))
     found = [
-        each for own in survey.passages.values() for each in own if each.continuous is not None
+        each for own in phase_grid.passages.values() for each in own if each.continuous is not None
     ]
     places = {
         kind: [passage.position for passage in found if passage.continuous == continuous]
@@ -93,14 +93,16 @@ def _vertical(place: float) -> Reals:
     return np.array([(place, 0), (place, 1)])
 
 
-def _spans(survey: Survey) -> Iterator[tuple[str, float, float]]:
+def _spans(phase_grid: PhaseGrid) -> Iterator[tuple[str, float, float]]:
     """A name, a start and an end, over each run of computed nodes."""
-    [axis] = survey.axes
-    for first, stop in np.flatnonzero(np.diff(np.pad(survey.gaps == 0, 1))).reshape(-1, 2).tolist():
+    [axis] = phase_grid.axes
+    for first, stop in (
+        np.flatnonzero(np.diff(np.pad(phase_grid.gaps == 0, 1))).reshape(-1, 2).tolist()
+    ):
         passages: list[Passage] = [
-            each for k in range(first, stop - 1) for each in survey.passages.get((0, (k,)), [])
+            each for k in range(first, stop - 1) for each in phase_grid.passages.get((0, (k,)), [])
         ]
-        names = [survey.names[first], *(passage.above for passage in passages)]
+        names = [phase_grid.names[first], *(passage.above for passage in passages)]
         ends = [axis[first], *(passage.position for passage in passages), axis[stop - 1]]
         for name, (start, end) in zip(names, itertools.pairwise(ends), strict=True):
             if end > start:

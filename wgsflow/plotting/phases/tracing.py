@@ -9,8 +9,8 @@ from typing import NamedTuple
 import numpy as np
 
 from wgsflow.plotting.phases.page import Page
+from wgsflow.plotting.phases.phase_grid import Edge, Passage, PhaseGrid
 from wgsflow.plotting.phases.smoothing import leeway
-from wgsflow.plotting.phases.survey import Edge, Passage, Survey
 from wgsflow.support.arrays import Reals
 
 _LEAST_ERROR = 0.1  # steps
@@ -65,17 +65,17 @@ class _Gate(NamedTuple):
 
 
 class Tracing:
-    def __init__(self, survey: Survey, page: Page) -> None:
-        self._survey, self._page = survey, page
-        self._nodes = [page.shares(axis, k) for k, axis in enumerate(survey.axes)]
-        self._abundance = Counter[str](survey.names.ravel().tolist())
+    def __init__(self, phase_grid: PhaseGrid, page: Page) -> None:
+        self._phase_grid, self._page = phase_grid, page
+        self._nodes = [page.shares(axis, k) for k, axis in enumerate(phase_grid.axes)]
+        self._abundance = Counter[str](phase_grid.names.ravel().tolist())
         self._vertices = {
             edge: [self._vertex(edge, passage) for passage in passages]
-            for edge, passages in survey.passages.items()
+            for edge, passages in phase_grid.passages.items()
         }
 
     def chains(self) -> list[Chain]:
-        columns, rows = self._survey.names.shape
+        columns, rows = self._phase_grid.names.shape
         cells = {
             cell
             for direction, (i, j) in self._vertices
@@ -101,12 +101,12 @@ class Tracing:
         return chains
 
     def frame(self) -> list[Stretch]:
-        (x, y), (columns, rows) = self._nodes, self._survey.names.shape
+        (x, y), (columns, rows) = self._nodes, self._phase_grid.names.shape
         corners = np.array([(x[-1], y[0]), (x[-1], y[-1]), (x[0], y[-1]), (x[0], y[0])] * 2)
         sides = self._around(0, 0, columns - 1, rows - 1)
         gates = [(gate, number) for number, side in enumerate(sides) for gate in side]
         if not gates:
-            return [Stretch(None, corners[:4], None, self._survey.names[0, 0])]
+            return [Stretch(None, corners[:4], None, self._phase_grid.names[0, 0])]
         gates.append((gates[0][0], gates[0][1] + 4))
         return [
             Stretch(start.vertex, corners[first:last], end.vertex, start.after)
@@ -127,7 +127,7 @@ class Tracing:
         error[direction] = np.hypot(passage.error * step[direction], error[direction])
         on_frame = node[1 - direction] in (0, len(self._nodes[1 - direction]) - 1)
         other = (node[0] + 1 - direction, node[1] + direction)
-        computed = not (self._survey.gaps[node] or self._survey.gaps[other])
+        computed = not (self._phase_grid.gaps[node] or self._phase_grid.gaps[other])
         return Vertex(place, error, step, passage, direction, on_frame, computed)
 
     def _around(self, left: int, bottom: int, right: int, top: int) -> list[list[_Gate]]:
@@ -145,7 +145,7 @@ class Tracing:
                 for edge in side
                 if edge in self._vertices
                 for vertex, passage in zip(
-                    self._vertices[edge], self._survey.passages[edge], strict=True
+                    self._vertices[edge], self._phase_grid.passages[edge], strict=True
                 )
             ]
             for side in sides

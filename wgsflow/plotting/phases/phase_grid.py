@@ -42,25 +42,25 @@ class Passage(NamedTuple):
     sharpened: float = math.nan
 
 
-class Survey(NamedTuple):
+class PhaseGrid(NamedTuple):
     axes: list[Reals]
     names: NDArray[np.object_]  # a node without a phase of its own has a neighbour's
     gaps: Reals  # the steps from each node to the nearest that is computed
     passages: dict[Edge, list[Passage]]
 
 
-def survey_of(diagram: "Diagram", cut: Cut, keys: Sequence[str]) -> Survey | None:
+def phase_grid_of(diagram: "Diagram", cut: Cut, keys: Sequence[str]) -> PhaseGrid | None:
     """Over the one or two axes `keys`. None if no node has a state yet."""
-    chart, axes = diagram.chart, [cut.axes[key] for key in keys]
-    rows = {node: row for node, row in _rows_at_nodes(cut, keys) if row in chart.names}
+    phase_map, axes = diagram.phase_map, [cut.axes[key] for key in keys]
+    rows = {node: row for node, row in _rows_at_nodes(cut, keys) if row in phase_map.names}
     if not rows:
         return None
     own = np.full([len(axis) for axis in axes], "", object)
     missing, special = np.ones(own.shape, bool), np.zeros(own.shape, bool)
-    least = min(chart.labels[row].rank for row in rows.values())
+    least = min(phase_map.labels[row].rank for row in rows.values())
     for node, row in rows.items():
-        label = chart.labels[row]
-        own[node], missing[node] = chart.names[row], False
+        label = phase_map.labels[row]
+        own[node], missing[node] = phase_map.names[row], False
         special[node] = label.exceptional and label.rank > least
     borrowed = missing | special
     names = own[tuple(ndimage.distance_transform_edt(borrowed, return_indices=True)[1])]
@@ -78,7 +78,7 @@ def survey_of(diagram: "Diagram", cut: Cut, keys: Sequence[str]) -> Survey | Non
                     some, names[line][ends], special[line][ends], gaps[line][ends], k, axis
                 ):
                     passages[direction, (*start[:direction], k, *start[direction + 1 :])] = whole
-    return Survey(axes, names, gaps, passages)
+    return PhaseGrid(axes, names, gaps, passages)
 
 
 def _rows_at_nodes(cut: Cut, keys: Sequence[str]) -> Iterator[tuple[Node, int]]:
