@@ -18,7 +18,7 @@ from wgsflow.coordinator.schedule import Schedule
 from wgsflow.coordinator.stopping import Stop
 from wgsflow.upkeep.opening import store_for
 from wgsflow.workers.pools import Pool, local_pool
-from wgsflow.workers.tasks import Parcel
+from wgsflow.workers.tasks import Task
 
 OPENING = """
 import sys, time
@@ -30,8 +30,8 @@ print(time.perf_counter() - began)
 
 
 class TrivialPool(Pool):
-    def _future_for(self, parcel: Parcel) -> Future:
-        return self.client.submit(solve_trivially, parcel, pure=False)
+    def _future_for(self, task: Task) -> Future:
+        return self.client.submit(solve_trivially, task, pure=False)
 
 
 def measure(points: int) -> list[object]:

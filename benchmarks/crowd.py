@@ -20,14 +20,14 @@ from wgsflow.workers.keys import Keys
 from wgsflow.workers.pools import Pool, Result
 from wgsflow.workers.process import DASK_SETTINGS, worker_for
 from wgsflow.workers.scheduler import LOOPBACK, own_scheduler
-from wgsflow.workers.tasks import Outcome, Parcel
+from wgsflow.workers.tasks import Outcome, Task
 
 WORKERS_IN_A_PROCESS = 64
 
 
-def sleep_through(parcel: Parcel) -> list[Outcome]:
+def sleep_through(task: Task) -> list[Outcome]:
     """The time at which it wakes stands in for the gradient."""
-    outcomes = made_up(1)(parcel)
+    outcomes = made_up(1)(task)
     time.sleep(sum(outcome.seconds for outcome in outcomes))
     return [outcome._replace(gradient_norm=time.monotonic()) for outcome in outcomes]
 
@@ -36,8 +36,8 @@ class SleepingPool(Pool):
     clock = staticmethod(time.monotonic)
     spans: list[tuple[float, float]]
 
-    def _future_for(self, parcel: Parcel) -> Future:
-        return self.client.submit(sleep_through, parcel, pure=False)
+    def _future_for(self, task: Task) -> Future:
+        return self.client.submit(sleep_through, task, pure=False)
 
     def collect(self, timeout: float) -> dict[int, Result]:
         found = super().collect(timeout)

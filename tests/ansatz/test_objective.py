@@ -4,7 +4,7 @@ import pytest
 from tests import brute_force
 from tests.helpers import finite_differences, problem_of, random_x, tables
 from wgsflow import InputError, Scan
-from wgsflow.ansatz.layout import Parameters
+from wgsflow.ansatz.layout import StateParameters
 from wgsflow.ansatz.transfer import transfer
 
 
@@ -45,7 +45,7 @@ def test_cancelling_superpositions_cannot_dive_below_the_state_s_energy():
     for distance in [*10.0 ** -np.arange(1, 12), 0]:
         d[1] = d[0] + distance * np.array([0.3, -1j])
         d /= np.linalg.norm(d, axis=-1, keepdims=True)
-        x = layout.pack(Parameters(phases, unitaries, d, np.array([1, -1], complex)))
+        x = layout.pack(StateParameters(phases, unitaries, d, np.array([1, -1], complex)))
         assert f(x)[0] > floor
         if distance >= 1e-6:
             assert f(x)[0] > brute_force.energy(scan, f.state(x)) - 1e-10

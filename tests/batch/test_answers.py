@@ -13,8 +13,9 @@ from tests.batch.stand_in import queued, sizes
 from tests.cli.helpers import exit_status
 from tests.workers.helpers import SMALL, started, wait_for
 from wgsflow import WgsflowError
-from wgsflow.batch import keeper, roster, submitting
 from wgsflow.batch import pool as pool_module
+from wgsflow.batch import submitting, worker_jobs
+from wgsflow.batch import supervisor as supervisor
 from wgsflow.batch.cluster_file import ClusterFile
 from wgsflow.batch.commands import Cause, RefusedError
 from wgsflow.batch.folder import JobFolder
@@ -33,9 +34,9 @@ def cluster(*directives):
 
 @pytest.fixture
 def slurm(tmp_path, monkeypatch):
-    monkeypatch.setattr(keeper, "FIRST_PAUSE", 0.02)
+    monkeypatch.setattr(supervisor, "FIRST_PAUSE", 0.02)
     monkeypatch.setattr(submitting, "_PAUSE", 0.02)
-    monkeypatch.setattr(roster, "LATE_ARRIVAL", 0.1)
+    monkeypatch.setattr(worker_jobs, "LATE_ARRIVAL", 0.1)
     monkeypatch.chdir(tmp_path)
     (tmp_path / "s.toml").write_text(SMALL)
     (tmp_path / "c.toml").write_text(FILE)
@@ -89,7 +90,9 @@ def test_a_moody_system_never_gets_too_many_and_ended_jobs_are_replaced(slurm, t
     }
     folder = slurm(**{c: " ".join([*rng.choices(m, k=20), "well"]) for c, m in moods.items()})
     script = "#SBATCH -J wgsflow-worker\n#SBATCH --comment=wgsflow-{}".format
-    jobs = roster.Roster(batch_system("slurm"), JobFolder(tmp_path / "s"), script, adopt=False)
+    jobs = worker_jobs.WorkerJobs(
+        batch_system("slurm"), JobFolder(tmp_path / "s"), script, adopt=False
+    )
     for step in range(45):
         if step < 25 and queued(folder) and rng.random() < 0.3:
             (folder / "queue" / rng.choice(queued(folder))).unlink()
@@ -144,7 +147,7 @@ def test_jobs_are_cancelled_while_squeue_hangs(slurm, tmp_path, monkeypatch):
 
 def test_jobs_that_are_never_heard_of_end_the_run(slurm, tmp_path, monkeypatch):
     folder = slurm(squeue="blind")
-    monkeypatch.setattr(keeper, "HOPELESS_WAIT", 0.2)
+    monkeypatch.setattr(supervisor, "HOPELESS_WAIT", 0.2)
     with (
         pytest.raises(WgsflowError, match="neither listed nor heard of; can the nodes see"),
         batch_pool(cluster(), tmp_path / "s.zarr", None) as pool,
@@ -157,7 +160,7 @@ def test_jobs_that_are_never_heard_of_end_the_run(slurm, tmp_path, monkeypatch):
 def test_a_lasting_refusal_ends_the_run_with_its_words(slurm, tmp_path, monkeypatch, mood, words):
     slurm(sbatch=mood, squeue=mood)
     monkeypatch.setattr(pool_module, "_TO_CANCEL", 1)
-    monkeypatch.setattr(keeper, "_FIRST_PATIENCE", 0.2)
+    monkeypatch.setattr(supervisor, "_FIRST_PATIENCE", 0.2)
     with (
         pytest.raises(WgsflowError, match=f"refused.*{words}"),
         batch_pool(cluster(), tmp_path / "s.zarr", None) as pool,

@@ -133,7 +133,7 @@ def test_a_dropped_ssh_session_or_ctrl_c_leaves_no_jobs_and_no_keys(tmp_path, nu
     assert not list(tmp_path.glob("**/*.pem"))
 
 
-def test_jobs_whose_setup_fails_end_the_run_with_their_last_words(tmp_path):
+def test_jobs_whose_setup_fails_end_the_run_with_their_last_line(tmp_path):
     (tmp_path / "s.toml").write_text(bosons(2))
     (tmp_path / "c.toml").write_text('setup = "echo no module; exit 1"\n' + LOCAL.read_text())
     with started(tmp_path, "run", "s.toml", "--cluster", "c.toml") as process:

@@ -16,15 +16,15 @@ from wgsflow import Scan
 from wgsflow.ansatz.layout import layout_of
 from wgsflow.api.scan import plan_of
 from wgsflow.coordinator.loop import Coordinator
-from wgsflow.coordinator.progress import Display, Standing
+from wgsflow.coordinator.progress import Display, RunProgress
 from wgsflow.coordinator.schedule import Schedule
 from wgsflow.coordinator.stopping import Stop
 from wgsflow.scan.plan import Plan
 from wgsflow.upkeep.opening import store_for
 from wgsflow.workers.pools import Pool, Result
-from wgsflow.workers.tasks import Measurement, Outcome, Parcel, work
+from wgsflow.workers.tasks import MeasuredState, Outcome, Task, work
 
-Solver = Callable[[Parcel], list[Outcome]]
+Solver = Callable[[Task], list[Outcome]]
 GRIDS = {1_000: (25, 40), 10_000: (100, 100), 100_000: (250, 400)}
 
 
@@ -36,35 +36,39 @@ def trivial_plan(points: int) -> Plan:
     return plan_of(Scan(**tables([4, 4], axes, search={"refine": 0}, cell="uniform")))
 
 
-def solve_trivially(parcel: Parcel) -> list[Outcome]:
+def solve_trivially(task: Task) -> list[Outcome]:
     """The energy is -(J^2 + mu^2), and the state is noise of the real size."""
-    size, outcomes = layout_of(parcel.context.ansatz).size, []
-    for order in parcel.orders:
-        hopping, _, mu = -order.coefficients
+    size, outcomes = layout_of(task.context.ansatz).size, []
+    for request in task.requests:
+        hopping, _, mu = -request.coefficients
         terms = np.array([2 * hopping, hopping**2 + mu**2, 2 * mu])
-        x = np.random.default_rng(order.seed).normal(size=size)
-        observables = {each.name: x[0] for each in parcel.context.model.observables}
-        found = Measurement(x, float(order.coefficients @ terms), terms, observables)
-        outcomes.append(Outcome(1, 0, found if found.energy < order.to_beat else None, True, 0, 0))
+        x = np.random.default_rng(request.seed).normal(size=size)
+        observables = {each.name: x[0] for each in task.context.model.observables}
+        found = MeasuredState(x, float(request.coefficients @ terms), terms, observables)
+        outcomes.append(
+            Outcome(1, 0, found if found.energy < request.to_beat else None, True, 0, 0)
+        )
     return outcomes
 
 
 def made_up(search: float) -> Solver:
     """Jobs take a second on average, scattered by half of that; a search takes `search`."""
 
-    def solve(parcel: Parcel) -> list[Outcome]:
+    def solve(task: Task) -> list[Outcome]:
         timed = []
-        for order, outcome in zip(parcel.orders, solve_trivially(parcel), strict=True):
-            seconds = np.random.default_rng(order.seed).lognormal(-0.125, 0.5)
-            timed.append(outcome._replace(seconds=seconds * (search if order.start is None else 1)))
+        for request, outcome in zip(task.requests, solve_trivially(task), strict=True):
+            seconds = np.random.default_rng(request.seed).lognormal(-0.125, 0.5)
+            timed.append(
+                outcome._replace(seconds=seconds * (search if request.start is None else 1))
+            )
         return timed
 
     return solve
 
 
-def for_real(parcel: Parcel) -> list[Outcome]:
+def for_real(task: Task) -> list[Outcome]:
     """On a lattice so large that 200 evaluations take a second."""
-    return [outcome._replace(seconds=outcome.evaluations / 200) for outcome in work(parcel)]
+    return [outcome._replace(seconds=outcome.evaluations / 200) for outcome in work(task)]
 
 
 class SimulatedPool(Pool):
@@ -78,8 +82,8 @@ class SimulatedPool(Pool):
     def clock(self) -> float:
         return time.process_time() + self._skipped
 
-    def submit(self, number: int, parcel: Parcel) -> None:
-        now, outcomes = self.clock(), self._solve(parcel)
+    def submit(self, number: int, task: Task) -> None:
+        now, outcomes = self.clock(), self._solve(task)
         self._skipped -= self.clock() - now
         start = max(now, heapq.heappop(self._free_at))
         end = start + sum(outcome.seconds for outcome in outcomes)
@@ -106,8 +110,8 @@ class Watch(Display):
     def __init__(self, clock: Callable[[], float]) -> None:
         self._clock, self.nine_tenths = clock, math.inf
 
-    def update(self, standing: Standing) -> None:
-        if standing.done >= 0.9 * standing.total:
+    def update(self, progress: RunProgress) -> None:
+        if progress.done >= 0.9 * progress.total:
             self.nine_tenths = min(self.nine_tenths, self._clock())
 
 

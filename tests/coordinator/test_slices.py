@@ -22,7 +22,7 @@ def run_jobs(plan, store, most):
                 tables.commit()
                 return count
             [outcome] = tasks.work(
-                tasks.Parcel(schedule.ledgers.own.context, [schedule.order(job)])
+                tasks.Task(schedule.ledgers.own.context, [schedule.request(job)])
             )
             assert not outcome.error
             schedule.enter(job, outcome)

@@ -157,7 +157,7 @@ def test_unconverged_points_are_counted_in_a_warning(run, tmp_path):
             row["status"] = status
             writer.put(point, row)
         writer.publish()
-        writer.lease.last_words = ("finished", "")
+        writer.lease.final_status = ("finished", "")
     assert "2 point(s) ended unconverged" in describe_status(
         tmp_path, status_of(tmp_path / "s.zarr")
     )

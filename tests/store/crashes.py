@@ -47,18 +47,18 @@ def run_in_process(scan, store, say=print):
     with store_for(plan, store, say) as (tables, plan):
         schedule = Schedule(plan, tables)
         while job := schedule.next_job():
-            schedule.enter(job, _outcome(plan, schedule.ledgers.own.context, schedule.order(job)))
+            schedule.enter(job, _outcome(plan, schedule.ledgers.own.context, schedule.request(job)))
             tables.commit()
         tables.publish()
 
 
-def _outcome(plan, context, order):
+def _outcome(plan, context, request):
     """Hundreds of resumed runs have the same jobs."""
-    plain = order._replace(ansatz=None, start_ansatz=None)
-    ansatze = (context.ansatz, order.ansatz, order.start_ansatz)
+    plain = request._replace(ansatz=None, start_ansatz=None)
+    ansatze = (context.ansatz, request.ansatz, request.start_ansatz)
     key = (json.dumps(plan.tables), tasks.SLICE, *ansatze, pickle.dumps(plain))
     if key not in _outcomes:
-        [_outcomes[key]] = tasks.work(tasks.Parcel(context, [order]))
+        [_outcomes[key]] = tasks.work(tasks.Task(context, [request]))
         assert not _outcomes[key].error
     return _outcomes[key]
 

@@ -11,7 +11,7 @@ from distributed import Client, Security
 from tests.helpers import tables
 from tests.workers.helpers import bosons, done, started, wait_for
 from wgsflow import Scan, WgsflowError, open_results, run
-from wgsflow.coordinator.casualties import Casualties
+from wgsflow.coordinator.retries import Retries
 from wgsflow.results.status import status_of
 from wgsflow.workers.pools import local_pool
 
@@ -87,7 +87,7 @@ def test_a_run_gives_up_when_every_job_kills_its_worker(tmp_path, poison):
 def test_workers_that_are_told_to_leave_blame_no_job(tmp_path, poison, monkeypatch):
     leave = POISON.replace("os._exit(9)", "os.kill(os.getpid(), 15); __import__('time').sleep(60)")
     poison(leave.format(condition=f"not os.path.exists('{tmp_path}/left')", log=f"{tmp_path}/left"))
-    monkeypatch.setattr(Casualties, "died", lambda *arguments: pytest.fail("a job was blamed"))
+    monkeypatch.setattr(Retries, "died", lambda *arguments: pytest.fail("a job was blamed"))
     assert run(ring(3), tmp_path / "s.zarr", workers=1, progress=False).grid.energy.notnull().all()
     assert (tmp_path / "left").exists()
 

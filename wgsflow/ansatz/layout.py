@@ -17,7 +17,7 @@ from wgsflow.support.arrays import Complexes, Indices, Reals
 _LARGEST_TORUS = 200_000
 
 
-class Parameters(NamedTuple):
+class StateParameters(NamedTuple):
     phases: Reals  # (classes, n, n)
     unitaries: Complexes  # (cells, n, n); or isometries (cells, D, n)
     deformations: Complexes  # (m, cells, n)
@@ -25,7 +25,7 @@ class Parameters(NamedTuple):
 
 
 class Layout:
-    """Maps x to `Parameters` and back. The order of x is part of the store's format.
+    """Maps x to `StateParameters` and back. The order of x is part of the store's format.
 
     The graph state lives on the `nodes`: the `lattice` itself, or that of its blocks. `classes`,
     `labels`, `cells` and `n` are of the nodes.
@@ -44,19 +44,19 @@ class Layout:
         self._ends = np.cumsum([self.classes.size, cells * local, 2 * m * cells * n, 2 * m])
         self.size = int(self._ends[-1])
 
-    def unpack(self, x: Reals) -> Parameters:
+    def unpack(self, x: Reals) -> StateParameters:
         n, m = self.n, self.m
         phases, local, deformations, weights = np.split(x, self._ends[:-1])
         d = 1 + deformations.view(complex).reshape(m, -1, n)
         alpha = np.eye(m)[0] + weights.view(complex)
-        return Parameters(
+        return StateParameters(
             np.append(phases, 0.0)[self.classes.slots],
             maps.isometries(local, self.cells, n) if self.ansatz.kept else maps.unitaries(local, n),
             d / np.linalg.norm(d, axis=-1, keepdims=True),
             alpha / np.linalg.norm(alpha),
         )
 
-    def pack(self, parameters: Parameters) -> Reals:
+    def pack(self, parameters: StateParameters) -> Reals:
         """The x of this state, with small entries. Deformations must have length 1."""
         phases = np.zeros(self.classes.size + 1)
         phases[self.classes.slots] = parameters.phases

@@ -4,7 +4,7 @@ import functools
 
 import numpy as np
 
-from wgsflow.ansatz.layout import Layout, Parameters
+from wgsflow.ansatz.layout import Layout, StateParameters
 from wgsflow.ansatz.maps import completed
 from wgsflow.ansatz.state import State, largest_density, located
 from wgsflow.support.arrays import Complexes, Indices, Reals
@@ -44,7 +44,7 @@ def transfer(x: Reals, source: Layout, target: Layout) -> Reals:
     deformations = np.zeros((target.m, target.cells, target.n), complex)
     deformations[:, :, :n] = old.deformations[terms][:, labels]
     weights = old.weights[terms] * (np.arange(target.m) < source.m)
-    return target.pack(Parameters(phases, unitaries, deformations, weights))
+    return target.pack(StateParameters(phases, unitaries, deformations, weights))
 
 
 def keeps_its_form(source: Layout, target: Layout) -> bool:
@@ -83,7 +83,7 @@ def from_orbitals(layout: Layout, orbitals: Complexes, phases: Reals | None = No
     waves = waves / np.linalg.norm(waves, axis=1, keepdims=True)
     turns = np.exp(0.25j * np.pi * (np.arange(n) > 0))
     return layout.pack(
-        Parameters(
+        StateParameters(
             np.zeros(layout.classes.slots.shape) if phases is None else phases,
             orbitals * turns @ waves,
             np.full((layout.m, layout.cells, n), n**-0.5 + 0j),

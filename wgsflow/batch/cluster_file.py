@@ -14,7 +14,7 @@ from wgsflow.batch.system import COORDINATOR, WORKER
 from wgsflow.errors import InputError
 from wgsflow.scan.messages import validated
 from wgsflow.scan.reading import read_tables
-from wgsflow.scan.schema import Table, Word
+from wgsflow.scan.schema import TomlTable, Word
 from wgsflow.workers.durations import parse_duration
 
 _MOST_WORKERS = 100_000
@@ -63,15 +63,15 @@ def _walltime(given: str) -> str:
 
 
 # These go into directive lines, where the batch systems have no quoting in common.
-Name = Annotated[
+PlainName = Annotated[
     str,
     Field(pattern=r"\A[A-Za-z0-9_][A-Za-z0-9_.,:@+/-]*\z", max_length=_LONGEST_NAME),
     BeforeValidator(_text),
 ]
-Line = Annotated[str, Field(pattern=r"\A[^\n\r\x00]*\z", max_length=_LONGEST_LINE)]
-Lines = Annotated[list[Line], Field(max_length=_MOST_LINES), BeforeValidator(_listed)]
-Start = Annotated[Line, AfterValidator(_option), BeforeValidator(_text)]
-Starts = Annotated[list[Start], Field(max_length=_MOST_LINES), BeforeValidator(_listed)]
+ScriptLine = Annotated[str, Field(pattern=r"\A[^\n\r\x00]*\z", max_length=_LONGEST_LINE)]
+ScriptLines = Annotated[list[ScriptLine], Field(max_length=_MOST_LINES), BeforeValidator(_listed)]
+StartOption = Annotated[ScriptLine, AfterValidator(_option), BeforeValidator(_text)]
+StartOptions = Annotated[list[StartOption], Field(max_length=_MOST_LINES), BeforeValidator(_listed)]
 Memory = Annotated[str, AfterValidator(_memory), BeforeValidator(_text)]
 Walltime = Annotated[
     str, Field(max_length=_LONGEST_NAME), AfterValidator(_walltime), BeforeValidator(_text)
@@ -86,12 +86,12 @@ _OMIT = 'a list of the beginnings of header lines, such as ["-l select="]'
 _SETUP = f'a list of shell lines ({_SIZE}), such as ["module load python"]'
 
 
-class Workers(Table):
+class WorkersTable(TomlTable):
     jobs: int = Field(1, ge=1, le=10_000, description="a whole number from 1 to 10000")
     cores: int = Field(1, ge=1, le=1024, description="a whole number from 1 to 1024")
     memory: Memory = Field("2GB", description=_MEMORY)
     walltime: Walltime = Field("1h", description=_WALLTIME)
-    directives: Lines = Field([], description=_DIRECTIVES)
+    directives: ScriptLines = Field([], description=_DIRECTIVES)
 
     @model_validator(mode="before")
     @classmethod
@@ -110,29 +110,29 @@ class Workers(Table):
         return parse_bytes(self.memory) / self.cores
 
 
-class Coordinator(Table):
+class CoordinatorTable(TomlTable):
     memory: Memory = Field("4GB", description=_MEMORY)
     walltime: Walltime = Field("4h", description=_WALLTIME)
     requeues: int = Field(10, ge=0, le=1000, description="a whole number from 0 to 1000")
-    directives: Lines = Field([], description=_DIRECTIVES)
+    directives: ScriptLines = Field([], description=_DIRECTIVES)
 
 
-class ClusterFile(Table):
+class ClusterFile(TomlTable):
     kind: Annotated[Literal["slurm", "pbs", "sge"], Word] = Field(
         description='"slurm", "pbs" or "sge"'
     )
-    queue: Name | None = Field(None, description=_NAME)
-    account: Name | None = Field(None, description=_NAME)
-    interface: Name | None = Field(None, description=_NAME)
-    host: Name | None = Field(None, description=_NAME)
-    setup: Lines = Field([], description=_SETUP)
-    omit: Starts = Field([], description=_OMIT)
+    queue: PlainName | None = Field(None, description=_NAME)
+    account: PlainName | None = Field(None, description=_NAME)
+    interface: PlainName | None = Field(None, description=_NAME)
+    host: PlainName | None = Field(None, description=_NAME)
+    setup: ScriptLines = Field([], description=_SETUP)
+    omit: StartOptions = Field([], description=_OMIT)
     nodes_may_submit: bool = Field(True, description="true or false")
-    workers: Workers = Field(Workers(), description="a table")
-    coordinator: Coordinator = Field(Coordinator(), description="a table")
+    workers: WorkersTable = Field(WorkersTable(), description="a table")
+    coordinator: CoordinatorTable = Field(CoordinatorTable(), description="a table")
 
-    def own_options(self, table: Workers | Coordinator, tag: str = "0") -> list[str]:
-        name, cores = (WORKER, table.cores) if isinstance(table, Workers) else (COORDINATOR, 1)
+    def own_options(self, table: WorkersTable | CoordinatorTable, tag: str = "0") -> list[str]:
+        name, cores = (WORKER, table.cores) if isinstance(table, WorkersTable) else (COORDINATOR, 1)
         site, memory = (self.queue, self.account), parse_bytes(table.memory)
         tagged = [TAGS[self.kind].format(tag)] if self.kind in TAGS else []
         return [*options_for(self.kind, name, site, cores, memory, table.walltime), *tagged]

@@ -16,14 +16,14 @@ from distributed.utils import get_ip_interface
 
 from wgsflow.batch.cluster_file import ClusterFile
 from wgsflow.batch.folder import JobFolder
-from wgsflow.batch.keeper import Keeper
-from wgsflow.batch.roster import Roster
 from wgsflow.batch.scripts import worker_script
+from wgsflow.batch.supervisor import Supervisor
 from wgsflow.batch.system import batch_system
+from wgsflow.batch.worker_jobs import WorkerJobs
 from wgsflow.errors import InputError, WgsflowError
 from wgsflow.store.files import writing_to
 from wgsflow.support.printing import show
-from wgsflow.workers.crew import last_words
+from wgsflow.workers.local_processes import last_logged
 from wgsflow.workers.pools import OwnPool, Pool
 from wgsflow.workers.scheduler import LOOPBACK, own_scheduler
 
@@ -41,34 +41,36 @@ class _BatchPool(OwnPool):
         self._counted = 0
         queued_already = in_job and not cluster.nodes_may_submit
         script = partial(worker_script, cluster, folder)
-        self._roster = Roster(batch_system(cluster.kind), folder, script, adopt=queued_already)
+        self._worker_jobs = WorkerJobs(
+            batch_system(cluster.kind), folder, script, adopt=queued_already
+        )
         wanted = 0 if queued_already else self._jobs
-        self._keeper = Keeper(self._roster, wanted, self._tickets, in_job)
+        self._supervisor = Supervisor(self._worker_jobs, wanted, self._tickets, in_job)
 
     def tend(self) -> int:
-        keeper, ended = self._keeper, self._keeper.ended
-        if keeper.failure:
+        supervisor, ended = self._supervisor, self._supervisor.ended
+        if supervisor.failure:
             with writing_to(self._folder / ""):
-                raise keeper.failure
+                raise supervisor.failure
         self.false_starts += ended - self._counted
         self._counted = ended
         if self.false_starts > 2 * self._jobs + 2:
             log = self._folder / "workers.log"
-            cause = self._roster.last_error or last_words(log) or "they log nothing"
+            cause = self._worker_jobs.last_error or last_logged(log) or "they log nothing"
             raise WgsflowError(
                 f"worker jobs keep ending without a result ({cause}). See {log}; the nodes must "
                 "see that folder and this Python, and the jobs need enough memory and walltime"
             )
         if self._tickets():
             self._keep_local(0)
-        elif self._in_job and keeper.stranded:
+        elif self._in_job and supervisor.stranded:
             self._keep_local(1)
         alone = ["the coordinator's own core does the work"] if self._local_workers else []
-        self.remark = "; meanwhile ".join(filter(None, [keeper.remark, *alone]))
+        self.remark = "; meanwhile ".join(filter(None, [supervisor.remark, *alone]))
         return super().tend()
 
     def disband(self, error: type[BaseException] | None, *_: object) -> None:
-        if not self._keeper.close(_IN_A_HURRY if error is KeyboardInterrupt else _TO_CANCEL):
+        if not self._supervisor.close(_IN_A_HURRY if error is KeyboardInterrupt else _TO_CANCEL):
             jobs = ", ".join(self._folder.worker_jobs()) or "unknown"
             show(f"Warning: worker jobs may be left ({jobs}); they end as they start", sys.stderr)
 

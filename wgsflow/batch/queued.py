@@ -16,7 +16,7 @@ if TYPE_CHECKING:
 _PATIENCE = 10.0
 
 
-class Fate(NamedTuple):
+class QueueStatus(NamedTuple):
     reason: str  # for `status`
     gone: bool = False
     warning: str = ""
@@ -38,22 +38,26 @@ def queued_job(activity: Activity) -> JobId | None:
     return found[1] if found else None
 
 
-def fate_of(store: Path, activity: Activity) -> Fate:
+def queue_status_of(store: Path, activity: Activity) -> QueueStatus:
     """By the batch system's word, if there is such a job and the system can be asked from here."""
     job, folder = queued_job(activity), JobFolder(store)
     if not job:
-        return Fate(activity.reason)
+        return QueueStatus(activity.reason)
     try:
         owner = (folder / "cluster.json").owner()
         system = batch_system(submitted_cluster(store).kind, owner, _PATIENCE)
         entry = system.listing([job]).get(job)
     except (OSError, KeyError, ValueError, RefusedError):
-        return Fate(f"{activity.reason}; the batch system cannot be asked from here")
+        return QueueStatus(f"{activity.reason}; the batch system cannot be asked from here")
     if not entry:
         log = folder / "coordinator.log"
-        return Fate(f"job {job} was cancelled, or failed before the scan began; see {log}", True)
+        return QueueStatus(
+            f"job {job} was cancelled, or failed before the scan began; see {log}", True
+        )
     wait = system.why_waiting(job, entry) if entry.waiting else None
     if not (wait and wait.reason):
-        return Fate(activity.reason)
+        return QueueStatus(activity.reason)
     advice = f"job {job} will never start ({wait.reason}); cancel it, and correct [coordinator]"
-    return Fate(f"{activity.reason}; it waits ({wait.reason})", warning=advice * wait.lasting)
+    return QueueStatus(
+        f"{activity.reason}; it waits ({wait.reason})", warning=advice * wait.lasting
+    )

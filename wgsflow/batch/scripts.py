@@ -6,11 +6,11 @@ import sys
 from collections.abc import Sequence
 from pathlib import Path
 
-from wgsflow.batch.cluster_file import ClusterFile, Coordinator, Workers
+from wgsflow.batch.cluster_file import ClusterFile, CoordinatorTable, WorkersTable
 from wgsflow.batch.folder import ENDED, STARTED, JobFolder
 from wgsflow.batch.headers import PREFIXES
 from wgsflow.batch.system import JobId
-from wgsflow.workers.crew import ONE_THREAD
+from wgsflow.workers.local_processes import ONE_THREAD
 
 _OWN_ID = {"slurm": "$SLURM_JOB_ID", "pbs": "${PBS_JOBID%%.*}", "sge": "$JOB_ID"}
 _ONCE_STARTED = {"slurm": "--dependency=after:{}", "pbs": "-W depend=after:{}"}
@@ -70,7 +70,7 @@ def _prologue(cluster: ClusterFile, log: Path) -> list[str]:
 
 
 def _header(
-    cluster: ClusterFile, table: Workers | Coordinator, tag: str, more: Sequence[str] = ()
+    cluster: ClusterFile, table: WorkersTable | CoordinatorTable, tag: str, more: Sequence[str] = ()
 ) -> list[str]:
     own = [*cluster.own_options(table, tag), *more]
     kept = [line for line in own if not line.startswith(tuple(cluster.omit))]

@@ -8,11 +8,11 @@ from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 
-from wgsflow.batch import roster
+from wgsflow.batch import worker_jobs
 from wgsflow.batch.cluster_file import ClusterFile
 from wgsflow.batch.commands import Cause, RefusedError
 from wgsflow.batch.folder import JobFolder
-from wgsflow.batch.queued import fate_of, queued_as, queued_job, submitted_cluster
+from wgsflow.batch.queued import queue_status_of, queued_as, queued_job, submitted_cluster
 from wgsflow.batch.scripts import coordinator_script, worker_script
 from wgsflow.batch.system import BatchSystem, JobId, batch_system
 from wgsflow.errors import InputError, WgsflowError
@@ -57,13 +57,13 @@ def submit(plan: Plan, store: Path, cluster: ClusterFile, say: Say) -> tuple[Job
             raise WgsflowError(
                 f"{refusal}; {advice.get(refusal.cause, 'check the cluster file')}"
             ) from None
-        lease.last_words = ("stopped", queued_as(job, store))
+        lease.final_status = ("stopped", queued_as(job, store))
         if not cluster.nodes_may_submit:
             _queue_workers(system, cluster, folder, job, say)
     for table, text in (("coordinator", script), ("workers", worker_script(cluster, folder, "0"))):
         if objection := system.objection(text):
             say(f"Warning: the job(s) of [{table}] will never start ({objection})")
-    if warning := fate_of(store, activity_of(store)).warning:
+    if warning := queue_status_of(store, activity_of(store)).warning:
         say(f"Warning: {warning}")
     return job, folder / "coordinator.log"
 
@@ -74,10 +74,10 @@ def queue_again(store: Path, requeues: int, say: Say) -> None:
     with lease_on(store) as lease:
         try:
             job = _submit_once(batch_system(cluster.kind), script, _UNATTENDED, say)
-            lease.last_words = ("stopped", queued_as(job, store))
+            lease.final_status = ("stopped", queued_as(job, store))
         except RefusedError as refusal:
             reason = f"the walltime ran out, and {refusal}; `wgsflow submit` again to go on"
-            lease.last_words = ("stopped", reason)
+            lease.final_status = ("stopped", reason)
 
 
 def _may_be_queued(system: BatchSystem, job: JobId) -> bool:
@@ -93,7 +93,7 @@ def _queue_workers(
     script = partial(worker_script, cluster, folder, beside=coordinator)
     with writing_to(folder / "tickets"):
         shutil.rmtree(folder.keys.folder, ignore_errors=True)  # a killed coordinator's
-        jobs = roster.Roster(system, folder, script, adopt=False)
+        jobs = worker_jobs.WorkerJobs(system, folder, script, adopt=False)
         try:
             jobs.review(())
             for _ in range(cluster.workers.jobs):
@@ -110,7 +110,7 @@ def _submit_once(system: BatchSystem, script: str, patience: dict[Cause, float],
             now_queued = _coordinators(system, script)
             if before is not None and now_queued - before:
                 return max(now_queued - before)
-            if repeat_at == math.inf and time.monotonic() > began + roster.LATE_ARRIVAL:
+            if repeat_at == math.inf and time.monotonic() > began + worker_jobs.LATE_ARRIVAL:
                 raise WgsflowError(
                     f"{system.submit_command} took the job but gave no id, and it is not listed; "
                     "see `wgsflow status` before you submit again"
@@ -126,7 +126,7 @@ def _submit_once(system: BatchSystem, script: str, patience: dict[Cause, float],
             elif not refusal.cause.may_have_gone_through:
                 before = None
             elif before is not None and not repeat_at:
-                repeat_at = time.monotonic() + roster.LATE_ARRIVAL
+                repeat_at = time.monotonic() + worker_jobs.LATE_ARRIVAL
             say(f"{refusal}; trying again")
         time.sleep(_PAUSE)
 

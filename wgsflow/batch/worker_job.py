@@ -9,7 +9,7 @@ import time
 from pathlib import Path
 
 from wgsflow.batch.folder import ENDED, JobFolder
-from wgsflow.workers.crew import Crew
+from wgsflow.workers.local_processes import LocalProcesses
 
 _ROUNDS = 3  # of trying every address
 _FALSE_STARTS = 3  # for each core
@@ -45,13 +45,15 @@ def serve(folder: JobFolder, ticket: str, cores: int, wait: float) -> None:
         return
     with contextlib.ExitStack() as stack:
         scratch = tempfile.TemporaryDirectory(prefix="wgsflow-", ignore_cleanup_errors=True)
-        crew = Crew(*way, folder.keys, Path(stack.enter_context(scratch)), ticket, None)
-        stack.callback(crew.close)
-        stack.callback(crew.sign_off)
+        processes = LocalProcesses(
+            *way, folder.keys, Path(stack.enter_context(scratch)), ticket, None
+        )
+        stack.callback(processes.close)
+        stack.callback(processes.sign_off)
         deaths, last_death = 0, time.monotonic()
         while True:
-            crew.fill(cores)
-            while not (ended := crew.ended()):
+            processes.fill(cores)
+            while not (ended := processes.ended()):
                 time.sleep(0.5)
             deaths = len(ended) + deaths * (time.monotonic() < last_death + _SETTLED)
             last_death = time.monotonic()

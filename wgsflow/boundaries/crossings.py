@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from wgsflow.boundaries.labelled_line import Stretch
-from wgsflow.boundaries.locating import Estimate, Onset, energies_cross
+from wgsflow.boundaries.labelled_line import LabelledLine
+from wgsflow.boundaries.locating import Onset, Position, energies_cross
 from wgsflow.phases.labels import Label
 from wgsflow.phases.names import Name
 from wgsflow.sweep.points import Point
@@ -27,7 +27,7 @@ class Crossing(NamedTuple):
     above: Label
     ends: tuple[Point, Point]  # the last point below, and the first above
     wanted: float | None = None  # where a point would help the extrapolation most
-    if_smooth: Estimate | None = None  # if the jump may be a steep rise, or an artefact
+    if_smooth: Position | None = None  # if the jump may be a steep rise, or an artefact
 
     @property
     def onset(self) -> tuple[int, Hashable] | None:
@@ -38,7 +38,7 @@ class Crossing(NamedTuple):
         return None
 
 
-class Line(Stretch):
+class Line(LabelledLine):
     @cached_property
     def ties(self) -> list[tuple[Point, Point]]:
         """Points on a first-order boundary, whose state is chance; each with its namesake."""
@@ -136,7 +136,7 @@ class Line(Stretch):
         if self.span(low, high) > _CLOSE * min(width, 1):
             return jump._replace(if_smooth=onset.from_energy())
         if self.labels[ordered[0].index].order.strengths[kind] < _PARTIAL_ORDER:
-            return jump._replace(if_smooth=Estimate(kink, error))
+            return jump._replace(if_smooth=Position(kink, error))
         return jump
 
 

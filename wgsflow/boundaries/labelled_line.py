@@ -15,7 +15,7 @@ from wgsflow.sweep.points import Place, Point
 
 
 @dataclass(frozen=True, eq=False)
-class Stretch:
+class LabelledLine:
     """A *value* is one of the line's parameter; *steps* count the grid's."""
 
     space: Space

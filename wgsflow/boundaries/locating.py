@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from wgsflow.boundaries.labelled_line import Stretch
+from wgsflow.boundaries.labelled_line import LabelledLine
 from wgsflow.support.arrays import Reals
 from wgsflow.sweep.points import Point
 
@@ -20,12 +20,12 @@ _SAMPLES = 129
 _ROUND_OFF = 1e-9
 
 
-class Estimate(NamedTuple):
+class Position(NamedTuple):
     position: float
     error: float  # in steps of the grid
 
 
-def energies_cross(line: Stretch, below: list[Point], above: list[Point]) -> Estimate:
+def energies_cross(line: LabelledLine, below: list[Point], above: list[Point]) -> Position:
     """A first-order boundary. Each side's <H_i> give its energy at any other point."""
     low, high = line.value(below[0]), line.value(above[0])
     values = np.linspace(low, high, _SAMPLES)
@@ -35,7 +35,7 @@ def energies_cross(line: Stretch, below: list[Point], above: list[Point]) -> Est
     if abs(position) < _ROUND_OFF * (high - low):
         position = 0.0
     unknown = any(_is_alone(line, run, high - low) for run in (below, above))
-    return Estimate(position, max(line.span(rough, position), unknown * line.span(low, high) / 4))
+    return Position(position, max(line.span(rough, position), unknown * line.span(low, high) / 4))
 
 
 class Onset:
@@ -46,13 +46,13 @@ class Onset:
     """
 
     def __init__(
-        self, line: Stretch, ordered: list[Point], other: list[Point], kind: Hashable
+        self, line: LabelledLine, ordered: list[Point], other: list[Point], kind: Hashable
     ) -> None:
         self._line, self._ordered, self._other, self._kind = line, ordered, other, kind
         self._near, self._far = line.value(ordered[0]), line.value(other[0])
         self._order = line.labels[ordered[0].index].order
 
-    def estimate(self) -> Estimate | None:
+    def estimate(self) -> Position | None:
         """None if the order jumps."""
         if self._order.blurred:
             return self._fading()
@@ -64,12 +64,12 @@ class Onset:
             return None
         if limit == self._far:  # no weak order reaches past the last ordered point
             both = np.array([found, self.from_energy()])
-            found = Estimate(
+            found = Position(
                 np.average(both[:, 0], weights=(both[:, 1] + 1e-9) ** -4), both[:, 1].min()
             )
         position = float(np.median([found.position, self._near, limit]))
         error = max(found.error, self._line.span(position, found.position) / 2)
-        return Estimate(position, min(error, self._line.span(self._near, limit) / 2))
+        return Position(position, min(error, self._line.span(self._near, limit) / 2))
 
     def wanted(self, position: float) -> float | None:
         """Where a point would help the extrapolation most."""
@@ -79,10 +79,10 @@ class Onset:
         goal = max(1.3 * _CLEAR_OF_TAIL * self._order.noise, weakest / 5)
         return position + (value - position) * goal / weakest if _SPREAD * goal < weakest else None
 
-    def from_energy(self) -> Estimate:
+    def from_energy(self) -> Position:
         """Fit a u^2 + b u^3 to the gain over the other side's state, at a distance u."""
         line, width, (first, *rest) = self._line, abs(self._far - self._near), self._ordered
-        vague = Estimate((self._near + self._far) / 2, line.span(self._near, self._far) / 3)
+        vague = Position((self._near + self._far) / 2, line.span(self._near, self._far) / 3)
         gain, slope, relaxation = self._gain(first)
         if not (gain > 0 and slope > 0):
             return vague
@@ -104,7 +104,7 @@ class Onset:
             uncertainty = width / 3
         step = np.copysign(min(distance, width), self._far - self._near)
         error = max(uncertainty, (distance - width) / 2) * line.span(self._near, self._far) / width
-        return Estimate(float(self._near + step), min(error, vague.error))
+        return Position(float(self._near + step), min(error, vague.error))
 
     def _gain(self, point: Point) -> tuple[float, float, float]:
         """Over the other side, and its slope away from the boundary; and that side's relaxation."""
@@ -114,7 +114,7 @@ class Onset:
         gains = line.coefficients(values) @ (self._other[0].terms - point.terms) - relaxed
         return gains[0], (gains[0] - gains[1]) / abs(step), relaxed[0]
 
-    def _from_order(self) -> Estimate:
+    def _from_order(self) -> Position:
         line, chosen = self._line, self._chosen
         orders, values = (np.array([*map(of, chosen)]) for of in (self._strength, line.value))
         linear = values[0] - orders[0] * (values[1] - values[0]) / (orders[1] - orders[0])
@@ -124,7 +124,7 @@ class Onset:
         else:
             zero, error = linear, line.span(linear, values[0]) / 5
         saturation = (orders[-1] / _FULL_ORDER) ** 2 * line.span(zero, values[0]) / 2
-        return Estimate(float(zero), max(error, saturation))
+        return Position(float(zero), max(error, saturation))
 
     def _limit(self, zero: float) -> float | None:
         """How far the weak order on the other side bears this zero out; None if it drops there."""
@@ -139,11 +139,11 @@ class Onset:
                 return None if drops else self._line.value(point)
         return zero if expected(self._other[0]) > 0 else self._far
 
-    def _fading(self) -> Estimate:
+    def _fading(self) -> Position:
         """Where the correlations fall below those that count as order."""
         strengths = [self._strength(self._other[0]), self._strength(self._ordered[0])]
         position = np.interp(self._order.noise, strengths, [self._far, self._near])
-        return Estimate(float(position), self._line.span(self._near, self._far) / 4)
+        return Position(float(position), self._line.span(self._near, self._far) / 4)
 
     @cached_property
     def _chosen(self) -> list[Point]:
@@ -168,16 +168,16 @@ class Onset:
         return self._line.labels[point.index].order.strengths.get(self._kind, 0.0)
 
 
-def _behind(line: Stretch, run: list[Point], width: float) -> Point | None:
+def _behind(line: LabelledLine, run: list[Point], width: float) -> Point | None:
     """A point far enough behind the first to show the curvature."""
     return next((p for p in run if abs(line.value(p) - line.value(run[0])) > 0.3 * width), None)
 
 
-def _is_alone(line: Stretch, run: list[Point], width: float) -> bool:
+def _is_alone(line: LabelledLine, run: list[Point], width: float) -> bool:
     return not (_behind(line, run, width) or line.is_rigid(run[0]))
 
 
-def _relaxation(line: Stretch, run: list[Point], values: Reals, width: float) -> Reals:
+def _relaxation(line: LabelledLine, run: list[Point], values: Reals, width: float) -> Reals:
     """What the first point's state would gain at these values, as it does further back."""
     if not (behind := _behind(line, run, width)):
         return 0 * values

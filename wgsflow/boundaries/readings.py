@@ -11,8 +11,8 @@ from typing import NamedTuple
 import numpy as np
 
 from wgsflow.boundaries.crossings import Crossing, Line
-from wgsflow.boundaries.labelled_line import Stretch
-from wgsflow.boundaries.locating import Estimate, energies_cross
+from wgsflow.boundaries.labelled_line import LabelledLine
+from wgsflow.boundaries.locating import Position, energies_cross
 from wgsflow.phases.labels import Label
 from wgsflow.sweep.points import Place, Point
 
@@ -35,7 +35,7 @@ class Probe(NamedTuple):
 
 
 class Reading(NamedTuple):
-    found: Estimate | None = None
+    found: Position | None = None
     wanted: tuple[Probe, ...] = ()
 
 
@@ -49,14 +49,14 @@ class Surroundings:
     high: float
     shift: float  # its distance from mean field's
 
-    def read(self, blocks: Stretch, lead: float) -> Reading:
+    def read(self, blocks: LabelledLine, lead: float) -> Reading:
         """From the blocks' points on this line. They may move it by `lead` of the shift."""
         near = [p for p in blocks.points if self.low <= blocks.value(p) <= self.high]
         blocks = replace(blocks, points=near)
         onset = self.crossing.onset if self.crossing.continuous else None
         return (_Onset(self, blocks, lead, *onset) if onset else _Jump(self, blocks)).read()
 
-    def probe(self, blocks: Stretch, value: float, donor: Point, afresh: bool) -> list[Probe]:
+    def probe(self, blocks: LabelledLine, value: float, donor: Point, afresh: bool) -> list[Probe]:
         """None if these blocks have had their share of points, or have this one."""
         margin = 1e-3 * (self.high - self.low)
         place = self.line.place(float(np.clip(value, self.low + margin, self.high - margin)))
@@ -74,7 +74,7 @@ class _Onset:
     """
 
     around: Surroundings
-    blocks: Stretch
+    blocks: LabelledLine
     lead: float
     direction: int
     kind: Hashable
@@ -89,7 +89,7 @@ class _Onset:
         if not _same_phase(self.blocks.labels[points[-1].index], self._ordered_side):
             return Reading()
         straight, bent = (self._value(np.polyfit(orders, depths, k)[-1]) for k in (1, 2))
-        return Reading(Estimate(bent, self.blocks.span(straight, bent) / 4))
+        return Reading(Position(bent, self.blocks.span(straight, bent) / 4))
 
     def _wanted(self) -> list[Probe]:
         ordered = [p for p in self._points if self._order(p) >= _WINDOW[0]]
@@ -182,7 +182,7 @@ class _Jump:
     """First a point in either phase, then one closer to where their energies cross."""
 
     around: Surroundings
-    blocks: Stretch
+    blocks: LabelledLine
 
     def read(self) -> Reading:
         blocks, crossing = self.blocks, self.around.crossing

@@ -13,7 +13,7 @@ from wgsflow.ansatz.layout import layout_of
 from wgsflow.ansatz.operation_count import operations
 from wgsflow.ansatz.rival import Rival
 from wgsflow.boundaries.block_series import BlockSeries, SeriesMember
-from wgsflow.boundaries.labelled_line import Stretch
+from wgsflow.boundaries.labelled_line import LabelledLine
 from wgsflow.boundaries.phase_map import PhaseMap
 from wgsflow.boundaries.readings import Probe, Reading, Surroundings
 from wgsflow.support.arrays import Reals
@@ -91,7 +91,7 @@ class Sharpening:
     def _read(self, around: Surroundings, member: SeriesMember) -> Reading:
         line, phase_map = around.line, self._maps.get(member.rival)
         points = self._lines(member.rival, line.axis)[self._across(line.points[0], line.axis)]
-        stretch = Stretch(line.space, line.axis, points, phase_map.labels if phase_map else {})
+        stretch = LabelledLine(line.space, line.axis, points, phase_map.labels if phase_map else {})
         return around.read(stretch, LIKELY_SHARE * member.share)
 
     def _lines_of(self, rival: Rival, axis: int) -> dict[Place, list[Point]]:

@@ -35,7 +35,7 @@ _JOB = 2.5e-3  # to prepare its problem and measure the observables
 _COORDINATION = 2e-3  # of a job, which no worker can take over
 
 
-class Estimate(NamedTuple):
+class RunTime(NamedTuple):
     evaluations: float
     cpu_seconds: float  # of all workers together
     workers: int
@@ -43,7 +43,7 @@ class Estimate(NamedTuple):
     timed: bool  # false if even an evaluation's length is a guess
 
 
-def estimate(plan: Plan, workers: int | None = None) -> Estimate:
+def estimate(plan: Plan, workers: int | None = None) -> RunTime:
     """For a new store, with these workers or by default those of a local run."""
     effort, points = EFFORTS[plan.file.search.effort], plan.grid.size
     workers = workers or min(CPU_COUNT, points)
@@ -60,7 +60,7 @@ def estimate(plan: Plan, workers: int | None = None) -> Estimate:
     # One point's jobs follow each other, however many workers there are.
     one_point = min((search + _RESEEDS_PER_POINT * descent) * step, cpu_seconds)
     seconds = _START_UP + max(cpu_seconds / workers, one_point, jobs * _COORDINATION)
-    return Estimate(evaluations, cpu_seconds, workers, seconds, timed)
+    return RunTime(evaluations, cpu_seconds, workers, seconds, timed)
 
 
 def can_be_timed(plan: Plan) -> bool:

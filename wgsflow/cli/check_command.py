@@ -14,7 +14,7 @@ if TYPE_CHECKING:
     from wgsflow.batch.cluster_file import ClusterFile
     from wgsflow.scan.plan import Plan
 
-Line = tuple[str, str]  # a label and its text
+LabelledText = tuple[str, str]  # a label and its text
 
 
 def check(
@@ -56,11 +56,11 @@ def check(
     _show([_time_line(plan, workers, settings)])
 
 
-def _show(lines: list[Line]) -> None:
+def _show(lines: list[LabelledText]) -> None:
     print(labelled(lines), flush=True)
 
 
-def _cluster_lines(plan: "Plan", cluster: "ClusterFile | None") -> Iterator[Line]:
+def _cluster_lines(plan: "Plan", cluster: "ClusterFile | None") -> Iterator[LabelledText]:
     from wgsflow.check.memory import bytes_per_worker
 
     if cluster:
@@ -71,7 +71,7 @@ def _cluster_lines(plan: "Plan", cluster: "ClusterFile | None") -> Iterator[Line
             yield "warning", "that is less than its workers may need; raise workers.memory"
 
 
-def _time_line(plan: "Plan", workers: int | None, cluster: "ClusterFile | None") -> Line:
+def _time_line(plan: "Plan", workers: int | None, cluster: "ClusterFile | None") -> LabelledText:
     from wgsflow.ansatz.objective import needs_compiling
     from wgsflow.candidates.choice import own_ansatz
     from wgsflow.check.run_time import can_be_timed, estimate

@@ -15,8 +15,8 @@ from wgsflow.sweep.points import Attempt, Job, Kind, Place, Point, Side
 from wgsflow.sweep.policy import Sweep
 from wgsflow.upkeep.rows import fill
 from wgsflow.upkeep.seeds import Start
-from wgsflow.upkeep.tables import Table
-from wgsflow.workers.tasks import Context, Measurement, Order, Outcome
+from wgsflow.upkeep.tables import StateTable
+from wgsflow.workers.tasks import Context, MeasuredState, Outcome, Request
 
 _ORIGINS = {
     Kind.SEARCH: "search",
@@ -28,14 +28,14 @@ _ORIGINS = {
 
 
 class Ledger:
-    def __init__(self, plan: Plan, table: Table, imports: Mapping[Place, Start]) -> None:
+    def __init__(self, plan: Plan, table: StateTable, imports: Mapping[Place, Start]) -> None:
         self.table, self.writer, self.plan, self._imports = table, table.writer, plan, imports
         search = plan.file.search
         self.context = Context(plan.model, table.ansatz, EFFORTS[search.effort], search.start)
         self.reseeds = self.improvements = 0
         self.errors: list[str] = []
         self._exact = plan.exact and not table.number
-        self._orders: dict[Place, Order] = {}  # of the jobs that are running or paused
+        self._requests: dict[Place, Request] = {}  # of the jobs that are running or paused
 
     def begin(self, sweep: Sweep) -> None:
         """With a sweep of `points`, which first takes up the paused jobs."""
@@ -44,17 +44,19 @@ class Ledger:
             job = paused.job_from(arrays)._replace(rival=self.table.number)
             lapsed = job.kind == Kind.IMPORT and job.place not in self._imports
             if job.place in sweep.by_place and not lapsed:
-                self._orders[job.place] = paused.order_from(arrays, self._new_order(job))
-                sweep.resume(job, self._orders[job.place].to_beat)
+                self._requests[job.place] = paused.request_from(arrays, self._new_request(job))
+                sweep.resume(job, self._requests[job.place].to_beat)
 
-    def order(self, job: Job, completed: Callable[[Order], Order] = lambda order: order) -> Order:
-        """A paused job keeps its order."""
-        if job.place not in self._orders:
-            self._orders[job.place] = completed(self._new_order(job))
-        return self._orders[job.place]
+    def request(
+        self, job: Job, completed: Callable[[Request], Request] = lambda request: request
+    ) -> Request:
+        """A paused job keeps its request."""
+        if job.place not in self._requests:
+            self._requests[job.place] = completed(self._new_request(job))
+        return self._requests[job.place]
 
     def enter(self, job: Job, outcome: Outcome) -> None:
-        order, found, improved = self._orders.pop(job.place), outcome.found, False
+        request, found, improved = self._requests.pop(job.place), outcome.found, False
         if outcome.error:
             point = self.sweep.record_failure(job, final=outcome.lethal)
             self.errors.append(outcome.error)
@@ -75,12 +77,12 @@ class Ledger:
             ended = "converged" if outcome.converged else "unconverged"
             row["status"] = ended if point.relaxed else "paused"
             row["gradient_norm"], row["failure"] = outcome.gradient_norm, ""
-        if job.kind == Kind.IMPORT and order.start is not None and not outcome.steps:
-            row["_tried_import"] = state_checksum(order.start)
+        if job.kind == Kind.IMPORT and request.start is not None and not outcome.steps:
+            row["_tried_import"] = state_checksum(request.start)
 
         if improved and found:
             self._take(row, point, found)
-            if order.to_beat == math.inf:
+            if request.to_beat == math.inf:
                 row["first_energy"] = found.energy
             if job.kind != Kind.RELAX:
                 row["origin"] = _ORIGINS[job.kind]
@@ -90,23 +92,23 @@ class Ledger:
         else:
             self.table.put(point.index, row)
         self.reseeds += job.kind in (Kind.RESEED, Kind.RELAX) and not outcome.steps
-        if order.steps or outcome.steps:
-            self._keep_progress(point, job, order._replace(steps=outcome.steps))
+        if request.steps or outcome.steps:
+            self._keep_progress(point, job, request._replace(steps=outcome.steps))
 
-    def _keep_progress(self, point: Point, job: Job, order: Order) -> None:
+    def _keep_progress(self, point: Point, job: Job, request: Request) -> None:
         """Of a job in slices. Its row goes to disk first, as a checkpoint needs one."""
         self.table.tables.commit()
-        if order.steps:
-            self._orders[job.place] = order
-        if order.steps and job.kind != Kind.SHORT_SEARCH:  # its best state is relaxed instead
-            checkpoints.save(self.writer.path, point.index, paused.to_arrays(job, order))
+        if request.steps:
+            self._requests[job.place] = request
+        if request.steps and job.kind != Kind.SHORT_SEARCH:  # its best state is relaxed instead
+            checkpoints.save(self.writer.path, point.index, paused.to_arrays(job, request))
         else:
             checkpoints.discard(self.writer.path, point.index)
 
-    def _new_order(self, job: Job) -> Order:
+    def _new_request(self, job: Job) -> Request:
         point = self.sweep.by_place.get(job.place)
         place_bits = np.array(job.place).view(np.uint64).tolist()
-        order = Order(
+        request = Request(
             point.coefficients if point else self.plan.coefficients(np.array([job.place]))[0],
             seed=[self.plan.file.search.seed, *place_bits, point.jobs if point else 0],
             to_beat=point.energy if point else math.inf,
@@ -115,16 +117,16 @@ class Ledger:
             ansatz=self.table.ansatz if self.table.number else None,
         )
         if job.donor:
-            return order._replace(start=self.writer.states[job.donor.donor], whole_run=False)
+            return request._replace(start=self.writer.states[job.donor.donor], whole_run=False)
         if job.kind == Kind.RELAX and point:
             widened = self.table.row(point.index)["status"] == "widened"
-            return order._replace(
-                start=self.writer.states[point.index], first=order.first or widened
+            return request._replace(
+                start=self.writer.states[point.index], first=request.first or widened
             )
         if job.kind == Kind.IMPORT:
             start = self._imports[job.place]
-            return order._replace(start=start.x, start_ansatz=start.ansatz)
-        return order
+            return request._replace(start=start.x, start_ansatz=start.ansatz)
+        return request
 
     def _lacks_exact(self, row: Any) -> bool:
         return self._exact and bool(np.isnan(row["exact_energy"]))
@@ -133,12 +135,12 @@ class Ledger:
         row, theirs = self._row_of(point), self.table.row(donor.index)
         observables = {each.name: theirs[each.name] for each in self.plan.model.observables}
         x = self.writer.states[donor.index]
-        self._take(row, point, Measurement(x, point.energy, point.terms, observables))
+        self._take(row, point, MeasuredState(x, point.energy, point.terms, observables))
         row["status"], row["origin"], row["donor"] = "adopted", "adopted", donor.index
         row["gradient_norm"] = np.nan
         self.table.put(point.index, row, x)
 
-    def _take(self, row: Any, point: Point, found: Measurement) -> None:
+    def _take(self, row: Any, point: Point, found: MeasuredState) -> None:
         gain = row["energy"] - found.energy
         self.improvements += bool(
             gain > self.plan.effort(self.table.ansatz).worthwhile * point.scale

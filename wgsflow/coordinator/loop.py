@@ -5,14 +5,14 @@ import time
 from collections.abc import Callable
 
 from wgsflow.ansatz.objective import is_compiling
-from wgsflow.coordinator.casualties import Casualties
 from wgsflow.coordinator.packing import Packer
-from wgsflow.coordinator.progress import Display, Standing
+from wgsflow.coordinator.progress import Display, RunProgress
+from wgsflow.coordinator.retries import Retries
 from wgsflow.coordinator.schedule import Schedule
 from wgsflow.coordinator.stopping import Stop
 from wgsflow.sweep.points import Job
 from wgsflow.workers.pools import Death, Pool, Result
-from wgsflow.workers.tasks import Outcome, Parcel
+from wgsflow.workers.tasks import Outcome, Task
 
 _TICK = 0.25
 _PUBLICATION = 10.0
@@ -30,7 +30,7 @@ class Coordinator:
     ) -> None:
         self._schedule, self._pool, self._stop = schedule, pool, stop
         self._display, self._clock = display, clock
-        self._packer, self._casualties = Packer(schedule, clock), Casualties(clock)
+        self._packer, self._retries = Packer(schedule, clock), Retries(clock)
         self._numbers = itertools.count()
         self._tasks: dict[int, list[Job]] = {}
         self._ended: dict[int, Result] = {}  # and not yet entered
@@ -52,7 +52,7 @@ class Coordinator:
             self._submit([first])
             while not self._stop.reason:
                 self._fill_workers()
-                if not (self._tasks or self._casualties.are_cooling):
+                if not (self._tasks or self._retries.are_delayed):
                     return True
                 self._enter(self._due())
                 self._tick()
@@ -63,19 +63,19 @@ class Coordinator:
             self._pool.abandon()
 
     def _fill_workers(self) -> None:
-        workers, casualties = self._workers, self._casualties
-        for again in casualties.ready():
+        workers, retries = self._workers, self._retries
+        for again in retries.ready():
             self._submit([again])
         out = len(self._tasks)
         for jobs in self._packer.pack(out, workers, lambda: self._schedule.next_job(workers)):
             self._submit(jobs)
-        if not (self._tasks or casualties.are_cooling) and (job := casualties.trial()):
+        if not (self._tasks or retries.are_delayed) and (job := retries.isolate()):
             self._submit([job])
 
     def _submit(self, jobs: list[Job]) -> None:
-        number, orders = next(self._numbers), [self._schedule.order(job) for job in jobs]
+        number, requests = next(self._numbers), [self._schedule.request(job) for job in jobs]
         self._tasks[number] = jobs
-        self._pool.submit(number, Parcel(self._schedule.ledgers.own.context, orders))
+        self._pool.submit(number, Task(self._schedule.ledgers.own.context, requests))
 
     def _due(self) -> list[int]:
         """One worker's tasks are entered singly and in order, which makes the run repeatable."""
@@ -88,10 +88,10 @@ class Coordinator:
         for number in numbers:
             jobs, result = self._tasks.pop(number), self._ended.pop(number)
             if isinstance(result, Death):
-                for job in self._casualties.died(jobs, result, self._most_workers):
+                for job in self._retries.died(jobs, result, self._most_workers):
                     self._schedule.enter(job, _LETHAL)
                 continue
-            self._casualties.survived(jobs)
+            self._retries.survived(jobs)
             self._has_results = True
             for job, outcome in zip(jobs, result, strict=True):
                 self._schedule.enter(job, outcome)
@@ -110,7 +110,7 @@ class Coordinator:
             tables.publish()
             # A large store is published more rarely; the journal has everything anyway.
             self._next_publication = now + max(_PUBLICATION, 20 * (self._clock() - now))
-        self._display.update(self._standing())
+        self._display.update(self._progress())
 
     def _tend(self) -> None:
         lease = self._schedule.tables.root.lease
@@ -122,9 +122,9 @@ class Coordinator:
             self._said.add(remark)
             self._display.say(f"Note: {remark}")
 
-    def _standing(self) -> Standing:
+    def _progress(self) -> RunProgress:
         sweep, left = self._schedule.sweep, self._packer.seconds_left()
-        return Standing(
+        return RunProgress(
             sweep.grid_size - sweep.unsolved,
             sweep.grid_size,
             sweep.inserted,

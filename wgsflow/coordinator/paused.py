@@ -7,21 +7,26 @@ import numpy as np
 
 from wgsflow.solve.progress import Minimum
 from wgsflow.sweep.points import Attempt, Job, Kind, Side
-from wgsflow.workers.tasks import Order
+from wgsflow.workers.tasks import Request
 
 
-def to_arrays(job: Job, order: Order) -> dict[str, Any]:
-    optional = {"donor": job.donor, "side": job.side, "lineage": job.lineage, "start": order.start}
+def to_arrays(job: Job, request: Request) -> dict[str, Any]:
+    optional = {
+        "donor": job.donor,
+        "side": job.side,
+        "lineage": job.lineage,
+        "start": request.start,
+    }
     return {
         "kind": str(job.kind),
         "place": job.place,
-        "seed": np.array(order.seed, np.uint64),
-        "to_beat": order.to_beat,
-        "first": order.first,
-        "energies": [step.energy for step in order.steps],
-        "converged": [step.converged for step in order.steps],
-        "ends": np.cumsum([len(step.x) for step in order.steps]),
-        "vectors": np.concatenate([[step.x, step.gradient] for step in order.steps], axis=1),
+        "seed": np.array(request.seed, np.uint64),
+        "to_beat": request.to_beat,
+        "first": request.first,
+        "energies": [step.energy for step in request.steps],
+        "converged": [step.converged for step in request.steps],
+        "ends": np.cumsum([len(step.x) for step in request.steps]),
+        "vectors": np.concatenate([[step.x, step.gradient] for step in request.steps], axis=1),
         **{name: value for name, value in optional.items() if value is not None},
     }
 
@@ -37,8 +42,8 @@ def job_from(arrays: Mapping[str, Any]) -> Job:
     )
 
 
-def order_from(arrays: Mapping[str, Any], today: Order) -> Order:
-    """`today` is the order that the job would get now; its start and its goal may have moved."""
+def request_from(arrays: Mapping[str, Any], today: Request) -> Request:
+    """`today` is the request that the job would get now; its start and its goal may have moved."""
     vectors = np.split(arrays["vectors"], arrays["ends"][:-1], axis=1)
     converged = arrays.get("converged", np.zeros(len(vectors), bool))  # 0.2 wrote none
     steps = [

@@ -15,7 +15,7 @@ COMPILING = "Compiling the kernels for this kind of ansatz: about half a minute,
 _LINE_EVERY = 5.0
 
 
-class Standing(NamedTuple):
+class RunProgress(NamedTuple):
     done: int
     total: int
     inserted: int
@@ -47,7 +47,7 @@ class Display:
     def say(self, text: str) -> None:
         pass
 
-    def update(self, standing: Standing) -> None:
+    def update(self, progress: RunProgress) -> None:
         pass
 
 
@@ -58,11 +58,11 @@ class _Lines(Display):
     def say(self, text: str) -> None:
         show(text, sys.stderr)
 
-    def update(self, standing: Standing) -> None:
+    def update(self, progress: RunProgress) -> None:
         if (now := time.monotonic()) >= self._due:
             # Ever more rarely, so that a run of days leaves a short log.
             self._due = now + max(_LINE_EVERY, (now - self._began) / 20)
-            self.say(str(standing))
+            self.say(str(progress))
 
 
 class _Bar(Display):
@@ -73,9 +73,9 @@ class _Bar(Display):
         with even_if_closed(sys.stderr):
             self._bar.console.print(text, markup=False, highlight=False)
 
-    def update(self, standing: Standing) -> None:
+    def update(self, progress: RunProgress) -> None:
         self._bar.update(
-            self._task, description=str(standing), completed=standing.done, total=standing.total
+            self._task, description=str(progress), completed=progress.done, total=progress.total
         )
         with even_if_closed(sys.stderr):
             self._bar.refresh()

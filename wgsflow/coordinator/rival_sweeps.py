@@ -17,8 +17,8 @@ from wgsflow.geometry.cells import holds
 from wgsflow.solve.search import is_small
 from wgsflow.sweep.points import Job, Kind, Place, Point
 from wgsflow.upkeep.seeds import Start
-from wgsflow.upkeep.tables import Table
-from wgsflow.workers.tasks import Order
+from wgsflow.upkeep.tables import StateTable
+from wgsflow.workers.tasks import Request
 
 _SEARCHES = 4  # of a small rival that wins: one search can miss its best basin half of the time
 
@@ -51,24 +51,24 @@ class RivalSweeps:
         for sweep in self._sweeps.values():
             sweep.look_around()
 
-    def completed(self, job: Job, order: Order) -> Order:
+    def completed(self, job: Job, request: Request) -> Request:
         """A rival's state is followed only for as long as it may take the point."""
-        relaxing = job.kind == Kind.RELAX and not order.first
+        relaxing = job.kind == Kind.RELAX and not request.first
         losing = relaxing and self._winners.number(job.place) != job.rival
         if not (losing or job.kind in (Kind.SHORT_SEARCH, Kind.EXTEND)):
-            return order
+            return request
         winner, table = self._winners.at(job.place), self._ledgers[job.rival].table
         (layout, x), ansatz = self._winners.state_of(winner), table.ansatz
         margin = least_gain(self._plan, table.rival) * winner.scale
-        order = order._replace(
+        request = request._replace(
             target=Target(winner.energy - margin, winner.correlation_scale),
             thorough=table.rival in named_rivals(self._plan) and not ansatz.tiling,
         )
         if job.kind == Kind.SHORT_SEARCH and (
             ansatz.tiling or holds(ansatz.lattice, ansatz.cell, layout.ansatz.cell)
         ):
-            return order._replace(start=x, start_ansatz=layout.ansatz)
-        return order
+            return request._replace(start=x, start_ansatz=layout.ansatz)
+        return request
 
     def energies(self) -> dict[Rival, Entries]:
         return {
@@ -90,7 +90,7 @@ class RivalSweeps:
         table = self._tables.table_of(rival)
         return self._sweeps.get(table.number) or self._begin(table)
 
-    def _begin(self, table: Table) -> RivalSweep:
+    def _begin(self, table: StateTable) -> RivalSweep:
         ledger = Ledger(self._plan, table, self._imports.get(table.rival, {}))
         sweep = self._sweeps[table.number] = RivalSweep(
             table.number,

@@ -23,14 +23,14 @@ from wgsflow.scan.plan import Plan
 from wgsflow.sweep.points import Job
 from wgsflow.sweep.policy import Settings, Sweep
 from wgsflow.upkeep.seeds import Seeds
-from wgsflow.upkeep.tables import Tables
-from wgsflow.workers.tasks import Order, Outcome
+from wgsflow.upkeep.tables import StateTables
+from wgsflow.workers.tasks import Outcome, Request
 
 
 class Schedule:
     """The own ansatz settles first, then its rivals, then inserted points, and last sharpening."""
 
-    def __init__(self, plan: Plan, tables: Tables, seeds: Seeds | None = None) -> None:
+    def __init__(self, plan: Plan, tables: StateTables, seeds: Seeds | None = None) -> None:
         self.plan, self.tables = plan, tables
         imports = seeds.starts(plan, tables.own.ansatz) if seeds else {}
         own, effort = (
@@ -56,12 +56,12 @@ class Schedule:
             return job
         return next(filter(None, (self._ready_job(workers) for _ in self._further_work())), None)
 
-    def order(self, job: Job) -> Order:
+    def request(self, job: Job) -> Request:
         ledger = self.ledgers[job.rival]
         if not job.rival:
-            return ledger.order(job)
+            return ledger.request(job)
         sweeps = self._sharpener if ledger.table.rival.for_extrapolation else self._rivals
-        return ledger.order(job, partial(sweeps.completed, job))
+        return ledger.request(job, partial(sweeps.completed, job))
 
     def enter(self, job: Job, outcome: Outcome) -> None:
         self.ledgers[job.rival].enter(job, outcome)

@@ -56,16 +56,16 @@ def execute(plan: Plan, store: Path, options: Options) -> Ending:
                     writer.attributes[SUMMARY] = schedule.summary()
                 tables.publish()
             except KeyboardInterrupt:  # a row in memory may be half changed; the journal is whole
-                writer.lease.last_words = ("stopped", "interrupted")
+                writer.lease.final_status = ("stopped", "interrupted")
                 raise
             except BaseException as error:
-                writer.lease.last_words = ("stopped", f"an error ended the run: {error}")
+                writer.lease.final_status = ("stopped", f"an error ended the run: {error}")
                 with contextlib.suppress(StoreError):
                     tables.publish()
                 raise
             sweep = schedule.sweep
             reason = "; ".join(filter(None, [stop.reason, writer.lease.remark]))
-            writer.lease.last_words = (
+            writer.lease.final_status = (
                 ("finished", sweep.why_finished()) if finished else ("stopped", reason)
             )
     return Ending(

@@ -15,8 +15,8 @@ from wgsflow.phases.labelled_points import Classifier
 from wgsflow.support.arrays import Reals
 from wgsflow.sweep.on_demand import OnDemandSweep, extension
 from wgsflow.sweep.points import Job, Kind, Place, Point
-from wgsflow.upkeep.tables import Table
-from wgsflow.workers.tasks import Order
+from wgsflow.upkeep.tables import StateTable
+from wgsflow.workers.tasks import Request
 
 
 class Sharpener:
@@ -58,16 +58,16 @@ class Sharpener:
             job = Job(Kind.SHORT_SEARCH, place) if afresh else extension(donor, place)
             self._sweeps[rival][0].offer_if_new(job)
 
-    def completed(self, job: Job, order: Order) -> Order:
+    def completed(self, job: Job, request: Request) -> Request:
         if job.kind != Kind.SHORT_SEARCH:
-            return order
+            return request
         donor = self._donors[job.place]
         layout, x = self._classifier.state_of(donor)
-        return order._replace(
+        return request._replace(
             start=x, start_ansatz=layout.ansatz, target=Target(math.inf, donor.correlation_scale)
         )
 
-    def _begin(self, table: Table) -> None:
+    def _begin(self, table: StateTable) -> None:
         plan, ledger = self._plan, Ledger(self._plan, table, {})
         worthwhile = plan.effort(table.ansatz).worthwhile
         sweep = OnDemandSweep(table.number, plan.space, worthwhile, ledger.points(), ledger.adopt)

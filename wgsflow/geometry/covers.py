@@ -19,7 +19,7 @@ _NEARLY = 0.85
 _STRONG = 0.2  # of the largest weight: such a pair can hold a block together, as any step can
 _STEP = 1e-3
 
-Cluster = frozenset[int]
+SiteSet = frozenset[int]
 
 
 def roomy(lattice: Lattice, size: int) -> Lattice:
@@ -101,7 +101,7 @@ class Covers:
 
     def _search(
         self, homes: list[int], residues: list[int]
-    ) -> Iterator[tuple[float, list[tuple[int, Cluster]]]]:
+    ) -> Iterator[tuple[float, list[tuple[int, SiteSet]]]]:
         """Depth first, heaviest first: one cover for each choice of the first block."""
         count = len(homes) // self._size
         for opening in self._choices(homes, residues, set())[:_FIRST_CHOICES]:
@@ -124,7 +124,7 @@ class Covers:
 
     def _choices(
         self, homes: list[int], residues: list[int], taken: set[int]
-    ) -> list[tuple[float, int, Cluster]]:
+    ) -> list[tuple[float, int, SiteSet]]:
         """For the site that has the fewest ways left."""
         site = min(
             (home for home in homes if residues[home] not in taken),
@@ -134,10 +134,10 @@ class Covers:
 
     def _clusters(
         self, site: int, residues: list[int], taken: set[int]
-    ) -> list[tuple[float, Cluster]]:
+    ) -> list[tuple[float, SiteSet]]:
         beam = [(0.0, frozenset([site]))]
         for _ in range(self._size - 1):
-            grown: dict[Cluster, float] = {}
+            grown: dict[SiteSet, float] = {}
             for weight, cluster in beam:
                 own, gains = {residues[a] for a in cluster}, defaultdict[int, float](float)
                 for a in sorted(cluster):

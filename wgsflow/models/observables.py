@@ -22,7 +22,7 @@ class Ensemble(NamedTuple):
         return float(self.weights @ self.each(operator).real)
 
 
-class Densities(Protocol):
+class HasDensities(Protocol):
     @property
     def sites(self) -> Ensemble: ...
 
@@ -34,7 +34,7 @@ class Observable(NamedTuple):
     name: str
     long_name: str
     formula: str
-    measure: Callable[[Any], Any]  # of `Densities`; no lambda, as it travels to the workers
+    measure: Callable[[Any], Any]  # of `HasDensities`; no lambda, as it travels to the workers
     along_offset: bool = False
     size: float = 1.0  # of a change that matters, in the observable's own units
 
@@ -45,44 +45,44 @@ def natural_size(operator: Complexes) -> float:
     return float(min(entries[entries > 1e-13 * np.abs(operator).max()], default=0))
 
 
-def site_mean(operator: Complexes, densities: Densities) -> float:
+def site_mean(operator: Complexes, densities: HasDensities) -> float:
     return densities.sites.mean(operator)
 
 
-def pair_means(operator: Complexes, densities: Densities) -> list[float]:
+def pair_means(operator: Complexes, densities: HasDensities) -> list[float]:
     return [pairs.mean(operator) for pairs in densities.offsets]
 
 
-def _mean_modulus(operator: Complexes, densities: Densities) -> float:
+def _mean_modulus(operator: Complexes, densities: HasDensities) -> float:
     return float(densities.sites.weights @ np.abs(densities.sites.each(operator)))
 
 
-def _mean_length(components: Complexes, densities: Densities) -> float:
+def _mean_length(components: Complexes, densities: HasDensities) -> float:
     vectors = [densities.sites.each(component).real for component in components]
     return float(densities.sites.weights @ np.linalg.norm(vectors, axis=0))
 
 
-def _spread(operator: Complexes, densities: Densities) -> float:
+def _spread(operator: Complexes, densities: HasDensities) -> float:
     deviations = densities.sites.each(operator).real - densities.sites.mean(operator)
     return float(np.sqrt(densities.sites.weights @ deviations**2))
 
 
-def _fluctuation(operator: Complexes, densities: Densities) -> float:
+def _fluctuation(operator: Complexes, densities: HasDensities) -> float:
     sites = densities.sites
     variances = sites.each(operator @ operator).real - sites.each(operator).real ** 2
     return float(sites.weights @ np.sqrt(np.maximum(variances, 0)))
 
 
-def _density_correlation(n: Complexes, densities: Densities) -> list[float]:
+def _density_correlation(n: Complexes, densities: HasDensities) -> list[float]:
     return [both - site_mean(n, densities) ** 2 for both in pair_means(np.kron(n, n), densities)]
 
 
-def _top_level(n: Complexes, densities: Densities) -> float:
+def _top_level(n: Complexes, densities: HasDensities) -> float:
     top = np.flatnonzero(n.diagonal() == n.real.max())
     return float(densities.sites.matrices[:, top, top].real.sum(axis=1).max())
 
 
-def _largest_correlation(basis: Complexes, densities: Densities) -> list[float]:
+def _largest_correlation(basis: Complexes, densities: HasDensities) -> list[float]:
     """`basis` is the identity and the three spin components."""
     both = np.einsum("ars,btu->surtab", basis, basis).reshape(-1, 16)
     found = []

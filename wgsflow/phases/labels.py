@@ -10,7 +10,7 @@ import numpy as np
 from wgsflow.ansatz.layout import Layout
 from wgsflow.geometry.lattice import Cell
 from wgsflow.phases.names import Name, Namer, Site
-from wgsflow.phases.order import BONDS, MULTIPOLE, Order, Sites, charge_of, orders_of
+from wgsflow.phases.order import BONDS, MULTIPOLE, Order, SiteDensities, charge_of, orders_of
 from wgsflow.phases.sampling import bond_disparity, site_vectors
 from wgsflow.phases.waves import waves_of
 from wgsflow.scan.plan import Plan
@@ -61,7 +61,7 @@ class Labeller:
         for (symmetry, cell), members in groups.items():
             waves = waves_of(self._model, self._lattice, cell)
             sampled = [site_vectors(*states[k], waves, symmetry) for k in members]
-            sites = Sites(*map(np.array, zip(*sampled, strict=True)))
+            sites = SiteDensities(*map(np.array, zip(*sampled, strict=True)))
             for k, label in zip(members, self._labels(sites, cell, symmetry), strict=True):
                 found[k] = self._with_bonds(label, rows[k], *states[k])
         return [*self._with_ties(found, rows)]
@@ -76,13 +76,13 @@ class Labeller:
         found: dict[int, Label] = {}
         for symmetry, members in groups.items():
             # Mean field is found roughly, and may have as much of a tail as a real state.
-            sites = Sites(
+            sites = SiteDensities(
                 vectors[members], np.full(len(members), _ROUGH), np.zeros(len(members), bool)
             )
             found |= zip(members, self._labels(sites, cell, symmetry), strict=True)
         return [*self._with_ties(found, rows)]
 
-    def _labels(self, sites: Sites, cell: Cell, symmetry: SiteSymmetry) -> list[Label]:
+    def _labels(self, sites: SiteDensities, cell: Cell, symmetry: SiteSymmetry) -> list[Label]:
         waves = waves_of(self._model, self._lattice, cell)
         special = symmetry.size > self._usual_size
         # A density is said to be locked only if the whole scan conserves it.

@@ -32,7 +32,7 @@ _OFF_A_PLATEAU = 0.04
 _STAGGERED = -0.8
 
 
-class Sites(NamedTuple):
+class SiteDensities(NamedTuple):
     """Of one state, or along a first axis of several."""
 
     vectors: Reals  # (sites, n^2 - 1): the density matrices
@@ -77,7 +77,11 @@ class Order(NamedTuple):
 
 
 def orders_of(
-    sites: Sites, waves: Waves, symmetry: SiteSymmetry, sectors: Sectors, charge: Complexes | None
+    sites: SiteDensities,
+    waves: Waves,
+    symmetry: SiteSymmetry,
+    sectors: Sectors,
+    charge: Complexes | None,
 ) -> Iterator[Order]:
     """`charge` is (n, n)."""
     vectors, linear_entropies, blurred, tiled = sites

@@ -13,7 +13,7 @@ from wgsflow.geometry.symmetry import Symmetry
 from wgsflow.models.models import Model
 from wgsflow.models.operators import products, swapped, traced
 from wgsflow.models.scales import scales_of
-from wgsflow.phases.order import Sites
+from wgsflow.phases.order import SiteDensities
 from wgsflow.phases.waves import Waves
 from wgsflow.support.arrays import Indices, Reals
 from wgsflow.symmetry.lattice_symmetry import lattice_symmetry_of
@@ -28,7 +28,7 @@ def linear_entropies_of(vectors: Reals) -> Reals:
     return (1 - (vectors.shape[-1] + 1) ** -0.5 - (vectors**2).sum(axis=-1)).mean(axis=-1).clip(0)
 
 
-def site_vectors(layout: Layout, x: Reals, waves: Waves, symmetry: SiteSymmetry) -> Sites:
+def site_vectors(layout: Layout, x: Reals, waves: Waves, symmetry: SiteSymmetry) -> SiteDensities:
     """The density matrices of the sites of `waves`, and how mixed they are.
 
     Superpositions can restore a symmetry, and hide the order. Its pattern is then that of one of
@@ -37,7 +37,7 @@ def site_vectors(layout: Layout, x: Reals, waves: Waves, symmetry: SiteSymmetry)
     sites = layout.lattice.site_at(waves.coordinates)
     if layout.m == 1:
         vectors = as_vectors(Densities(layout, x).each_site[sites])
-        return Sites(
+        return SiteDensities(
             vectors, linear_entropies_of(vectors), blurred=False, tiled=layout.ansatz.block > 2
         )
     whole, size = Densities(layout, x), layout.levels**2 - 1
@@ -61,7 +61,9 @@ def site_vectors(layout: Layout, x: Reals, waves: Waves, symmetry: SiteSymmetry)
         vectors += part * np.sqrt(
             np.clip(found @ expected / (expected @ expected + 1e-12), 0, _MOST_GROWTH)
         )
-    return Sites(vectors, linear_entropies_of(pattern), blurred=True, tiled=layout.ansatz.block > 2)
+    return SiteDensities(
+        vectors, linear_entropies_of(pattern), blurred=True, tiled=layout.ansatz.block > 2
+    )
 
 
 def _most_ordered_term(layout: Layout, x: Reals, sites: Indices, even: Reals) -> Reals:

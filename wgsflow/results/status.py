@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from wgsflow.batch.queued import fate_of
+from wgsflow.batch.queued import queue_status_of
 from wgsflow.models.sites import Part
 from wgsflow.scan.plan import Plan
 from wgsflow.scan.recorded import from_attributes
@@ -62,10 +62,10 @@ def status_of(store: Path) -> dict[str, Any]:
 def _activity(store: Path) -> tuple[Activity, str]:
     """With a warning, if its job will never start."""
     activity = activity_of(store)
-    fate = fate_of(store, activity)
-    if fate.gone and (latest := activity_of(store)) != activity:  # it has run meanwhile
+    in_the_queue = queue_status_of(store, activity)
+    if in_the_queue.gone and (latest := activity_of(store)) != activity:  # it has run meanwhile
         return latest, ""
-    return activity._replace(reason=fate.reason), fate.warning
+    return activity._replace(reason=in_the_queue.reason), in_the_queue.warning
 
 
 def _places(plan: Plan, rows: Rows) -> Reals:

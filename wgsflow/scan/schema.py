@@ -52,8 +52,8 @@ def _choice(words: Iterable[str]) -> str:
 
 Word = BeforeValidator(as_word)
 Number = Annotated[float, Field(allow_inf_nan=False)]
-Side = Annotated[int, Field(ge=1)]
-Boundary = Literal["periodic", "open"]
+SideLength = Annotated[int, Field(ge=1)]
+BoundaryCondition = Literal["periodic", "open"]
 Arithmetic = Annotated[str, BeforeValidator(as_arithmetic)]
 Operator = str | list[list[Number | str]]
 Edges = Annotated[
@@ -83,14 +83,14 @@ Blocks = Annotated[
         "or coordinates, such as [[[0, 0], [1, 0]]]"
     ),
 ]
-Kept = Annotated[
+KeptStates = Annotated[
     int | None, Field(ge=1, le=MOST_LEVELS, description=f"a whole number from 1 to {MOST_LEVELS}")
 ]
 _OPERATOR = 'an operator such as "n" or "Z[i] * Z[j]", or a matrix'
 _EDGES = "pairs of site numbers, such as [[0, 1], [1, 2]]"
 
 
-class Table(BaseModel):
+class TomlTable(BaseModel):
     model_config = ConfigDict(extra="forbid", frozen=True, strict=True)
 
     @field_validator("*", mode="before")
@@ -99,7 +99,7 @@ class Table(BaseModel):
         return plain(value)
 
 
-class TermTable(Table):
+class TermTable(TomlTable):
     name: str | None = Field(None, min_length=1, max_length=60, description="a short text")
     coefficient: Arithmetic = Field(
         "1", description='arithmetic in the parameters, such as "-J / 2"'
@@ -128,12 +128,12 @@ class TermTable(Table):
     seed: int | None = Field(None, ge=0, description="a whole number, 0 or more")
 
 
-class PartTable(Table):
+class PartTable(TomlTable):
     levels: Levels = None
     spin: Spin = None
 
 
-class ModelTable(Table):
+class ModelTable(TomlTable):
     name: Annotated[str, Word] = Field(description=_choice(MODELS))
     levels: Levels = None
     spin: Spin = None
@@ -158,13 +158,14 @@ class ModelTable(Table):
         return name
 
 
-class LatticeTable(Table):
+class LatticeTable(TomlTable):
     kind: Annotated[str, Word] = Field(description=_choice(KINDS))
     size: Annotated[
-        list[Side | Literal["infinite"]] | Literal["infinite"] | None, BeforeValidator(as_sides)
+        list[SideLength | Literal["infinite"]] | Literal["infinite"] | None,
+        BeforeValidator(as_sides),
     ] = Field(None, description='one length for each axis, such as 16 or [4, 4], or "infinite"')
-    boundary: Annotated[Boundary | list[Boundary], BeforeValidator(as_words)] = Field(
-        "periodic", description='"periodic" or "open", or a list with one for each axis'
+    boundary: Annotated[BoundaryCondition | list[BoundaryCondition], BeforeValidator(as_words)] = (
+        Field("periodic", description='"periodic" or "open", or a list with one for each axis')
     )
     edges: Edges | None = Field(None, description=_EDGES)
     vectors: Positions | None = Field(
@@ -188,7 +189,7 @@ class LatticeTable(Table):
         return kind
 
 
-class ObservableTable(Table):
+class ObservableTable(TomlTable):
     operator: Operator | None = Field(None, description=_OPERATOR)
     structure_factor: Operator | list[str] | None = Field(
         None, description='a one-site operator such as "Z", or several to sum over'
@@ -214,32 +215,34 @@ _PHASES = '"symmetry", "distance" or "pair"'
 _CUTOFF = "a whole number of lattice steps, 1 or more"
 
 
-class RivalTable(Table):
+class RivalTable(TomlTable):
     superpositions: int | None = Field(
         None, ge=1, le=MOST_SUPERPOSITIONS, description=_SUPERPOSITIONS
     )
     cell: Annotated[
-        Literal["uniform", "sublattice", "full"] | list[Side] | None, BeforeValidator(as_sides)
+        Literal["uniform", "sublattice", "full"] | list[SideLength] | None,
+        BeforeValidator(as_sides),
     ] = Field(None, description=_CELL)
     phases: Annotated[Literal["symmetry", "distance", "pair"] | None, Word] = Field(
         None, description=_PHASES
     )
     cutoff: int | None = Field(None, ge=1, description=_CUTOFF)
     block: Blocks = None
-    kept: Kept = None
+    kept: KeptStates = None
 
 
-class AnsatzTable(Table):
+class AnsatzTable(TomlTable):
     superpositions: int = Field(1, ge=1, le=MOST_SUPERPOSITIONS, description=_SUPERPOSITIONS)
     cell: Annotated[
-        Literal["auto", "uniform", "sublattice", "full"] | list[Side], BeforeValidator(as_sides)
+        Literal["auto", "uniform", "sublattice", "full"] | list[SideLength],
+        BeforeValidator(as_sides),
     ] = Field("auto", description=f'"auto", {_CELL}')
     phases: Annotated[Literal["symmetry", "distance", "pair"], Word] = Field(
         "symmetry", description=_PHASES
     )
     cutoff: int | None = Field(None, ge=1, description=_CUTOFF)
     block: Blocks = None
-    kept: Kept = None
+    kept: KeptStates = None
     rivals: list[RivalTable] | None = Field(
         None,
         max_length=MOST_RIVALS,
@@ -247,7 +250,7 @@ class AnsatzTable(Table):
     )
 
 
-class SearchTable(Table):
+class SearchTable(TomlTable):
     seed: int = Field(0, ge=0, description="a whole number, 0 or more")
     effort: Annotated[Literal["quick", "normal", "thorough"], Word] = Field(
         "normal", description='"quick", "normal" or "thorough"'
@@ -262,7 +265,7 @@ class SearchTable(Table):
     sharpen: bool | None = Field(None, description="true or false")
 
 
-class Range(Table):
+class Range(TomlTable):
     """Values with both ends, in decimal arithmetic so that typed values match."""
 
     start: Number = Field(description="a finite number")
@@ -326,7 +329,7 @@ class Range(Table):
         return [float(start + step * k) for k in range(len(self))]
 
 
-class ScanFile(Table):
+class ScanFile(TomlTable):
     model: ModelTable = Field(description='a table with a name, such as name = "xy"')
     lattice: LatticeTable = Field(description="a table with kind and size")
     parameters: dict[str, Any] = Field(description="a table with the model's parameters")

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.random import Generator
 
-from wgsflow.ansatz.layout import Layout, Parameters
+from wgsflow.ansatz.layout import Layout, StateParameters
 from wgsflow.ansatz.transfer import from_orbitals, keeps_its_form, natural_orbitals, transfer
 from wgsflow.solve.problem import Problem
 from wgsflow.support.arrays import Complexes, Reals
@@ -40,7 +40,7 @@ def product_start(
     phases = _nearest_phases(layout, rng, phase)
     deformations = np.broadcast_to(d, (layout.m, layout.cells, n))
     return layout.pack(
-        Parameters(phases, unitaries, deformations, np.eye(layout.m, dtype=complex)[0])
+        StateParameters(phases, unitaries, deformations, np.eye(layout.m, dtype=complex)[0])
     )
 
 
@@ -75,7 +75,7 @@ def with_new_term(layout: Layout, x: Reals, rng: Generator) -> Reals:
     )
     d[-1] = normalised(d[rng.integers(layout.m - 1)] + step)
     weights[-1] = 0.1 * complex_noise(rng, 1)[0]
-    return layout.pack(Parameters(phases, unitaries, d, weights))
+    return layout.pack(StateParameters(phases, unitaries, d, weights))
 
 
 def with_shifted_term(layout: Layout, x: Reals, sign: int) -> Reals:
@@ -94,7 +94,7 @@ def with_shifted_term(layout: Layout, x: Reals, sign: int) -> Reals:
     # In phase with its parent on every site, or against it overall.
     d[-1] *= np.exp(-1j * np.angle((d[heaviest].conj() * d[-1]).sum(axis=1, keepdims=True)))
     weights[-1] = sign * weights[heaviest]
-    return layout.pack(Parameters(phases, unitaries, d, weights))
+    return layout.pack(StateParameters(phases, unitaries, d, weights))
 
 
 def shaken(x: Reals, rng: Generator, size: float) -> Reals:

@@ -39,7 +39,7 @@ class Lease:
         self._ended = threading.Event()
         # What the store will say afterwards: by default, what it said before.
         before = activity_of(store)
-        self.last_words: tuple[Stage, str] = (before.stage, before.reason)
+        self.final_status: tuple[Stage, str] = (before.stage, before.reason)
         self.remark = ""  # for `status`, with the next heartbeat
         record(store, "running", "", self.token)
         self._heart = threading.Thread(target=self._beat, daemon=True)
@@ -71,7 +71,7 @@ class Lease:
         self._heart.join()
         with contextlib.suppress(StoreError):  # `status` then says that it could not write
             if self.is_on_record:
-                record(self._store, *self.last_words, self.token)
+                record(self._store, *self.final_status, self.token)
 
     def _beat(self) -> None:
         while not self._ended.wait(HEARTBEAT):

@@ -174,7 +174,7 @@ class Writer:
         with self._writing():
             for writer in (self, *rivals):
                 rewrites.put_in_force(writer.path)
-        self.lease.last_words = ("stopped", "the store was rewritten")
+        self.lease.final_status = ("stopped", "the store was rewritten")
         for writer in (*rivals, self):
             writer.publish()
 

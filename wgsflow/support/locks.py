@@ -11,15 +11,15 @@ from typing import Literal
 # Lustre without its flock option, and NFS without its lock daemon.
 _NO_LOCKS = (errno.ENOSYS, errno.ENOLCK, errno.EOPNOTSUPP, errno.EINVAL, 524)  # 524: ENOTSUPP
 
-Attempt = Literal["taken", "busy", "unsupported"]
+LockResult = Literal["taken", "busy", "unsupported"]
 
 
 @contextlib.contextmanager
-def try_lock(path: Path) -> Iterator[Attempt]:
+def try_lock(path: Path) -> Iterator[LockResult]:
     """Never waits, and never falls back on a lock that would outlive a crash."""
     descriptor = os.open(path, os.O_WRONLY | os.O_CREAT, 0o666)
     try:
-        attempt: Attempt = "taken"
+        attempt: LockResult = "taken"
         try:
             fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
         except (BlockingIOError, PermissionError):

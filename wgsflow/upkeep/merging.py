@@ -18,7 +18,7 @@ from wgsflow.store.schema import EXACT
 from wgsflow.upkeep.compatibility import other_system, with_all_of, with_ansatz
 from wgsflow.upkeep.opening import create_store, repaired_store, versions
 from wgsflow.upkeep.rows import verify
-from wgsflow.upkeep.tables import Table, Tables
+from wgsflow.upkeep.tables import StateTable, StateTables
 from wgsflow.upkeep.widening import converted, mark_widened, stage_widened, widen
 
 
@@ -62,7 +62,7 @@ def merge(into: Path, sources: Sequence[Path], say: Callable[[str], None]) -> tu
     return added, lowered
 
 
-def _tables_for(tables: Tables, source: snapshot.Snapshot) -> Iterator[Table]:
+def _tables_for(tables: StateTables, source: snapshot.Snapshot) -> Iterator[StateTable]:
     """States of other blocks than the own become a rival's. The own gets something like them."""
     rival, theirs = rival_of(source.attributes), from_attributes(source.attributes)[1]
     if rival.beside(tables.own.ansatz).tiling != theirs.tiling:
@@ -76,7 +76,7 @@ def _tables_for(tables: Tables, source: snapshot.Snapshot) -> Iterator[Table]:
     yield table
 
 
-def _take_lower(table: Table, source: snapshot.Snapshot) -> None:
+def _take_lower(table: StateTable, source: snapshot.Snapshot) -> None:
     writer, plan, ansatz = table.writer, table.plan, table.ansatz
     theirs = from_attributes(source.attributes)[1]
     rows = converted(source.rows, writer.schema, theirs.levels != ansatz.levels)
@@ -106,6 +106,6 @@ def _take_lower(table: Table, source: snapshot.Snapshot) -> None:
             row["evaluations"] = ours["evaluations"]
         if theirs != ansatz:
             mark_widened(row)
-        writer.lease.last_words = ("stopped", "merged points have yet to reseed their neighbours")
+        writer.lease.final_status = ("stopped", "merged points have yet to reseed their neighbours")
         table.put(point, row, x)
     table.tables.commit()

@@ -24,7 +24,7 @@ from wgsflow.upkeep.compatibility import (
     with_all_of,
 )
 from wgsflow.upkeep.rows import schema_for
-from wgsflow.upkeep.tables import Tables
+from wgsflow.upkeep.tables import StateTables
 from wgsflow.upkeep.widening import widen
 
 
@@ -38,12 +38,12 @@ def create_store(path: Path, plan: Plan, ansatz: Ansatz) -> None:
 
 
 @contextlib.contextmanager
-def repaired_store(path: Path, say: Callable[[str], None]) -> Iterator[Tables]:
+def repaired_store(path: Path, say: Callable[[str], None]) -> Iterator[StateTables]:
     with open_writer(path) as writer:
-        yield Tables(writer, say)
+        yield StateTables(writer, say)
 
 
-def make_current(tables: Tables, say: Callable[[str], None]) -> None:
+def make_current(tables: StateTables, say: Callable[[str], None]) -> None:
     """Migrate a store of another version, and finish what a crash has left half done."""
     root, own = tables.root, tables.own
     if (
@@ -57,7 +57,9 @@ def make_current(tables: Tables, say: Callable[[str], None]) -> None:
 
 
 @contextlib.contextmanager
-def store_for(plan: Plan, path: Path, say: Callable[[str], None]) -> Iterator[tuple[Tables, Plan]]:
+def store_for(
+    plan: Plan, path: Path, say: Callable[[str], None]
+) -> Iterator[tuple[StateTables, Plan]]:
     """The scan comes back with the parameters and observables that the store had besides."""
     if not snapshot.is_store(path):
         create_store(path, plan, own_ansatz(plan))
@@ -73,7 +75,7 @@ def store_for(plan: Plan, path: Path, say: Callable[[str], None]) -> Iterator[tu
             ansatz = _ansatz_to_go_on_with(plan, stored_plan, stored, path)
             for table in tables:
                 checkpoints.discard(table.writer.path)
-            tables.root.lease.last_words = ("stopped", "the scan was changed")
+            tables.root.lease.final_status = ("stopped", "the scan was changed")
             if ansatz != stored:
                 say("The ansatz is wider than the store's; embedding the stored states")
             if ansatz != stored or has_other_variables(stored_plan, plan):

@@ -9,12 +9,12 @@ from wgsflow.scan.plan import Plan
 from wgsflow.solve.problem import Problem
 from wgsflow.store.schema import Schema
 from wgsflow.support.arrays import Reals
-from wgsflow.workers.tasks import Measurement, measure
+from wgsflow.workers.tasks import MeasuredState, measure
 
 _ROUND_OFF = 1e-10
 
 
-def fill(row: Any, found: Measurement) -> None:
+def fill(row: Any, found: MeasuredState) -> None:
     row["energy"], row["term_value"] = found.energy, found.terms
     # A store of an earlier version is repaired before it gains the variables that it lacks.
     for name in found.observables.keys() & row.dtype.names:

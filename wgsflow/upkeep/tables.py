@@ -28,10 +28,10 @@ from wgsflow.upkeep.shown import show
 _SHORT_JOURNAL = 100  # rows
 
 
-class Table:
+class StateTable:
     """The entries of one ansatz."""
 
-    def __init__(self, tables: "Tables", number: int, writer: Writer) -> None:
+    def __init__(self, tables: "StateTables", number: int, writer: Writer) -> None:
         self.tables, self.number, self.writer = tables, number, writer
         self.rival = rival_of(writer.attributes)
         self._hidden: dict[int, Any] = {}  # of the own ansatz: the rows in place of a rival's
@@ -139,7 +139,7 @@ class Table:
         return row
 
 
-class Tables:
+class StateTables:
     """All of a store, repaired where it is damaged."""
 
     def __init__(self, root: Writer, say: Callable[[str], None]) -> None:
@@ -153,14 +153,14 @@ class Tables:
                 say(f"{writer.path / METADATA} was damaged, and is restored from its copy")
             if writer.damage.points:
                 say(repair(writer))
-        self.rivals = [Table(self, number, writer) for number, writer in writers.items()]
-        self.own = Table(self, 0, root)
+        self.rivals = [StateTable(self, number, writer) for number, writer in writers.items()]
+        self.own = StateTable(self, 0, root)
 
-    def __iter__(self) -> Iterator[Table]:
+    def __iter__(self) -> Iterator[StateTable]:
         """In the order in which they are written: the root shows nothing that is not safe."""
         return iter([*self.rivals, self.own])
 
-    def table_of(self, rival: Rival, ansatz: Ansatz | None = None) -> Table:
+    def table_of(self, rival: Rival, ansatz: Ansatz | None = None) -> StateTable:
         """A new one if need be, by default with the ansatz that the rival has beside the own."""
         for table in self:
             if table.rival == rival:
@@ -174,7 +174,7 @@ class Tables:
         rivals.make_room(self.root.path)
         attributes = to_attributes(plan, ansatz) | {"rival": json.dumps(rival.to_keys())}
         create(path, schema_for(plan, ansatz), attributes)
-        self.rivals.append(Table(self, number, Writer(path, self.root.lease)))
+        self.rivals.append(StateTable(self, number, Writer(path, self.root.lease)))
         return self.rivals[-1]
 
     def adopt_scan(self, plan: Plan) -> None:

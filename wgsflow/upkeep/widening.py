@@ -12,10 +12,10 @@ from wgsflow.scan.plan import Plan
 from wgsflow.scan.recorded import to_attributes
 from wgsflow.store.schema import EXACT, Rows, Schema
 from wgsflow.upkeep.rows import schema_for, verify
-from wgsflow.upkeep.tables import Table, Tables
+from wgsflow.upkeep.tables import StateTable, StateTables
 
 
-def widen(tables: Tables, plan: Plan, ansatz: Ansatz, exact: bool = False) -> None:
+def widen(tables: StateTables, plan: Plan, ansatz: Ansatz, exact: bool = False) -> None:
     """Give every table this scan's variables, and an ansatz at least as wide as it asks for."""
     for table in tables:
         stage_widened(
@@ -27,7 +27,7 @@ def widen(tables: Tables, plan: Plan, ansatz: Ansatz, exact: bool = False) -> No
     tables.root.switch(*(table.writer for table in tables.rivals))
 
 
-def stage_widened(table: Table, plan: Plan, ansatz: Ansatz, exact: bool = False) -> None:
+def stage_widened(table: StateTable, plan: Plan, ansatz: Ansatz, exact: bool = False) -> None:
     """The table with this scan's variables and ansatz, and every state measured again.
 
     Embedding a state in a wider ansatz changes no energy.

@@ -12,10 +12,10 @@ from typing import Any, NamedTuple
 from distributed import Client, Future, KilledWorker
 
 from wgsflow.errors import WgsflowError
-from wgsflow.workers.crew import Crew, last_words
 from wgsflow.workers.keys import Keys
+from wgsflow.workers.local_processes import LocalProcesses, last_logged
 from wgsflow.workers.scheduler import LOOPBACK, own_scheduler
-from wgsflow.workers.tasks import Outcome, Parcel, work
+from wgsflow.workers.tasks import Outcome, Task, work
 
 _SILENCE = 60  # calls of `tend`, as a clock would also count the time that a laptop sleeps
 _FALSE_STARTS = 4  # for each worker
@@ -48,9 +48,9 @@ class Pool:
         self._census = self._start(self._count())
         concurrent.futures.wait([self._census], timeout=1)
 
-    def submit(self, number: int, parcel: Parcel) -> None:
+    def submit(self, number: int, task: Task) -> None:
         try:
-            future = self._future_for(parcel)
+            future = self._future_for(task)
         except Exception as error:
             raise _gone(f"is gone ({error})") from error
         self._pending[number] = future, self._start(self._fetch(number, future))
@@ -98,8 +98,8 @@ class Pool:
         self._pending.clear()
         self._census.cancel()
 
-    def _future_for(self, parcel: Parcel) -> Future:
-        return self.client.submit(work, parcel, pure=False)
+    def _future_for(self, task: Task) -> Future:
+        return self.client.submit(work, task, pure=False)
 
     def _start(self, coroutine: Coroutine[Any, Any, None]) -> concurrent.futures.Future[None]:
         loop = self.client.loop if self.client.status == "running" else None
@@ -133,27 +133,29 @@ class OwnPool(Pool):
     def __init__(self, client: Client, keys: Keys, scratch: Path, workers: int) -> None:
         super().__init__(client)
         self._log, self._local_workers = scratch / "workers.log", workers
-        self._crew = Crew(client.scheduler.address, LOOPBACK, keys, scratch, "local", self._log)
-        self._crew.fill(workers)
+        self._processes = LocalProcesses(
+            client.scheduler.address, LOOPBACK, keys, scratch, "local", self._log
+        )
+        self._processes.fill(workers)
 
     def tend(self) -> int:
-        for status in self._crew.ended():
+        for status in self._processes.ended():
             self.false_starts += 1
             if self.false_starts > _FALSE_STARTS * self._local_workers:
                 raise WgsflowError(
-                    f"the workers keep dying (exit status {status}; {last_words(self._log)}). "
+                    f"the workers keep dying (exit status {status}; {last_logged(self._log)}). "
                     "The results so far are saved; if memory ran out, resume with fewer --workers"
                 )
-        self._crew.fill(self._local_workers)
+        self._processes.fill(self._local_workers)
         return max(super().tend(), self._local_workers)
 
     def _keep_local(self, workers: int) -> None:
         if workers < self._local_workers:
-            self._crew.close()
+            self._processes.close()
         self._local_workers = workers
 
     def close(self) -> None:
-        self._crew.close()
+        self._processes.close()
 
 
 @contextlib.contextmanager

@@ -15,8 +15,8 @@ import dask
 from distributed import Security, Worker
 
 from wgsflow.support.garbage import collect_rarely
-from wgsflow.workers.crew import TO_LEAVE
 from wgsflow.workers.keys import Keys
+from wgsflow.workers.local_processes import TO_LEAVE
 
 DASK_SETTINGS: dict[str, object] = {
     # Dask's self-monitoring would take a few percent of the cores that the workers need.

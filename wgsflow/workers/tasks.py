@@ -1,4 +1,4 @@
-"""What a worker does: orders in, outcomes out, and no state or file in between."""
+"""What a worker does: requests in, outcomes out, and no state or file in between."""
 
 import functools
 import time
@@ -32,7 +32,7 @@ from wgsflow.support.arrays import Reals
 
 
 class Context(NamedTuple):
-    """What all orders of a scan share."""
+    """What all requests of a scan share."""
 
     model: Model
     ansatz: Ansatz
@@ -40,7 +40,7 @@ class Context(NamedTuple):
     start_rule: StartRule
 
 
-class Order(NamedTuple):
+class Request(NamedTuple):
     coefficients: Reals
     seed: list[int]
     start: Reals | None = None
@@ -55,7 +55,7 @@ class Order(NamedTuple):
     thorough: bool = False  # whether a whole search follows the short one
 
 
-class Measurement(NamedTuple):
+class MeasuredState(NamedTuple):
     x: Reals
     energy: float
     terms: Reals
@@ -65,36 +65,36 @@ class Measurement(NamedTuple):
 class Outcome(NamedTuple):
     evaluations: int = 0
     seconds: float = 0.0
-    found: Measurement | None = None  # None if it did not beat the order's energy
+    found: MeasuredState | None = None  # None if it did not beat the request's energy
     converged: bool = False
     gradient_norm: float = np.nan
-    mean_field_energy: float | None = None  # for a first order
+    mean_field_energy: float | None = None  # for a first request
     steps: Sequence[Minimum] = ()  # if it paused
     error: str = ""
     exact_energy: float | None = None
     lethal: bool = False  # an error that kills the worker, and is not worth another attempt
 
 
-class Parcel:
-    """One task's arguments, wrapped so that Dask does not search them for other tasks."""
+class Task:
+    """Requests that travel together, wrapped so that Dask does not search them for other tasks."""
 
-    def __init__(self, context: Context, orders: list[Order]) -> None:
-        self.context, self.orders, self.version = context, orders, wgsflow.__version__
+    def __init__(self, context: Context, requests: list[Request]) -> None:
+        self.context, self.requests, self.version = context, requests, wgsflow.__version__
 
 
-def work(parcel: Parcel) -> list[Outcome]:
-    if parcel.version != wgsflow.__version__:
-        raise RuntimeError(f"it has wgsflow {wgsflow.__version__}, not {parcel.version}")
+def work(task: Task) -> list[Outcome]:
+    if task.version != wgsflow.__version__:
+        raise RuntimeError(f"it has wgsflow {wgsflow.__version__}, not {task.version}")
     # More BLAS threads make L-BFGS-B many times slower on busy cores.
     with _thread_pools().limit(limits=1):
-        return [_carry_out(parcel.context, order) for order in parcel.orders]
+        return [_carry_out(task.context, request) for request in task.requests]
 
 
-def measure(problem: Problem, x: Reals) -> Measurement:
+def measure(problem: Problem, x: Reals) -> MeasuredState:
     matrices = Densities(problem.layout, x)
     terms = matrices.term_values(problem.scales.centred) + problem.scales.constants
     observables = {each.name: each.measure(matrices) for each in problem.model.observables}
-    return Measurement(x, float(problem.coefficients @ terms), terms, observables)
+    return MeasuredState(x, float(problem.coefficients @ terms), terms, observables)
 
 
 @functools.cache
@@ -102,24 +102,24 @@ def _thread_pools() -> ThreadpoolController:
     return ThreadpoolController()
 
 
-def _carry_out(context: Context, order: Order) -> Outcome:
+def _carry_out(context: Context, request: Request) -> Outcome:
     problem = Problem(
         context.model,
-        order.coefficients,
-        order.ansatz or context.ansatz,
-        Progress(order.steps, SLICE),
+        request.coefficients,
+        request.ansatz or context.ansatz,
+        Progress(request.steps, SLICE),
     )
     began, context = (
         time.perf_counter(),
         context._replace(effort=context.effort.within(problem.ansatz)),
     )
     try:
-        outcome = _slice(problem, context, order)
+        outcome = _slice(problem, context, request)
     except Exception as error:  # one point must not end the scan
         outcome = Outcome(error=f"{type(error).__name__}: {error}")
-    if order.exact and not (outcome.error or outcome.steps):
+    if request.exact and not (outcome.error or outcome.steps):
         try:
-            exact = exact_energy(context.model, order.coefficients, context.ansatz.lattice)
+            exact = exact_energy(context.model, request.coefficients, context.ansatz.lattice)
         except (MemoryError, RuntimeError):  # keep the state; `status` counts what is missing
             exact = np.nan
         outcome = outcome._replace(exact_energy=exact)
@@ -127,21 +127,27 @@ def _carry_out(context: Context, order: Order) -> Outcome:
     return outcome._replace(evaluations=problem.progress.evaluations, seconds=seconds)
 
 
-def _slice(problem: Problem, context: Context, order: Order) -> Outcome:
-    to_beat = order.to_beat - problem.constant
+def _slice(problem: Problem, context: Context, request: Request) -> Outcome:
+    to_beat = request.to_beat - problem.constant
 
     def solve(variant: Problem) -> Minimum:
         """A softer Hamiltonian's energies compare with no others."""
-        goal = order.target.energy if order.target else np.inf if order.whole_run else order.to_beat
+        goal = (
+            request.target.energy
+            if request.target
+            else np.inf
+            if request.whole_run
+            else request.to_beat
+        )
         return _minimise(
-            variant, context, order, goal - problem.constant if variant is problem else np.inf
+            variant, context, request, goal - problem.constant if variant is problem else np.inf
         )
 
     try:
         best, steps = by_penalty_continuation(problem, solve, context.effort), []
     except PausedError:
         best, steps = (
-            best_so_far(problem, order.first),
+            best_so_far(problem, request.first),
             [step for _, step in problem.progress.steps],
         )
     found = measure(problem, best.x) if best.energy < to_beat else None
@@ -151,33 +157,33 @@ def _slice(problem: Problem, context: Context, order: Order) -> Outcome:
         found=found,
         converged=best.converged,
         gradient_norm=float(np.linalg.norm(best.gradient)),
-        mean_field_energy=problem.mean_field.energy + problem.constant if order.first else None,
+        mean_field_energy=problem.mean_field.energy + problem.constant if request.first else None,
         steps=steps,
     )
 
 
-def _minimise(problem: Problem, context: Context, order: Order, goal: float) -> Minimum:
-    rng, effort = np.random.default_rng(order.seed), context.effort
-    if order.target:
-        return _compete(problem, context, order, order.target._replace(energy=goal))
-    if order.start is None:
+def _minimise(problem: Problem, context: Context, request: Request, goal: float) -> Minimum:
+    rng, effort = np.random.default_rng(request.seed), context.effort
+    if request.target:
+        return _compete(problem, context, request, request.target._replace(energy=goal))
+    if request.start is None:
         return search(problem, effort, context.start_rule, rng)
-    embedded = order.first and order.to_beat < np.inf
+    embedded = request.first and request.to_beat < np.inf
     start = carry_over(
-        problem, order.start, order.start_ansatz or problem.ansatz, effort, rng, embedded
+        problem, request.start, request.start_ansatz or problem.ansatz, effort, rng, embedded
     )
-    if order.first:
+    if request.first:
         return relax(problem, start, effort, rng)
     return reseed(problem, start, effort, goal)
 
 
-def _compete(problem: Problem, context: Context, order: Order, target: Target) -> Minimum:
-    rng, effort, embedded = np.random.default_rng(order.seed), context.effort, None
-    if order.start is not None and not order.start_ansatz:
-        return pursue(problem, order.start, target, effort)
-    if order.start is not None and order.start_ansatz:
-        embedded = carried_start(problem, order.start, layout_of(order.start_ansatz), rng)
+def _compete(problem: Problem, context: Context, request: Request, target: Target) -> Minimum:
+    rng, effort, embedded = np.random.default_rng(request.seed), context.effort, None
+    if request.start is not None and not request.start_ansatz:
+        return pursue(problem, request.start, target, effort)
+    if request.start is not None and request.start_ansatz:
+        embedded = carried_start(problem, request.start, layout_of(request.start_ansatz), rng)
     found = [short_search(problem, embedded, target, effort, rng)]
-    if order.thorough:
+    if request.thorough:
         found.append(search(problem, effort, context.start_rule, rng))
     return min(found, key=lambda best: best.energy)

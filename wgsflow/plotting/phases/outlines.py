@@ -10,7 +10,7 @@ from matplotlib.path import Path
 from wgsflow.plotting.phases.page import Page
 from wgsflow.plotting.phases.phase_grid import PhaseGrid
 from wgsflow.plotting.phases.smoothing import arc_lengths, left_normals, nearest, smooth
-from wgsflow.plotting.phases.tracing import Chain, Stretch, Tracing, Vertex
+from wgsflow.plotting.phases.tracing import Chain, FrameSection, Tracing, Vertex
 from wgsflow.support.arrays import Reals
 
 _VOTERS = 5
@@ -144,7 +144,7 @@ def _place_junctions(chains: Sequence[Chain]) -> None:
                 junction.place = first.place
 
 
-def _regions(borders: Sequence[Border], frame: Sequence[Stretch]) -> dict[str, Path]:
+def _regions(borders: Sequence[Border], frame: Sequence[FrameSection]) -> dict[str, Path]:
     """Every piece has its phase on the left, so the loops around holes run the other way."""
     pieces: dict[str, dict[Vertex | None, list[tuple[Reals, Vertex | None]]]]
     pieces = defaultdict(lambda: defaultdict(list))

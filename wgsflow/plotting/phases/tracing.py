@@ -46,7 +46,7 @@ class Chain(NamedTuple):
     right: str
 
 
-class Stretch(NamedTuple):
+class FrameSection(NamedTuple):
     """Of the frame, anticlockwise from one vertex to the next; the whole frame has none."""
 
     start: Vertex | None
@@ -100,16 +100,16 @@ class Tracing:
             chains.append(link._replace(vertices=vertices))
         return chains
 
-    def frame(self) -> list[Stretch]:
+    def frame(self) -> list[FrameSection]:
         (x, y), (columns, rows) = self._nodes, self._phase_grid.names.shape
         corners = np.array([(x[-1], y[0]), (x[-1], y[-1]), (x[0], y[-1]), (x[0], y[0])] * 2)
         sides = self._around(0, 0, columns - 1, rows - 1)
         gates = [(gate, number) for number, side in enumerate(sides) for gate in side]
         if not gates:
-            return [Stretch(None, corners[:4], None, self._phase_grid.names[0, 0])]
+            return [FrameSection(None, corners[:4], None, self._phase_grid.names[0, 0])]
         gates.append((gates[0][0], gates[0][1] + 4))
         return [
-            Stretch(start.vertex, corners[first:last], end.vertex, start.after)
+            FrameSection(start.vertex, corners[first:last], end.vertex, start.after)
             for (start, first), (end, last) in itertools.pairwise(gates)
         ]
 

@@ -16,7 +16,7 @@ ONE_THREAD = dict.fromkeys(
 TO_LEAVE = 3.0  # seconds for a worker to sign off
 
 
-class Crew:
+class LocalProcesses:
     """Plain subprocesses: multiprocessing would run an unguarded user script again in each.
 
     They end with this process, however that ends, and then remove `scratch`.
@@ -71,7 +71,7 @@ class Crew:
             )
 
 
-def last_words(log: Path) -> str:
+def last_logged(log: Path) -> str:
     try:
         with log.open("rb") as file:
             file.seek(max(0, log.stat().st_size - 2000))

@@ -29,7 +29,7 @@ class _Place:
     absences: int = 0  # from successive listings
 
 
-class Roster:
+class WorkerJobs:
     """Its methods ask the batch system, and pass its RefusedError on."""
 
     def __init__(

@@ -6,7 +6,7 @@ import time
 from collections.abc import Callable, Collection
 
 from wgsflow.batch.commands import Cause, RefusedError
-from wgsflow.batch.roster import Roster
+from wgsflow.batch.worker_jobs import WorkerJobs
 from wgsflow.errors import WgsflowError
 
 # In seconds. Looks grow rarer while nothing changes.
@@ -19,14 +19,18 @@ _BUSY = 1.0
 _SUBMISSIONS_AT_ONCE = 50
 
 
-class Keeper:
+class Supervisor:
     """The coordinator's thread reads its public attributes."""
 
     def __init__(
-        self, roster: Roster, wanted: int, connected: Callable[[], Collection[str]], in_job: bool
+        self,
+        worker_jobs: WorkerJobs,
+        wanted: int,
+        connected: Callable[[], Collection[str]],
+        in_job: bool,
     ) -> None:
-        """With none `wanted`, it only watches those that the roster has."""
-        self._roster, self._wanted, self._connected = roster, wanted, connected
+        """With none `wanted`, it only watches those that exist."""
+        self._worker_jobs, self._wanted, self._connected = worker_jobs, wanted, connected
         self._in_job = in_job
         self.ended = 0  # jobs, in all
         self.remark = ""
@@ -46,19 +50,19 @@ class Keeper:
         if self._thread.is_alive():  # it may be waiting for a slow answer
             threading.Thread(target=self._recall, daemon=True).start()
         self._thread.join(patience - _BUSY)
-        return not len(self._roster)
+        return not len(self._worker_jobs)
 
     def _recall(self) -> None:
         with contextlib.suppress(RefusedError, OSError):
-            self._roster.recall()
+            self._worker_jobs.recall()
 
     def _keep(self) -> None:
         pause = FIRST_PAUSE
         try:
             while not self._closing.is_set():
-                before = self.ended, len(self._roster)
+                before = self.ended, len(self._worker_jobs)
                 self._round()
-                changed = before != (self.ended, len(self._roster))
+                changed = before != (self.ended, len(self._worker_jobs))
                 pause = FIRST_PAUSE if changed else min(1.3 * pause, _LONGEST_PAUSE)
                 self._closing.wait(pause)
         except Exception as error:
@@ -67,7 +71,7 @@ class Keeper:
         while time.monotonic() < self._deadline:
             with contextlib.suppress(OSError):
                 try:
-                    return self._roster.disband(lambda: time.monotonic() > self._deadline)
+                    return self._worker_jobs.disband(lambda: time.monotonic() > self._deadline)
                 except RefusedError as refusal:
                     if refusal.cause == Cause.HOST:
                         return
@@ -76,33 +80,33 @@ class Keeper:
     def _round(self) -> None:
         refusal: RefusedError | None = None
         try:
-            self.ended += self._roster.review(self._connected())
+            self.ended += self._worker_jobs.review(self._connected())
         except RefusedError as silence:
             refusal = silence
         try:
-            for _ in range(min(self._wanted - len(self._roster), _SUBMISSIONS_AT_ONCE)):
+            for _ in range(min(self._wanted - len(self._worker_jobs), _SUBMISSIONS_AT_ONCE)):
                 if not self._closing.is_set():
-                    self._roster.submit()
+                    self._worker_jobs.submit()
         except RefusedError as refused:
             refusal = refused
         if self._connected():
             self._trouble_since.clear()
             self.remark, self.stranded = str(refusal or ""), False
         elif refusal:
-            if self._wanted and not self._roster.has_jobs:
+            if self._wanted and not self._worker_jobs.has_jobs:
                 self._judge(refusal)
                 self.remark = f"{refusal}; {self._advice}"
             elif self._wanted:
                 self.remark = f"{refusal}; trying again"
-            waits_its_turn = refusal.cause == Cause.LIMIT and self._roster.has_jobs
+            waits_its_turn = refusal.cause == Cause.LIMIT and self._worker_jobs.has_jobs
             self.stranded |= not waits_its_turn and self._lasted("refused") > _CUT_OFF
-        elif self._roster.has_jobs or not self._wanted:
+        elif self._worker_jobs.has_jobs or not self._wanted:
             self._trouble_since = {k: t for k, t in self._trouble_since.items() if k == "hopeless"}
             self._explain_the_wait()
 
     def _judge(self, refusal: RefusedError) -> None:
         """While there is no job at all."""
-        cause, untried = refusal.cause, not self._roster.ever_accepted
+        cause, untried = refusal.cause, not self._worker_jobs.ever_accepted
         patience = _FIRST_PATIENCE if untried and cause == Cause.UNKNOWN else _PATIENCE.get(cause)
         if patience and self._lasted(cause) < patience:
             return
@@ -116,7 +120,7 @@ class Keeper:
         )
 
     def _explain_the_wait(self) -> None:
-        wait = self._roster.wait()
+        wait = self._worker_jobs.wait()
         if not (wait and wait.lasting):
             self._trouble_since.pop("hopeless", None)
         elif self._lasted("hopeless") > HOPELESS_WAIT:
@@ -124,7 +128,7 @@ class Keeper:
                 f"the worker jobs will never start ({wait.reason}); see [workers] in the "
                 "cluster file"
             )
-        if self._roster.has_jobs:
+        if self._worker_jobs.has_jobs:
             self.remark = f"the worker jobs wait ({wait.reason})" if wait and wait.reason else ""
         else:
             self.stranded, self.remark = True, self.remark or "no worker job is left"
