@@ -1,4 +1,4 @@
-"""The infinite square lattice on one core: the ladder of blocks beside mean fields and iPEPS.
+"""The infinite square lattice on one core: ever larger blocks beside mean fields and iPEPS.
 
 A time runs from the model's parameters to its energy. Imports, compilation and whatever else only
 a first call costs are left out for every method.
@@ -32,7 +32,7 @@ REFERENCES = {
     # leburgel/PEPSKit.jl, at commit 66c10e1.
     ISING: -3.194940,
 }
-# A rung is a block's sites, the states that it keeps, and the cutoff. One state is a product.
+# An ansatz is a block's sites, the states that it keeps, and the cutoff. One state is a product.
 CLUSTER = (4, 1, 1)
 SPINS = {
     "sites": (1, 2, 2),
@@ -40,7 +40,7 @@ SPINS = {
     "plaquettes, cutoff 1": (4, 16, 1),
     "plaquettes, cutoff 2": (4, 16, 2),
 }
-LADDERS = {HEISENBERG: SPINS, ISING: SPINS, BOSONS: {"sites": (1, 4, 2), "pairs": (2, 10, 2)}}
+ANSATZE = {HEISENBERG: SPINS, ISING: SPINS, BOSONS: {"sites": (1, 4, 2), "pairs": (2, 10, 2)}}
 SIDES = {"Gutzwiller": 1, "2x2": 2, "3x3": 3, "4x4": 4}
 BONDS = (2, 3)
 OWN_PRODUCTS, NUMPY = "wgsflow's mean field", "numpy mean field"
@@ -59,26 +59,26 @@ def timed(call: Callable[[], float]) -> tuple[float, float]:
 
 
 def product_energy(system: System) -> float:
-    problem = problem_of(scan_of(system, *LADDERS[system]["sites"]))
+    problem = problem_of(scan_of(system, *ANSATZE[system]["sites"]))
     return problem.mean_field.energy + problem.constant
 
 
-def searched_energy(system: System, rung: tuple[int, int, int]) -> float:
-    scan = scan_of(system, *rung)
+def searched_energy(system: System, keys: tuple[int, int, int]) -> float:
+    scan = scan_of(system, *keys)
     plan, problem = plan_of(scan), problem_of(scan)
     best = search(problem, plan.effort(own_ansatz(plan)), "mean_field", np.random.default_rng(0))
     return best.energy + problem.constant
 
 
-def ladder(system: System) -> Iterator[Result]:
+def own_results(system: System) -> Iterator[Result]:
     # A chain compiles the kernels, and leaves the square lattice's tables to be timed.
     chain = system[0], "chain", system[2]
-    for rung in (CLUSTER, LADDERS[system]["sites"], LADDERS[system]["pairs"]):
-        searched_energy(chain, rung)
+    for keys in (CLUSTER, ANSATZE[system]["sites"], ANSATZE[system]["pairs"]):
+        searched_energy(chain, keys)
     yield Result(OWN_PRODUCTS, "sites", *timed(partial(product_energy, system)))
     yield Result(OWN_PRODUCTS, "2x2", *timed(partial(searched_energy, system, CLUSTER)))
-    for name, rung in LADDERS[system].items():
-        yield Result("wgsflow", name, *timed(partial(searched_energy, system, rung)))
+    for name, keys in ANSATZE[system].items():
+        yield Result("wgsflow", name, *timed(partial(searched_energy, system, keys)))
 
 
 def mean_fields(system: System) -> Iterator[Result]:
@@ -121,7 +121,7 @@ def draw(panel: Axes, system: System, results: list[Result]) -> None:
         own = [r for r in results if r.method == method]
         points = {r.setting: (r.seconds, 100 * abs(error(system, r))) for r in own}
         curve = np.transpose(list(points.values()))
-        if method == "wgsflow":  # its rungs lie too close for names beside them
+        if method == "wgsflow":  # its points lie too close for names beside them
             for (name, point), marker in zip(points.items(), "oD+s", strict=True):
                 panel.plot(*point, f"C0{marker}", fillstyle="none", ms=7, label=f"wgsflow, {name}")
         elif method == NUMPY:
@@ -147,7 +147,7 @@ def main() -> None:
         peers.append(tensor_networks)
     else:
         print('iPEPS is left out. It needs Ace-TN and PyTorch: pip install -e ".[ipeps]"\n')
-    results = {system: list(ladder(system)) for system in LADDERS}
+    results = {system: list(own_results(system)) for system in ANSATZE}
     for system in REFERENCES:
         results[system] += [result for peer in peers for result in peer(system)]
         check_conventions(results[system])
