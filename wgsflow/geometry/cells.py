@@ -6,7 +6,8 @@ import math
 
 import numpy as np
 
-from wgsflow.geometry.lattice import Cell, Lattice
+from wgsflow.geometry import superlattices
+from wgsflow.geometry.lattice import Cell, Lattice, cell_from
 from wgsflow.geometry.symmetry import isometries
 from wgsflow.support.arrays import Indices
 
@@ -24,8 +25,8 @@ def holds(lattice: Lattice, wide: Cell, narrow: Cell) -> bool:
     """Whether sites that are alike in the wide cell are alike in the narrow one."""
     if sites_in(lattice, narrow) > sites_in(lattice, wide):
         return False
-    if isinstance(wide, tuple) and isinstance(narrow, tuple) and all(lattice.periodic):
-        return not any(side % part for side, part in zip(wide, narrow, strict=True))
+    if not isinstance(wide, str) and all(lattice.periodic):
+        return superlattices.contains(lattice.superlattice(narrow), lattice.superlattice(wide))
     fitted = lattice.fitted(common_box(lattice, wide, narrow), None)
     theirs = fitted.labels(narrow)
     _, first, members = np.unique(fitted.labels(wide), return_index=True, return_inverse=True)
@@ -35,14 +36,18 @@ def holds(lattice: Lattice, wide: Cell, narrow: Cell) -> bool:
 def common_cell(lattice: Lattice, first: Cell, second: Cell) -> Cell:
     if holds(lattice, first, second):
         return first
-    return second if holds(lattice, second, first) else common_box(lattice, first, second)
+    if holds(lattice, second, first):
+        return second
+    if not all(lattice.periodic):
+        return common_box(lattice, first, second)
+    return cell_from(superlattices.common(*map(lattice.superlattice, (first, second))))
 
 
 @functools.lru_cache(maxsize=1024)
 def sites_in(lattice: Lattice, cell: Cell) -> int:
     if isinstance(cell, str):
         return int(lattice.labels(cell).max()) + 1
-    return math.prod(lattice.with_basis(cell))
+    return math.prod(lattice.with_basis(superlattices.diagonal(lattice.superlattice(cell))))
 
 
 def are_alike(lattice: Lattice, turns: Indices, one: Cell, other: Cell) -> bool:
@@ -51,7 +56,8 @@ def are_alike(lattice: Lattice, turns: Indices, one: Cell, other: Cell) -> bool:
         return False
     if isinstance(one, str) or isinstance(other, str):
         return holds(lattice, one, other)
-    return bool((np.diag(one) @ turns % other == 0).all(axis=(1, 2)).any())
+    turned = np.array(lattice.superlattice(one)) @ turns
+    return not superlattices.folded(turned, lattice.superlattice(other)).any(axis=(1, 2)).all()
 
 
 @functools.lru_cache(maxsize=8)

@@ -80,6 +80,14 @@ class Crystal:
         site = coordinates[..., -1] if self.size > 1 else 0
         return coordinates[..., : self.dimension] @ self.edges + self.sites[site]
 
+    def coordinates_at(self, positions: Reals) -> Indices:
+        """The inverse of `positions`, for the nearest site."""
+        gaps = positions[..., None, :] - self.sites
+        cells = (gaps @ np.linalg.pinv(self.edges)).round()
+        site = np.linalg.norm(gaps - cells @ self.edges, axis=-1).argmin(axis=-1)[..., None]
+        found = np.take_along_axis(cells, site[..., None], axis=-2)[..., 0, :].astype(np.int64)
+        return np.concatenate([found, site], axis=-1) if self.size > 1 else found
+
     def vectors(self, arrows: Arrows | Indices) -> Reals:
         rows = np.asarray(arrows, np.int64).reshape(-1, 2 + self.dimension)
         return rows[:, 2:] @ self.edges + self.sites[rows[:, 1]] - self.sites[rows[:, 0]]

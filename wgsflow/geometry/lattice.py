@@ -6,16 +6,18 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass, fields, replace
 from functools import cached_property
-from typing import Any, Literal, NamedTuple
+from typing import Any, Literal, NamedTuple, TypeGuard, cast
 
 import numpy as np
 
-from wgsflow.geometry import net
+from wgsflow.geometry import net, superlattices
 from wgsflow.geometry.crystal import Arrows, Crystal, Offset, reach_of
 from wgsflow.geometry.crystals import CRYSTALS
+from wgsflow.geometry.superlattices import Matrix
 from wgsflow.support.arrays import Indices, Reals
 
-Cell = Literal["uniform", "sublattice", "full"] | tuple[int, ...]
+# A name, the sides of a box, or the Hermite normal form of a superlattice that is no box.
+Cell = Literal["uniform", "sublattice", "full"] | tuple[int, ...] | Matrix
 
 
 class Joined(NamedTuple):
@@ -46,6 +48,7 @@ class Lattice:
     reach: int = 0  # in unit cells, of the Hamiltonian's longest pair if that is a long one
     repeat: int = 1  # after so many unit cells its weights repeat along every endless axis
     kept: Kept | None = None  # None if the Hamiltonian keeps every symmetry
+    written: "Lattice | None" = None  # the user's, if that has another unit cell
 
     def __reduce__(self) -> tuple[type, tuple[Any, ...]]:
         """A lattice travels with every task, and its cached tables need not."""
@@ -87,6 +90,16 @@ class Lattice:
 
     def cartesian(self, coordinates: Indices) -> Reals:
         return self.crystal.positions(coordinates)
+
+    @property
+    def as_written(self) -> "Lattice":
+        return self.written or self
+
+    def from_lattice(self, other: "Lattice", coordinates: Indices) -> Indices:
+        """The coordinates here of another lattice's, which may cut the crystal into other cells."""
+        if other.crystal == self.crystal:
+            return coordinates
+        return self.crystal.coordinates_at(other.cartesian(coordinates))
 
     @cached_property
     def _wraps(self) -> Any:
@@ -174,6 +187,8 @@ class Lattice:
     @cached_property
     def offsets(self) -> tuple[Offset, ...]:
         """The short offsets at which correlations are measured, nearest first."""
+        if self.written:
+            return self.written.offsets
         crystal = self.crystal
         isotropic = self.kept is None and (all(self.endless) or len(set(self._axes())) == 1)
         if crystal.directions:
@@ -251,7 +266,16 @@ class Lattice:
             return self.shape
         if cell == "sublattice":
             return tuple(map(min, self.shape, net.colouring_of(self.crystal).periods))
-        return (1,) * len(self.shape) if isinstance(cell, str) else cell
+        if isinstance(cell, str):
+            return (1,) * len(self.shape)
+        return superlattices.periods_of(cell) if is_skew(cell) else cast(tuple[int, ...], cell)
+
+    def superlattice(self, cell: Cell) -> Matrix:
+        """All translations that keep the cell's pattern."""
+        if cell == "sublattice" and self.kind != "graph":
+            colours, _, wave = net.colouring_of(self.crystal)
+            return superlattices.holding_waves(wave, colours)
+        return cell if is_skew(cell) else superlattices.of_box(self.periods(cell))
 
     def translations(self, cell: Cell) -> tuple[int, ...]:
         """The sides of the box by whose translations both the cell and the Hamiltonian repeat."""
@@ -261,6 +285,12 @@ class Lattice:
             period if ring else side
             for (side, ring, _), period in zip(self._axes(), both, strict=True)
         )
+
+    def repeat_of(self, cell: Cell) -> Matrix:
+        """As `translations`, but as small as a skew cell allows."""
+        if not (is_skew(cell) and all(self.periodic)):
+            return superlattices.of_box(self.translations(cell))
+        return superlattices.common(cell, superlattices.of_box(self.translations("uniform")))
 
     def in_one_repeat(self, cell: Cell) -> Any:
         """Which sites lie in the first period of every endless axis: all, if there is none."""
@@ -273,8 +303,12 @@ class Lattice:
             return np.zeros(self.sites, np.int64)
         if cell == "sublattice":
             return np.unique(self._sublattices, return_inverse=True)[1]
-        sides = self.with_basis(self.periods(cell))
-        return np.ravel_multi_index(tuple(self.coordinates.T), sides, mode="wrap")
+        return self.classes_of(self.coordinates, self.superlattice(cell))
+
+    def classes_of(self, coordinates: Indices, matrix: Matrix) -> Indices:
+        """The numbers of these sites' images in the box of a superlattice."""
+        images = np.moveaxis(superlattices.folded(coordinates, matrix), -1, 0)
+        return np.ravel_multi_index(tuple(images), self.with_basis(superlattices.diagonal(matrix)))
 
     @property
     def _sublattices(self) -> Indices:
@@ -296,8 +330,19 @@ def steps_along(bonds: Indices, sites: int, starts: Sequence[int]) -> Indices:
     return np.minimum(lengths, sites, out=lengths).astype(np.int32)
 
 
-def cell_name(cell: Cell) -> str:
-    return cell if isinstance(cell, str) else str(list(cell))
+def is_skew(cell: Cell) -> TypeGuard[Matrix]:
+    return not isinstance(cell, str) and isinstance(cell[0], tuple)
+
+
+def cell_from(given: Any) -> Cell:
+    """From a name, a list of sides, or any edges of a superlattice."""
+    if isinstance(given, str):
+        return cast(Cell, given)
+    if not np.iterable(given[0]):
+        return tuple(given)
+    matrix = superlattices.hermite(given)
+    sides = superlattices.diagonal(matrix)
+    return sides if matrix == superlattices.of_box(sides) else matrix
 
 
 def offset_label(offset: Offset) -> str:

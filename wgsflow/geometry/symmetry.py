@@ -7,6 +7,7 @@ import numpy as np
 
 from wgsflow.geometry.graph import Graph
 from wgsflow.geometry.lattice import Cell, Lattice
+from wgsflow.geometry.superlattices import diagonal, folded
 from wgsflow.support.arrays import Indices, Reals
 
 
@@ -30,9 +31,10 @@ class Symmetry:
 
     def __init__(self, lattice: Lattice, cell: Cell, turns: bool = True) -> None:
         self.lattice = lattice
-        periods, labels = lattice.translations(cell), lattice.labels(cell)
-        self.periods = lattice.with_basis(periods)
-        self.home_sites = np.flatnonzero((lattice.coordinates < self.periods).all(axis=1))
+        self._repeat, labels = lattice.repeat_of(cell), lattice.labels(cell)
+        sides = diagonal(self._repeat)
+        self._home = lattice.with_basis(sides)
+        self.home_sites = np.flatnonzero((lattice.coordinates < self._home).all(axis=1))
         self._permutations, self._first_of_orbit = [np.arange(lattice.sites)], None
         if not turns or labels.max() + 1 == lattice.sites:
             return
@@ -41,13 +43,13 @@ class Symmetry:
 
             self._first_of_orbit = pair_orbits(lattice, labels)
         else:
-            self._permutations = [image for _, image in isometries(lattice, periods, labels)]
+            self._permutations = [image for _, image in isometries(lattice, sides, labels)]
 
     def take_home(self, a: Indices | int, b: Indices | int) -> tuple[Indices, Indices]:
         """Translate pairs so that a is home: its place in `home_sites`, and the site that b is."""
         coordinates = self.lattice.coordinates
-        home = coordinates[a] % self.periods
-        place = np.ravel_multi_index(tuple(np.moveaxis(home, -1, 0)), self.periods)
+        home = folded(coordinates[a], self._repeat)
+        place = np.ravel_multi_index(tuple(np.moveaxis(home, -1, 0)), self._home)
         return place, self.lattice.site_at(coordinates[b] - coordinates[a] + home)
 
     def keys(self, a: Indices, b: Indices) -> Indices:
