@@ -15,7 +15,7 @@ if TYPE_CHECKING:
     from wgsflow.plotting.figures import plot
     from wgsflow.results.results import Results, open_results
 
-__version__ = "0.3.0"
+__version__ = "0.4.0"
 __all__ = [
     "InputError",
     "Results",

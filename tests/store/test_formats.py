@@ -27,7 +27,7 @@ def test_a_released_store_opens_and_resumes(name, tmp_path, client):
     after = wgsflow.run(wgsflow.Scan(**given), store, client=client, progress=False)
     assert after.grid.energy.notnull().all()
     assert not (after.grid.energy > before.grid.energy).any()
-    assert xr.open_zarr(store).attrs["format_version"] == 3
+    assert xr.open_zarr(store).attrs["format_version"] == 4
 
 
 def test_the_migration_from_format_1_changes_no_stored_number(tmp_path, client):

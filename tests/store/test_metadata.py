@@ -121,7 +121,7 @@ def test_every_writing_command_repairs_and_says_so(tmp_path, command):
         ("energy/.zarray", {"compressor": {"id": "pickle"}}, "codec that wgsflow never writes"),
         ("term/.zarray", {"filters": [{"id": "pickle"}]}, "codec that wgsflow never writes"),
         ("energy/.zarray", {"shape": []}, "and so is its copy.*backup"),
-        (".zattrs", {"format_version": 4}, "format version 4.*upgrade"),
+        (".zattrs", {"format_version": 5}, "format version 5.*upgrade"),
     ],
 )
 def test_an_unfit_copy_is_refused(tmp_path, file, change, message):

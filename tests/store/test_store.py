@@ -68,7 +68,7 @@ def test_plain_xarray_reads_it_without_a_warning(path):
     assert dataset.energy.values.tolist() == [0.0]
     assert dataset.evaluations.dtype == np.int64
     assert {"B", "gamma"} <= set(dataset.coords)
-    assert dataset.attrs["format_version"] == 3
+    assert dataset.attrs["format_version"] == 4
 
 
 def test_a_torn_journal_record_is_dropped_and_the_rest_kept(path):
@@ -170,7 +170,7 @@ def test_a_writer_that_was_taken_over_writes_nothing_more(path):
 
 def test_a_newer_format_is_refused_by_name(path):
     metadata = json.loads((path / ".zmetadata").read_text())
-    metadata["metadata"][".zattrs"]["format_version"] = 4
+    metadata["metadata"][".zattrs"]["format_version"] = 5
     (path / ".zmetadata").write_text(json.dumps(metadata))
     with pytest.raises(InputError, match=r"format version 4.*upgrade"):
         snapshot.read(path)

@@ -5,6 +5,7 @@ from typing import Literal
 
 from wgsflow.geometry.lattice import Cell, Lattice
 from wgsflow.geometry.tiling import Tiling
+from wgsflow.geometry.written import carried_cell, carried_tiling
 
 PhaseRule = Literal["symmetry", "distance", "pair"]
 
@@ -58,6 +59,15 @@ class Ansatz:
             phase_cell=None,
             cutoff=cutoff or (2 if 1 < kept <= _MOST_KEPT_AT_CUTOFF_2 else 1),
         )
+
+    def on(self, lattice: Lattice) -> "Ansatz":
+        """One that holds it, on the same crystal in another unit cell."""
+        old = self.lattice
+        if old.crystal == lattice.crystal:
+            return self
+        moved = replace(self, lattice=lattice, cell=carried_cell(self.cell, old, lattice))
+        tiling = self.tiling and carried_tiling(self.tiling, old, lattice)
+        return moved.with_blocks(tiling, self.kept, self.cutoff)
 
     @property
     def symmetric_cell(self) -> Cell:

@@ -79,14 +79,24 @@ def _few_sites(layout: Layout, sites: Sites) -> None:
         )
 
 
+def _periods(layout: Layout) -> tuple[int, ...]:
+    return layout.lattice.translations(
+        "full" if layout.ansatz.phases == "pair" else layout.ansatz.cell
+    )
+
+
+def _home_sites(layout: Layout) -> Indices:
+    """A whole box where a finite side makes the way across its boundary matter."""
+    lattice = layout.lattice
+    if all(lattice.endless):
+        return pairs_of(layout).symmetry.home_sites
+    return np.flatnonzero((lattice.coordinates < lattice.with_basis(_periods(layout))).all(axis=1))
+
+
 @functools.lru_cache(maxsize=2)
 def _correlated_pairs(layout: Layout) -> tuple[Indices, PairTables]:
     """From each home site to every other that is not independent of it."""
-    lattice, home, cutoff = (
-        layout.lattice,
-        pairs_of(layout).symmetry.home_sites,
-        layout.ansatz.cutoff,
-    )
+    lattice, home, cutoff = layout.lattice, _home_sites(layout), layout.ansatz.cutoff
     reach = 2 * cutoff if cutoff and layout.m == 1 else np.inf
     everyone, pairs, factors = np.arange(lattice.sites), [], 0
     for a in home.tolist():
@@ -117,7 +127,7 @@ def _bragg_weight(operators: Complexes, q: Reals, densities: "Densities") -> Any
 
 def _fluctuations(operators: Complexes, q: Reals, densities: "Densities") -> Any:
     layout, daggers = densities.layout, operators.conj().transpose(0, 2, 1)
-    home, (pairs, tables) = pairs_of(layout).symmetry.home_sites, _correlated_pairs(layout)
+    home, (pairs, tables) = _home_sites(layout), _correlated_pairs(layout)
     means = np.einsum("ars,osr->ao", densities.each_site, operators)
     squares = np.einsum("ars,osr->ao", densities.each_site[home], daggers @ operators).real
     forwards = np.einsum("prs,osr->p", densities.of(tables), products(daggers, operators))
@@ -136,7 +146,7 @@ def _mean_phases(q: Reals, layout: Layout, a: Indices, b: Indices) -> Complexes:
     endless = np.flatnonzero(lattice.endless)
     end[:, endless] = (start + lattice.displacement(a, b))[:, endless]
     phases = np.exp(1j * (lattice.cartesian(start) - lattice.cartesian(end)) @ q)
-    periods, edges = pairs_of(layout).symmetry.periods, lattice.crystal.edges
+    periods, edges = _periods(layout), lattice.crystal.edges
     for axis, side in enumerate(lattice.shape):
         if not lattice.endless[axis]:
             # This share of the translations carries b across the boundary.

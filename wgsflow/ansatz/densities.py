@@ -91,6 +91,10 @@ class Densities:
         """(N, n, n)"""
         return self._ends[self._pairs.link_ends]
 
+    def at(self, coordinates: Indices) -> Complexes:
+        """(sites, n, n), also beyond the torus that stands for an infinite lattice."""
+        return self.each_site[self.layout.lattice.site_at(coordinates)]
+
     @cached_property
     def offsets(self) -> list[Ensemble]:
         return [self.at_offset(offset) for offset in self.layout.lattice.offsets]

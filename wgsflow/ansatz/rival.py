@@ -5,8 +5,9 @@ from dataclasses import replace
 from typing import Any, Literal, NamedTuple
 
 from wgsflow.ansatz.ansatz import Ansatz, PhaseRule
-from wgsflow.geometry.lattice import Cell, cell_name
+from wgsflow.geometry.lattice import Cell, Lattice, cell_from
 from wgsflow.geometry.tiling import Tiling
+from wgsflow.geometry.written import carried_cell, carried_tiling, cell_name
 
 _STORED_KEYS = {"for_extrapolation": "rung"}  # part of the store's format
 _FIELDS = {key: field for field, key in _STORED_KEYS.items()}
@@ -28,7 +29,7 @@ class Rival(NamedTuple):
         cell, block = keys.get("cell"), keys.get("block")
         fields = {_FIELDS.get(key, key): value for key, value in keys.items()}
         return cls(**fields)._replace(
-            cell=tuple(cell) if isinstance(cell, list) else cell,
+            cell=cell and cell_from(cell),
             block=Tiling.of(*block) if isinstance(block, list) else block,
         )
 
@@ -57,6 +58,14 @@ class Rival(NamedTuple):
             return ansatz.with_blocks(own.tiling, ansatz.kept, ansatz.cutoff)
         return ansatz.with_blocks(None if self.block == 1 else self.block, self.kept, self.cutoff)
 
+    def carried(self, source: Lattice, target: Lattice) -> "Rival":
+        """To the same crystal in another unit cell."""
+        block = self.block
+        return self._replace(
+            cell=self.cell and carried_cell(self.cell, source, target),
+            block=carried_tiling(block, source, target) if isinstance(block, Tiling) else block,
+        )
+
     def name(self, own: Ansatz) -> str:
         """As the results show it. The scan's own ansatz is `Rival()`."""
         ansatz = self.beside(own)
@@ -67,6 +76,8 @@ class Rival(NamedTuple):
                 "cutoff": ansatz.with_blocks(ansatz.tiling, ansatz.kept, None).cutoff,
             }
             given = {key: value for key, value in given.items() if value != usual.get(key)}
-        tiling = [ansatz.tiling.name] if ansatz.tiling else ["block = 1"] * (self.block == 1)
+        tiling = ["block = 1"] * (self.block == 1)
+        if ansatz.tiling:
+            tiling = [carried_tiling(ansatz.tiling, ansatz.lattice, ansatz.lattice.as_written).name]
         others = (f"{key} = {value}" for key, value in given.items())
-        return ", ".join([cell_name(ansatz.cell), *tiling, *others])
+        return ", ".join([cell_name(ansatz.lattice, ansatz.cell), *tiling, *others])

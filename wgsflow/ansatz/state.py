@@ -158,7 +158,7 @@ def largest_density(layout: Layout, sites: Indices) -> int:
 
 def located(layout: Layout, sites: Sites) -> tuple[Layout, Indices]:
     """A layout whose lattice holds these sites, and their numbers there."""
-    lattice = layout.lattice
+    lattice = layout.lattice.as_written
     try:
         given = np.asarray(sites)
     except ValueError:  # rows of different lengths
@@ -172,11 +172,13 @@ def located(layout: Layout, sites: Sites) -> tuple[Layout, Indices]:
     endless = np.flatnonzero(lattice.endless)
     if lattice.infinite:
         given = given.reshape(len(given), dimension)
-        layout = layout.reaching(int(np.ptp(given[:, endless], axis=0).max()))
     outside = (given < 0) | (given >= (lattice.sites if given.ndim == 1 else lattice.box))
     if np.delete(outside, endless, axis=-1).any():
         raise InputError(f"sites {given.tolist()} are not all in a lattice of {lattice.sides}")
-    found = given if given.ndim == 1 else layout.lattice.site_at(given)
+    found = layout.lattice.from_lattice(lattice, given)
+    if lattice.infinite:
+        layout = layout.reaching(int(np.ptp(found[:, endless], axis=0).max()))
+    found = found if given.ndim == 1 else layout.lattice.site_at(found)
     if len(set(found)) < len(found):
         raise InputError(f"sites {given.tolist()} name a site twice")
     return layout, found

@@ -26,9 +26,13 @@ def transfer(x: Reals, source: Layout, target: Layout) -> Reals:
         sites = source.lattice.site_at(coordinates)
         return sites, source.places[sites, 0]
 
+    def there(coordinates: Indices) -> Indices:
+        return source.lattice.from_lattice(target.lattice, coordinates)
+
     a, b = target.members[target.classes.examples, 0].T
-    vector = target.lattice.displacement(a, b)
-    start, first = counterparts(target.lattice.coordinates[a])
+    starts = target.lattice.coordinates[a]
+    vector = there(starts + target.lattice.displacement(a, b)) - there(starts)
+    start, first = counterparts(there(starts))
     end, second = counterparts(source.lattice.coordinates[start] + vector)
     # A pair that wraps further than half way around the source has no counterpart there.
     fits = (np.abs(source.lattice.displacement(start, end)) == np.abs(vector)).all(axis=1)
@@ -36,7 +40,7 @@ def transfer(x: Reals, source: Layout, target: Layout) -> Reals:
     phases[1:, :n, :n] = old.phases[source.classes.between(first, second) * fits]
 
     representatives = target.lattice.coordinates[target.members[target.first_nodes, 0]]
-    labels = source.labels[counterparts(representatives)[1]]
+    labels = source.labels[counterparts(there(representatives))[1]]
     unitaries = completed(_with_levels(old.unitaries[labels], source, target), target.n)
 
     heaviest = np.argsort(-np.abs(old.weights), kind="stable")
@@ -59,15 +63,17 @@ def natural_orbitals(x: Reals, source: Layout, target: Layout) -> Complexes:
     for sites in target.members[target.first_nodes]:
         anchor = target.lattice.coordinates[sites[0]]
         asked = anchor + target.lattice.displacement(sites[0], sites)
+        asked = source.lattice.from_lattice(target.lattice, asked)
         asked = np.where(endless, asked, asked % source.lattice.box)
         there = source.lattice.site_at(asked)
+        written = source.lattice.as_written.from_lattice(source.lattice, asked).tolist()
         if (
             len(set(there)) == len(there)
-            and largest_density(*located(source, asked)) <= _LARGEST_DENSITY
+            and largest_density(*located(source, written)) <= _LARGEST_DENSITY
         ):
-            rho = state.density_matrix(asked)
+            rho = state.density_matrix(written)
         else:
-            rho = functools.reduce(np.kron, (state.density_matrix(one[None]) for one in asked))
+            rho = functools.reduce(np.kron, (state.density_matrix([one]) for one in written))
         found.append(np.linalg.eigh(rho)[1][:, ::-1][:, : target.n])
     return completed(_with_levels(np.array(found), source, target), target.n)
 

@@ -11,7 +11,7 @@ from wgsflow.boundaries.diagram import Boundary, Diagram, is_chain
 from wgsflow.boundaries.jumps import jumps_within_phases
 from wgsflow.candidates.choice import named_rivals
 from wgsflow.candidates.competition import CLOSE, Competition
-from wgsflow.geometry.lattice import cell_name
+from wgsflow.geometry.written import cell_name
 from wgsflow.phases.order import MULTIPOLE, PRODUCT
 from wgsflow.scan.limits import is_affordable
 from wgsflow.scan.messages import shown
@@ -79,8 +79,9 @@ def _cells_out_of_reach(diagram: Diagram, competition: Competition) -> Iterator[
         close = [point.place for point, excess in excesses.items() if excess <= CLOSE * point.gain]
         if close and cell not in named and not is_affordable(Rival(cell).beside(own), own):
             yield (
-                f"the cell {cell_name(cell)} may hold a lower state at {_where(diagram, close)}, "
-                f"and is too large to try unasked; write rivals = [{{ cell = {shown(cell)} }}]"
+                f"the cell {cell_name(plan.lattice, cell)} may hold a lower state at "
+                f"{_where(diagram, close)}, and is too large to try unasked; "
+                f"write rivals = [{{ cell = {shown(cell)} }}]"
             )
             return
 

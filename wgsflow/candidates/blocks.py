@@ -6,6 +6,7 @@ from wgsflow.errors import InputError
 from wgsflow.geometry.cells import sites_in
 from wgsflow.geometry.lattice import Cell, Lattice
 from wgsflow.geometry.tiling import Tiling
+from wgsflow.geometry.written import carried_tiling
 from wgsflow.models.models import Model
 from wgsflow.scan.blocks import named_tiling
 from wgsflow.support.arrays import Reals
@@ -17,7 +18,9 @@ _chosen: dict[tuple[Any, ...], list[Tiling]] = {}
 
 def tilings_for(block: Any, model: Model, lattice: Lattice, rows: Reals) -> list[Tiling]:
     if not isinstance(block, int):
-        return [named_tiling(block, lattice)]
+        return [
+            carried_tiling(named_tiling(block, lattice.as_written), lattice.as_written, lattice)
+        ]
     if not (found := automatic_tilings(block, model, lattice, rows)):
         raise InputError(
             f"ansatz.block: found no way to cut this lattice into connected blocks of {block}; "

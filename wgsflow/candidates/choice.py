@@ -53,6 +53,7 @@ def _variants(plan: Plan, keys: dict[str, Any]) -> list[Rival]:
     """The rival with these keys; or one for each tiling, if it has blocks."""
     table = plan.file.ansatz
     rival, block = Rival.from_keys(keys | {"block": None}), keys.get("block", table.block)
+    rival = rival._replace(cell=rival.cell and plan.cell_of(rival.cell))
     if block in (None, 1) and table.block in (None, 1):
         return [rival]
     rival = rival._replace(kept=rival.kept or table.kept, cutoff=rival.cutoff or table.cutoff)

@@ -103,8 +103,8 @@ class Competition:
 
     def _longest(self, long: list[Cell]) -> list[Cell]:
         """Whatever its pitch, a spiral is lower in one of these than in the short cells."""
-        longest = max((max(cell) for cell in long if isinstance(cell, tuple)), default=0)
-        return [cell for cell in long if isinstance(cell, tuple) and max(cell) >= longest - 1]
+        longest = max((max(self._lattice.periods(cell)) for cell in long), default=0)
+        return [cell for cell in long if max(self._lattice.periods(cell)) >= longest - 1]
 
     def _twists_easily(self, long: list[Cell], points: Sequence[Point]) -> bool:
         table = self._table(self._longest(long), points)
@@ -114,7 +114,9 @@ class Competition:
 
     def _worth_a_look(self, short: list[Cell], points: Sequence[Point]) -> list[Cell]:
         """If only nearest neighbours act, one cell that frustrates them stands for all."""
-        odd = [c for c in short if isinstance(c, tuple) and min(c) > 1 and math.prod(c) % 3 == 0]
+        odd = [
+            c for c in short if min(box := self._lattice.periods(c)) > 1 and math.prod(box) % 3 == 0
+        ]
         if not (self._plan.model.plain and self._lattice.crystal.hypercubic and odd):
             return short
         few = [*(cell for cell in short if isinstance(cell, str)), odd[0]]
@@ -180,7 +182,9 @@ class Competition:
 
     def _is_short(self, cell: Cell) -> bool:
         own = self._lattice.translations("uniform")
-        return isinstance(cell, str) or all(a <= _SHORT * b for a, b in zip(cell, own, strict=True))
+        return isinstance(cell, str) or all(
+            a <= _SHORT * b for a, b in zip(self._lattice.periods(cell), own, strict=True)
+        )
 
     def _sample(
         self, labelled: LabelledPoints, first: Sequence[Point], scattered: int

@@ -7,7 +7,7 @@ from wgsflow.candidates.choice import named_rivals, own_ansatz
 from wgsflow.check.memory import bytes_per_worker
 from wgsflow.check.scan_warnings import scan_warnings
 from wgsflow.check.term_lines import term_lines
-from wgsflow.geometry.lattice import cell_name
+from wgsflow.geometry.written import cell_name
 from wgsflow.scan.limits import in_bytes
 from wgsflow.scan.plan import Plan
 
@@ -25,8 +25,8 @@ def scan_lines(plan: Plan) -> Iterator[tuple[str, str]]:
         yield "fixed", ", ".join(f"{name} = {value:.12g}" for name, value in grid.fixed.items())
     for name, text in grid.ties.items():
         yield "tied", f"{name} = {text}"
-    yield from term_lines(plan)
-    yield "cell", cell_name(ansatz.cell)
+    yield from term_lines(plan.written)
+    yield "cell", cell_name(plan.lattice, ansatz.cell)
     if ansatz.kept:
         nodes = ansatz.tiling.name if ansatz.tiling else "single sites"
         cutoff = f", cutoff {ansatz.cutoff}" if ansatz.cutoff else ""

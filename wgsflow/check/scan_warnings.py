@@ -2,7 +2,7 @@
 
 from wgsflow.candidates.choice import cell_screen, named_rivals
 from wgsflow.geometry.cells import holds
-from wgsflow.geometry.lattice import cell_name
+from wgsflow.geometry.written import cell_name, cell_to_write
 from wgsflow.scan import merged_bonds
 from wgsflow.scan.consistency import (
     bond_notes,
@@ -37,9 +37,13 @@ def _too_small_a_cell(plan: Plan) -> list[str]:
         for rival in named_rivals(plan)
     ):
         return []
-    if loss <= _NOTICEABLE_LOSS * plan.scales.unit(plan.coefficients(plan.grid.points)).max():
+    if (
+        not better
+        or loss <= _NOTICEABLE_LOSS * plan.scales.unit(plan.coefficients(plan.grid.points)).max()
+    ):
         return []
     return [
-        f"the cell {cell_name(cell)} cannot hold the mean-field order, and loses "
-        f"{loss:.2g} per site at one point; write cell = {shown(better)}"
+        f"the cell {cell_name(plan.lattice, cell)} cannot hold the mean-field order, and loses "
+        f"{loss:.2g} per site at one point; "
+        f"write cell = {shown(cell_to_write(plan.lattice, better))}"
     ]

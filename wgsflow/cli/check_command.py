@@ -45,13 +45,13 @@ def check(
         raise InputError("give only one of --workers and --cluster")
     check_workers(workers)
     settings = load_cluster(cluster) if cluster else None
-    plan = plan_of(wgsflow.load_scan(scan))
+    plan = plan_of(wgsflow.load_scan(scan)).primitive
     # A list, so that a scan past a limit is refused before anything is printed.
     _show([*scan_lines(plan), *_cluster_lines(plan, settings)])
     if draw:
         from wgsflow.plotting.lattices.term_figures import term_figure
 
-        save_picture(term_figure(plan), draw, "file for --draw")
+        save_picture(term_figure(plan.written), draw, "file for --draw")
         _show([("picture", str(draw))])
     _show([_time_line(plan, workers, settings)])
 

@@ -83,9 +83,10 @@ def _needs(lattice: Lattice, states: Complexes, cell: Cell) -> NDArray[np.bool_]
 def _divisors(lattice: Lattice, cell: Cell) -> list[Cell]:
     found: list[Cell] = ["uniform", "sublattice"] if lattice.holds_sublattices else ["uniform"]
     if isinstance(cell, tuple):
+        sides = lattice.periods(cell)
         found += [
-            (*cell[:axis], side // prime, *cell[axis + 1 :])
-            for axis, side in enumerate(cell)
+            (*sides[:axis], side // prime, *sides[axis + 1 :])
+            for axis, side in enumerate(sides)
             for prime in (2, 3, 5, 7, 11)
             if side % prime == 0
         ]

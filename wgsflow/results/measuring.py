@@ -11,6 +11,7 @@ from wgsflow.ansatz.state import Sites
 from wgsflow.errors import InputError
 from wgsflow.geometry.crystal import Offset, reach_of
 from wgsflow.geometry.lattice import Cell, offset_label
+from wgsflow.geometry.written import carried_cell
 from wgsflow.models.algebra import operator_from
 from wgsflow.models.operators import is_hermitian
 from wgsflow.scan import observables
@@ -62,8 +63,10 @@ def site_values(
     layout: Layout, operators: Operators, given: Any, cells: Iterable[Cell] = ()
 ) -> Measurement:
     """On an infinite lattice in a box that all these cells tile, or else that holds each."""
-    operator, lattice = observables.one_site_operator(given, operators), layout.ansatz.lattice
-    periods = np.array([lattice.periods(cell) for cell in (layout.ansatz.cell, *cells)])
+    operator, solved = observables.one_site_operator(given, operators), layout.ansatz.lattice
+    lattice = solved.as_written
+    written = (carried_cell(cell, solved, lattice) for cell in (layout.ansatz.cell, *cells))
+    periods = np.array([*map(lattice.periods, written)])
     box = np.lcm.reduce(periods)
     box = tuple((box if box.prod() <= _LARGEST_BOX else periods.max(axis=0)).tolist())
     lattice = lattice.fitted(box, None)
@@ -80,8 +83,8 @@ def site_values(
     text = observables.operator_text(given)
 
     def on_sites(densities: "Densities") -> Complexes:
-        own = densities.layout.lattice.site_at(lattice.coordinates[sites])
-        return np.einsum("ars,sr->a", densities.each_site[own], operator)
+        matrices = densities.at(solved.from_lattice(lattice, lattice.coordinates[sites]))
+        return np.einsum("ars,sr->a", matrices, operator)
 
     return Measurement(
         text,

@@ -12,9 +12,9 @@ from numpy.typing import ArrayLike
 from threadpoolctl import threadpool_limits
 
 from wgsflow.ansatz.layout import Layout, layout_of
+from wgsflow.ansatz.rival import Rival
 from wgsflow.ansatz.state import Sites, State
 from wgsflow.errors import InputError
-from wgsflow.geometry.lattice import cell_name
 from wgsflow.results import measuring
 from wgsflow.results.compressibility import compressibility
 from wgsflow.scan.plan import Plan
@@ -253,7 +253,7 @@ class Results:
             if not column.name.startswith("_")
         }
         if not schema.winner:  # an older format, with one ansatz
-            names = np.where(np.isfinite(rows["energy"]), cell_name(self._ansatz.cell), "")
+            names = np.where(np.isfinite(rows["energy"]), Rival().name(self._ansatz), "")
             described = {"long_name": WINNER.long_name, "formula": WINNER.formula}
             variables[unclashed(WINNER.name, variables)] = (("point",), names, described)
         if "exact_energy" in variables:

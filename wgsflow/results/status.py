@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from wgsflow.batch.queued import queue_status_of
+from wgsflow.geometry.written import cell_to_write
 from wgsflow.models.sites import Part
 from wgsflow.scan.plan import Plan
 from wgsflow.scan.recorded import from_attributes
@@ -42,7 +43,7 @@ def status_of(store: Path) -> dict[str, Any]:
         "state": activity.stage,
         "reason": activity.reason,
         "scan": plan.title,
-        "cell": ansatz.cell,
+        "cell": cell_to_write(ansatz.lattice, ansatz.cell),
         "ansatz": dict(Counter(winners).most_common()),
         "phases": summary.get("phases", {}),
         "points": plan.grid.size,

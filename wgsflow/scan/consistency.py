@@ -3,13 +3,15 @@
 import itertools
 import re
 from collections.abc import Iterable, Iterator
+from typing import Any
 
 import numpy as np
 
 from wgsflow.errors import InputError
 from wgsflow.geometry.crystals import likeness
-from wgsflow.geometry.lattice import Lattice
+from wgsflow.geometry.lattice import Lattice, cell_from
 from wgsflow.geometry.net import colouring_of
+from wgsflow.geometry.superlattices import cells_in, hermite
 from wgsflow.models.expression import names_in
 from wgsflow.models.models import Model
 from wgsflow.models.scales import Scales
@@ -18,7 +20,7 @@ from wgsflow.scan.blocks import check_block
 from wgsflow.scan.grid import Grid
 from wgsflow.scan.lattices import check_axes
 from wgsflow.scan.messages import about
-from wgsflow.scan.schema import AnsatzTable
+from wgsflow.scan.schema import MOST_SITES, AnsatzTable
 
 _LARGEST_COEFFICIENT = 1e200
 _FEW_DIGITS = 1e-11  # of the largest term: about four digits of such a one are left
@@ -49,16 +51,37 @@ def check_ansatz(table: AnsatzTable, lattice: Lattice) -> None:
         if lattice.kind == "graph":
             raise InputError('ansatz.cell: a graph has no sides; write "auto" or "uniform"')
         check_axes("ansatz.cell", lattice.kind, len(lattice.shape), cell)
+        if isinstance(cell[0], list):
+            _check_edges(cell, lattice)
+        periods = lattice.periods(cell_from(cell))
         for side, ring, endless, period in zip(
-            lattice.shape, lattice.periodic, lattice.endless, cell, strict=True
+            lattice.shape, lattice.periodic, lattice.endless, periods, strict=True
         ):
             if not endless and (period > side or (ring and side % period)):
                 raise InputError(
                     f"ansatz.cell: {cell} does not tile a lattice of size {lattice.sides}; "
-                    "take sides that divide the lattice's"
+                    f"it repeats in a box of {list(periods)}, whose sides must divide the lattice's"
                 )
     if lattice.infinite:
         _check_infinite(table)
+
+
+def _check_edges(edges: list[Any], lattice: Lattice) -> None:
+    d = len(lattice.shape)
+    for edge in (edge for edge in edges if len(edge) != d):
+        raise InputError(f"ansatz.cell: the edge {edge} needs {d} step(s), one for each axis")
+    try:
+        cells = cells_in(hermite(edges))
+    except ValueError:
+        raise InputError(
+            f"ansatz.cell: the matrix {edges} is singular, so its edges span no cell; "
+            "give independent ones"
+        ) from None
+    if cells * lattice.crystal.size > MOST_SITES:
+        raise InputError(
+            f"ansatz.cell: {edges} is too large, with {cells * lattice.crystal.size} sites; "
+            f"the limit is {MOST_SITES}"
+        )
 
 
 def check_rivals(table: AnsatzTable, lattice: Lattice, levels: int) -> None:

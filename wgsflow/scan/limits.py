@@ -10,6 +10,7 @@ from wgsflow.ansatz.layout import fitted
 from wgsflow.errors import InputError
 from wgsflow.geometry.cells import sites_in
 from wgsflow.geometry.lattice import Cell, Lattice
+from wgsflow.geometry.superlattices import diagonal
 from wgsflow.models.models import Model, is_xy_chain
 from wgsflow.scan.schema import MOST_SITES
 
@@ -156,4 +157,4 @@ def _counts(ansatz: Ansatz) -> tuple[int, int, int]:
 def _distinct_sites(ansatz: Ansatz, lattice: Lattice, cell: Cell) -> int:
     if ansatz.phases == "pair":
         return lattice.sites
-    return math.prod(lattice.with_basis(lattice.translations(cell)))
+    return math.prod(lattice.with_basis(diagonal(lattice.repeat_of(cell))))

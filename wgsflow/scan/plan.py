@@ -1,12 +1,15 @@
 """A scan's tables, validated, and the objects that they describe."""
 
+import copy
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
 from wgsflow.ansatz.ansatz import Ansatz
-from wgsflow.geometry.lattice import Cell
+from wgsflow.geometry.lattice import Cell, cell_from
+from wgsflow.geometry.superlattices import Matrix
+from wgsflow.geometry.written import carried_cell
 from wgsflow.models.scales import Scales, scales_of
 from wgsflow.scan.blocks import check_block
 from wgsflow.scan.consistency import (
@@ -26,11 +29,14 @@ from wgsflow.solve.effort import EFFORTS, Effort
 from wgsflow.support.arrays import Reals
 from wgsflow.sweep.lines import Space
 from wgsflow.symmetry.invariance import restricted
+from wgsflow.symmetry.primitive_cell import reduced, reduction_of
 
 _INFINITE_CUTOFF = 2
 
 
 class Plan:
+    """As built, `model` and `lattice` are in the user's unit cell. A run takes `in_cell` of it."""
+
     def __init__(self, tables: Mapping[str, Any]) -> None:
         self.file = file = validated(ScanFile, tables)
         self.geometry = lattice_of(file.lattice)
@@ -52,7 +58,33 @@ class Plan:
         self.exact = bool(file.search.exact)
         if self.exact:
             check_exact(model, self.lattice)
+        self.written: Plan = self
+        self.reduction: Matrix | None = None
         check_reach(self.lattice, self.least_cell, self.cutoff)
+
+    def in_cell(self, reduction: Matrix | None) -> "Plan":
+        """The same scan in another unit cell: see `symmetry.primitive_cell`."""
+        if reduction == self.reduction:
+            return self
+        if reduction is None:
+            return self.written
+        plan, written = copy.copy(self.written), self.written
+        lattice, terms = reduced(written.lattice, written.model.terms, reduction)
+        plan.model, plan.lattice = replace(written.model, terms=terms), restricted(lattice, terms)
+        plan.reduction = reduction
+        return plan
+
+    @cached_property
+    def primitive(self) -> "Plan":
+        """In the cell that a new store gets."""
+        return self.in_cell(reduction_of(self.geometry, self.written.model.terms))
+
+    def with_tables(self, **tables: Any) -> "Plan":
+        return Plan(self.tables | tables).in_cell(self.reduction)
+
+    def cell_of(self, given: Any) -> Cell:
+        """From a value of the key `cell`."""
+        return carried_cell(cell_from(given), self.geometry, self.lattice)
 
     @property
     def tables(self) -> dict[str, Any]:
@@ -63,7 +95,7 @@ class Plan:
         woken = {name: 0 for name in parameters if name in self.model.dormant}
         if not woken:
             return self
-        return Plan(self.tables | {"parameters": self.tables["parameters"] | woken})
+        return self.with_tables(parameters=self.tables["parameters"] | woken)
 
     @property
     def title(self) -> str:
@@ -126,7 +158,7 @@ class Plan:
     @property
     def given_cell(self) -> Any:
         given = self.file.ansatz.cell
-        return given if isinstance(given, str) else tuple(given)
+        return given if given == "auto" else self.cell_of(given)
 
     @property
     def least_cell(self) -> Cell:

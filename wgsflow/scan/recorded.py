@@ -8,6 +8,8 @@ from typing import Any
 
 from wgsflow.ansatz.ansatz import Ansatz
 from wgsflow.ansatz.rival import Rival
+from wgsflow.geometry.lattice import cell_from
+from wgsflow.geometry.superlattices import Matrix
 from wgsflow.geometry.tiling import Tiling
 from wgsflow.scan.messages import validated
 from wgsflow.scan.models import has_bare_levels
@@ -20,16 +22,18 @@ _KEYS = ("cell", "phase_cell", "superpositions", "phases", "cutoff")
 def to_attributes(plan: Plan, ansatz: Ansatz) -> dict[str, str]:
     keys = {key: getattr(ansatz, key) for key in _KEYS}
     keys |= {"tiling": ansatz.tiling, "kept": ansatz.kept} if ansatz.kept else {}
+    keys |= {"reduction": plan.reduction} if plan.reduction else {}
     return {"scan": json.dumps(plan.tables), "resolved_ansatz": json.dumps(keys)}
 
 
 def from_attributes(attributes: Mapping[str, Any]) -> tuple[Plan, Ansatz]:
     """Before format 3, only the cells were resolved, and all levels were measured as bosons."""
     keys = {"kept": None} | json.loads(attributes["resolved_ansatz"])
-    keys |= {key: tuple(keys[key]) for key in _KEYS[:2] if isinstance(keys[key], list)}
+    keys |= {key: cell_from(keys[key]) for key in _KEYS[:2] if isinstance(keys[key], list)}
     if keys.get("tiling"):
         keys["tiling"] = Tiling.of(*keys["tiling"])
-    plan = _plan_from(attributes["scan"], always_bosons="cutoff" not in keys)
+    reduction = tuple(map(tuple, keys.pop("reduction", ()))) or None
+    plan = _plan_from(attributes["scan"], "cutoff" not in keys, reduction)
     return plan, replace(plan.ansatz_with(keys.pop("cell"), keys.pop("phase_cell")), **keys)
 
 
@@ -38,9 +42,9 @@ def rival_of(attributes: Mapping[str, Any]) -> Rival:
 
 
 @functools.lru_cache(maxsize=2)
-def _plan_from(scan: str, always_bosons: bool) -> Plan:
+def _plan_from(scan: str, always_bosons: bool, reduction: Matrix | None) -> Plan:
     """Every rival records the same one."""
     tables = json.loads(scan)
     if always_bosons and has_bare_levels(validated(ModelTable, tables["model"])):
         tables["model"]["bosons"] = True
-    return Plan(tables)
+    return Plan(tables).in_cell(reduction)

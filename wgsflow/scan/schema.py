@@ -60,6 +60,7 @@ Edges = Annotated[
     list[Annotated[list[int], Field(min_length=2, max_length=2)]], Field(min_length=1)
 ]
 Steps = Annotated[int, Field(ge=-MOST_SITES, le=MOST_SITES)]
+CellEdges = list[SideLength] | list[list[Steps]]
 Distance = Annotated[Number, Field(ge=-MOST_SITES, le=MOST_SITES)]
 Positions = list[Annotated[list[Number | str], BeforeValidator(as_list)]]
 Levels = Annotated[
@@ -209,7 +210,10 @@ class ObservableTable(TomlTable):
         return value if isinstance(value, dict) else {"operator": value}
 
 
-_CELL = '"uniform", "sublattice", "full" or sides such as [2, 2]'
+_CELL = (
+    '"uniform", "sublattice", "full", sides such as [2, 2], '
+    "or edges in whole unit cells such as [[2, 1], [-1, 2]]"
+)
 _SUPERPOSITIONS = f"a whole number from 1 to {MOST_SUPERPOSITIONS}"
 _PHASES = '"symmetry", "distance" or "pair"'
 _CUTOFF = "a whole number of lattice steps, 1 or more"
@@ -220,7 +224,7 @@ class RivalTable(TomlTable):
         None, ge=1, le=MOST_SUPERPOSITIONS, description=_SUPERPOSITIONS
     )
     cell: Annotated[
-        Literal["uniform", "sublattice", "full"] | list[SideLength] | None,
+        Literal["uniform", "sublattice", "full"] | CellEdges | None,
         BeforeValidator(as_sides),
     ] = Field(None, description=_CELL)
     phases: Annotated[Literal["symmetry", "distance", "pair"] | None, Word] = Field(
@@ -234,7 +238,7 @@ class RivalTable(TomlTable):
 class AnsatzTable(TomlTable):
     superpositions: int = Field(1, ge=1, le=MOST_SUPERPOSITIONS, description=_SUPERPOSITIONS)
     cell: Annotated[
-        Literal["auto", "uniform", "sublattice", "full"] | list[SideLength],
+        Literal["auto", "uniform", "sublattice", "full"] | CellEdges,
         BeforeValidator(as_sides),
     ] = Field("auto", description=f'"auto", {_CELL}')
     phases: Annotated[Literal["symmetry", "distance", "pair"], Word] = Field(

@@ -15,7 +15,7 @@ from wgsflow.support.words import unclashed
 if TYPE_CHECKING:
     from wgsflow.models.models import Model
 
-FORMAT_VERSION = 3
+FORMAT_VERSION = 4
 SCHEMA = "_schema"  # the attribute that stands in for the arrays until there are any
 SUMMARY = "phases"  # the attribute with what the last finished run found
 PARAMETER = "parameter of the Hamiltonian"

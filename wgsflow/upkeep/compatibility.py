@@ -8,7 +8,7 @@ from wgsflow.ansatz.widest import in_the_form_of, widest
 from wgsflow.candidates.choice import own_ansatz
 from wgsflow.errors import InputError
 from wgsflow.geometry.cells import holds
-from wgsflow.geometry.lattice import cell_name
+from wgsflow.geometry.written import cell_name, cell_to_write
 from wgsflow.scan.messages import shown
 from wgsflow.scan.models import has_bare_levels
 from wgsflow.scan.plan import Plan
@@ -28,7 +28,7 @@ def unfit_to_seed(source: Plan, plan: Plan) -> str:
         return f"holds a scan of {source.title}; {advice}"
     if difference := _other_model(source, plan, ("parts",)):
         return f"holds a scan with {difference}; {advice}"
-    if source.lattice.crystal != plan.lattice.crystal:
+    if source.geometry.crystal != plan.geometry.crystal:
         key = "sites" if source.file.lattice.vectors == plan.file.lattice.vectors else "vectors"
         return f"holds a scan with other lattice.{key}; {advice}"
     if source.model.levels > plan.model.levels:
@@ -40,13 +40,13 @@ def with_all_of(plan: Plan, other: Plan) -> Plan:
     """The scan, keeping the parameters and observables that the other has."""
     plan = plan.naming(other.grid.names)
     if has_bare_levels(plan.file.model) and not has_bare_levels(other.file.model):
-        plan = Plan(plan.tables | {"model": plan.tables["model"] | {"bosons": True}})
+        plan = plan.with_tables(model=plan.tables["model"] | {"bosons": True})
     for name, entry in other.tables.get("observables", {}).items():
         ours = plan.tables
         if name not in ours.get("observables", {}):
             # It can be measured again, so it gives way to a new name or to more levels.
             with contextlib.suppress(InputError):
-                plan = Plan(ours | {"observables": ours.get("observables", {}) | {name: entry}})
+                plan = plan.with_tables(observables=ours.get("observables", {}) | {name: entry})
     return plan
 
 
@@ -101,9 +101,8 @@ def narrowing(stored: Ansatz, new: Plan) -> str:
     if joined.entangled != asked.entangled:
         return _contrast("ansatz.kept", stored.entangled, asked.entangled)
     if new.file.ansatz.cell != "auto" and not holds(asked.lattice, asked.cell, stored.cell):
-        return (
-            f"ansatz.cell = {cell_name(stored.cell)}, which does not fit in {cell_name(asked.cell)}"
-        )
+        old, now = (cell_name(asked.lattice, each.cell) for each in (stored, asked))
+        return f"ansatz.cell = {old}, which does not fit in {now}"
     return ""
 
 
@@ -112,11 +111,11 @@ def with_ansatz(plan: Plan, ansatz: Ansatz) -> Plan:
     tables = plan.tables
     if ansatz.levels != plan.model.levels:
         tables["model"]["levels"] = ansatz.levels
-    cell = "auto" if plan.file.ansatz.cell == "auto" else ansatz.cell
+    cell = "auto" if plan.file.ansatz.cell == "auto" else cell_to_write(ansatz.lattice, ansatz.cell)
     keys: dict[str, Any] = {"superpositions": ansatz.superpositions, "phases": ansatz.phases}
     if plan.file.ansatz.block in (None, 1) or own_ansatz(plan).tiling == ansatz.tiling:
         keys |= {"cutoff": ansatz.cutoff, "kept": ansatz.kept, "cell": cell}
-    return Plan(tables | {"ansatz": tables["ansatz"] | keys})
+    return plan.with_tables(model=tables["model"], ansatz=tables["ansatz"] | keys)
 
 
 def _contrast(key: str, stored: Any, new: Any) -> str:

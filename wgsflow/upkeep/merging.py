@@ -32,6 +32,13 @@ def merge(into: Path, sources: Sequence[Path], say: Callable[[str], None]) -> tu
                 f"{path} holds a scan with {difference} as in {paths[0]}. Only stores of one "
                 "model and lattice merge; `wgsflow plot` overlays others"
             )
+    if len({plan.reduction for plan, _ in scans}) > 1:
+        if paths[0] is into and scans[0][0].reduction:
+            raise InputError(
+                f"{into} is solved in the crystal's primitive cell, and cannot hold the states of "
+                "an older store in the cell as written; merge both into a new store"
+            )
+        scans = [(plan.written, ansatz.on(plan.written.lattice)) for plan, ansatz in scans]
     ansatz = functools.reduce(widest, (ansatz for _, ansatz in scans))
     check_size(ansatz)
     plan = scans[0][0] if ansatz == scans[0][1] else with_ansatz(scans[0][0], ansatz)
@@ -64,7 +71,8 @@ def merge(into: Path, sources: Sequence[Path], say: Callable[[str], None]) -> tu
 
 def _tables_for(tables: StateTables, source: snapshot.Snapshot) -> Iterator[StateTable]:
     """States of other blocks than the own become a rival's. The own gets something like them."""
-    rival, theirs = rival_of(source.attributes), from_attributes(source.attributes)[1]
+    theirs, lattice = from_attributes(source.attributes)[1], tables.own.ansatz.lattice
+    rival, theirs = rival_of(source.attributes).carried(theirs.lattice, lattice), theirs.on(lattice)
     if rival.beside(tables.own.ansatz).tiling != theirs.tiling:
         if rival == Rival():
             yield tables.own

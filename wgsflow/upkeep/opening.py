@@ -14,6 +14,7 @@ from wgsflow.scan.limits import check_size
 from wgsflow.scan.plan import Plan
 from wgsflow.scan.recorded import to_attributes
 from wgsflow.store import checkpoints, snapshot
+from wgsflow.store.schema import FORMAT_VERSION
 from wgsflow.store.writer import create, open_writer
 from wgsflow.upkeep.compatibility import (
     asked_of,
@@ -46,9 +47,8 @@ def repaired_store(path: Path, say: Callable[[str], None]) -> Iterator[StateTabl
 def make_current(tables: StateTables, say: Callable[[str], None]) -> None:
     """Migrate a store of another version, and finish what a crash has left half done."""
     root, own = tables.root, tables.own
-    if (
-        release := root.attributes["wgsflow_version"]
-    ) != wgsflow.__version__ or not root.schema.winner:
+    release = root.attributes["wgsflow_version"]
+    if release != wgsflow.__version__ or root.attributes["format_version"] < FORMAT_VERSION:
         say(f"The store is from wgsflow {release}; evaluating its states again")
         widen(tables, own.plan, own.ansatz)
     elif tables.rivals or root.rows["_rival"].any():
@@ -60,9 +60,9 @@ def make_current(tables: StateTables, say: Callable[[str], None]) -> None:
 def store_for(
     plan: Plan, path: Path, say: Callable[[str], None]
 ) -> Iterator[tuple[StateTables, Plan]]:
-    """The scan comes back with the parameters and observables that the store had besides."""
+    """The scan comes back in the store's unit cell, and with any further variables of the store."""
     if not snapshot.is_store(path):
-        create_store(path, plan, own_ansatz(plan))
+        create_store(path, plan.primitive, own_ansatz(plan.primitive))
     with repaired_store(path, say) as tables:
         if difference := other_system(tables.own.plan, plan):
             raise InputError(
@@ -70,7 +70,7 @@ def store_for(
             )
         make_current(tables, say)
         stored_plan, stored = tables.own.plan, tables.own.ansatz
-        plan = with_all_of(plan, stored_plan)
+        plan = with_all_of(plan.in_cell(stored_plan.reduction), stored_plan)
         if plan.tables != stored_plan.tables:
             ansatz = _ansatz_to_go_on_with(plan, stored_plan, stored, path)
             for table in tables:

@@ -60,6 +60,7 @@ class Seeds:
         found: dict[Rival, dict[Place, Start]] = defaultdict(dict)
         places = map(tuple, plan.grid.points.tolist())
         for place, theirs, (rival, ansatz, x) in zip(places, self._own, self._shown, strict=True):
+            rival = rival.carried(ansatz.lattice, own.lattice)
             if rival.beside(own) != own and (
                 rival in named_rivals(plan) or _competes(rival, plan, own)
             ):
