@@ -1,17 +1,21 @@
 """How cells nest, and which small ones a lattice has."""
 
 import functools
-import itertools
 import math
 
 import numpy as np
 
 from wgsflow.geometry import superlattices
-from wgsflow.geometry.lattice import Cell, Lattice, cell_from
+from wgsflow.geometry.lattice import Cell, Lattice, cell_from, is_skew
 from wgsflow.geometry.symmetry import isometries
 from wgsflow.support.arrays import Indices
 
-MOST_SITES = 12  # of the cells that compete under "auto"
+# Of the cells that compete under "auto", by the number of axes. Their count grows as sites^axes.
+MOST_SITES = {1: 16, 2: 16, 3: 12}
+_FEWEST_REPEATS, _LARGEST = (
+    4,
+    36,
+)  # a large unit cell may still repeat so often, up to so many sites
 
 
 def common_box(lattice: Lattice, first: Cell, second: Cell) -> tuple[int, ...]:
@@ -61,22 +65,39 @@ def are_alike(lattice: Lattice, turns: Indices, one: Cell, other: Cell) -> bool:
 
 
 @functools.lru_cache(maxsize=8)
-def small_cells(lattice: Lattice, first: Cell) -> tuple[Cell, ...]:
-    """Smallest first. Of those that a symmetry relates only one, and `first` if it is one."""
+def small_cells(lattice: Lattice) -> tuple[Cell, ...]:
+    """All that fit the lattice, smallest first. Of those that a symmetry relates, only one."""
     own = lattice.translations("uniform")
     if own == lattice.shape and not lattice.infinite:
         return ()
-    sides = [
-        [k for k in range(least, MOST_SITES + 1, least) if endless or side % k == 0]
-        for least, side, endless in zip(own, lattice.shape, lattice.endless, strict=True)
-    ]
-    named: list[Cell] = ["uniform", "sublattice"] if lattice.holds_sublattices else ["uniform"]
-    boxes = [box for box in itertools.product(*sides) if sites_in(lattice, box) <= MOST_SITES]
-    fitted = lattice.fitted("uniform", None)
-    moves = isometries(fitted, own, np.zeros(fitted.sites, np.int64))
-    turns = lattice.crystal.turns(move for move, _ in moves)
-    found: list[Cell] = [first]
-    for each in (*named, *boxes):
-        if not any(are_alike(lattice, turns, each, other) for other in found):
-            found.append(each)
+    found: list[Cell] = ["uniform", "sublattice"] if lattice.holds_sublattices else ["uniform"]
+    turns, unit = kept_turns(lattice), sites_in(lattice, own)
+    most = max(MOST_SITES[len(own)] // unit, min(_FEWEST_REPEATS, _LARGEST // unit))
+    seen = set()
+    for count in range(1, most + 1):
+        cells = [cell_from(np.multiply(m, own)) for m in superlattices.with_cells(count, len(own))]
+        for cell in sorted(cells, key=is_skew):
+            if cell not in seen and fits(lattice, cell):
+                seen |= {cell_from(each) for each in np.array(lattice.superlattice(cell)) @ turns}
+                if not any(
+                    are_alike(lattice, turns, cell, named)
+                    for named in found[:2]
+                    if isinstance(named, str)
+                ):
+                    found.append(cell)
     return tuple(sorted(found, key=lambda each: sites_in(lattice, each)))
+
+
+def fits(lattice: Lattice, cell: Cell) -> bool:
+    """Whether it repeats around every finite side, and is a box if one is open."""
+    sides = zip(lattice.shape, lattice.periods(cell), lattice.endless, strict=True)
+    tiles = all(endless or not side % period for side, period, endless in sides)
+    return tiles and (all(lattice.periodic) or not is_skew(cell))
+
+
+@functools.lru_cache(maxsize=8)
+def kept_turns(lattice: Lattice) -> Indices:
+    """(count, d, d): those of the lattice's that the Hamiltonian keeps."""
+    fitted = lattice.fitted("uniform", None)
+    moves = isometries(fitted, lattice.translations("uniform"), np.zeros(fitted.sites, np.int64))
+    return lattice.crystal.turns(move for move, _ in moves)

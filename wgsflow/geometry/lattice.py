@@ -195,7 +195,7 @@ class Lattice:
             offsets = self._offsets_on_a_grid(isotropic)
         else:
             offsets = net.short_offsets(crystal, isotropic and all(self.periodic))
-        if not (crystal.directions and crystal.hypercubic):
+        if not (all(self.endless) or (crystal.directions and crystal.hypercubic)):
             offsets = [each for each in offsets if self.joins_sites(each) and self._is_direct(each)]
 
         def nearest_first(offset: Offset) -> tuple[float, list[float]]:

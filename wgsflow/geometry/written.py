@@ -61,6 +61,10 @@ def cell_name(lattice: Lattice, cell: Cell) -> str:
     return f"[[{'], ['.join(rows)}]]"
 
 
+def tiling_name(lattice: Lattice, tiling: Tiling) -> str:
+    return carried_tiling(tiling, lattice, lattice.as_written).name
+
+
 def _short_edges(lattice: Lattice, cell: Cell) -> Indices:
     edges = superlattices.shortened(lattice.superlattice(cell), lattice.crystal.edges)
     leading = edges[np.arange(len(edges)), (edges != 0).argmax(axis=1)]

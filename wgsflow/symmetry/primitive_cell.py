@@ -31,7 +31,8 @@ def reduction_of(lattice: Lattice, terms: Sequence[Term]) -> Matrix | None:
     spanning = superlattices.hermite(whole.round().astype(int))
     edges = superlattices.shortened(spanning, crystal.edges) / len(shifts)
     lengths = [np.linalg.norm(each @ crystal.edges, axis=1).sum() for each in (edges, np.eye(d))]
-    if len(shifts) == 1 and lengths[1] < lengths[0] * (1 + _ROUND_OFF):
+    is_compact = np.ptp(crystal.sites @ np.linalg.pinv(crystal.edges), axis=0).max() < 1
+    if len(shifts) == 1 and is_compact and lengths[1] < lengths[0] * (1 + _ROUND_OFF):
         return None
     return tuple(map(tuple, np.linalg.inv(edges).round().astype(int).tolist()))
 

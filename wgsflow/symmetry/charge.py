@@ -1,0 +1,111 @@
+"""A conserved charge Q, about which a spiral turns site r by exp(-i theta_r Q)."""
+
+import functools
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from wgsflow.geometry.lattice import Lattice
+from wgsflow.models.operators import products
+from wgsflow.support.arrays import Complexes, Indices, Reals
+from wgsflow.symmetry.site_symmetry import SiteSymmetry, as_matrices, as_vectors
+
+_DIGITS = 12
+_WHOLE = 1e-6
+
+
+class Harmonics(NamedTuple):
+    """h(theta) = sum_j cos(orders[j] theta - delays[j]) parts[j], with Hermitian parts."""
+
+    orders: Indices
+    delays: Reals
+    parts: Complexes
+
+    def factors(self, angles: Reals) -> tuple[Reals, Reals]:
+        """(j, ...) at these angles, and their derivatives."""
+        shape = (-1,) + (1,) * angles.ndim
+        orders = self.orders.reshape(shape).astype(float)
+        phases = orders * angles - self.delays.reshape(shape)
+        return np.cos(phases), -orders * np.sin(phases)
+
+
+class Charge(NamedTuple):
+    """A one-site operator whose eigenvalues are whole numbers from 0, as plain rows."""
+
+    real: tuple[tuple[float, ...], ...]
+    imaginary: tuple[tuple[float, ...], ...]
+
+    @classmethod
+    def of(cls, real: Any, imaginary: Any) -> "Charge":
+        """The number of bosons is kept as just its first entry, the same for any levels."""
+        parts = [np.round(part, _DIGITS) + 0.0 for part in (real, imaginary)]
+        if np.array_equal(parts[0] + 1j * parts[1], np.diag(np.arange(len(real)))):
+            parts = [part[:1, :1] for part in parts]
+        return cls(*(tuple(map(tuple, part.tolist())) for part in parts))
+
+    @functools.lru_cache(maxsize=64)  # noqa: B019
+    def spectrum(self, levels: int) -> tuple[Indices, Complexes]:
+        """The quanta and their states. Levels beyond the matrix count bosons."""
+        matrix, own = np.diag(np.arange(levels, dtype=complex)), len(self.real)
+        matrix[:own, :own] = np.add(self.real, 1j * np.array(self.imaginary))[:levels, :levels]
+        values, vectors = np.linalg.eigh(matrix)
+        return values.round().astype(np.int64), vectors
+
+    def turns(self, levels: int, angles: Any) -> Complexes:
+        """exp(-i angle Q), as (..., n, n)."""
+        quanta, vectors = self.spectrum(levels)
+        phases = np.exp(-1j * np.multiply.outer(angles, quanta))
+        return vectors * phases[..., None, :] @ vectors.conj().T
+
+    def components(self, operators: Complexes) -> dict[int, Complexes]:
+        """By k, the parts of (..., n, n) that add k quanta."""
+        quanta, vectors = self.spectrum(operators.shape[-1])
+        own, added = vectors.conj().T @ operators @ vectors, quanta[:, None] - quanta
+        return {
+            k: vectors @ (own * (added == k)) @ vectors.conj().T for k in np.unique(added).tolist()
+        }
+
+    def harmonics(self, pairs: Complexes) -> Harmonics:
+        """What (..., n^2, n^2) become when the second site is turned by theta more than the first.
+
+        A part that changes the pair's charge is dropped: along a spiral it averages to zero.
+        """
+        quanta, vectors = self.spectrum(round(pairs.shape[-1] ** 0.5))
+        both = products(vectors[None], vectors[None])[0]
+        second, total = np.tile(quanta, len(quanta)), np.add.outer(quanta, quanta).ravel()
+        own = both.conj().T @ pairs @ both * (total[:, None] == total)
+        added, least = second[:, None] - second, 10.0**-_DIGITS * np.abs(own).max(initial=0)
+        found = [(0, 0.0, own * (added == 0))]
+        for k in range(1, quanta.max() + 1):
+            up, down = own * (added == k), own * (added == -k)
+            if np.abs(up).max(initial=0) > least:
+                found += [(k, 0.0, up + down), (k, np.pi / 2, 1j * (up - down))]
+        orders, delays, parts = map(np.array, zip(*found, strict=True))
+        return Harmonics(orders, delays, both @ parts @ both.conj().T)
+
+
+def conserved_charge(symmetry: SiteSymmetry, natural: Complexes) -> Charge | None:
+    """Sz or the particle number if that is conserved; or else another spin component, or any."""
+    generators, vectors = symmetry.generators, as_vectors(natural)
+    outside = vectors - vectors @ generators.T @ generators
+    sizes, mixtures = np.linalg.eigh(outside @ outside.T)
+    choices = [*symmetry.charges, *generators]
+    if sizes[0] < _WHOLE**2:
+        mixture = mixtures[:, 0] * np.sign(mixtures[np.abs(mixtures[:, 0]).argmax(), 0])
+        choices.insert(0, vectors[-1] if np.abs(outside[-1]).max() < _WHOLE else mixture @ vectors)
+    for matrix in map(as_matrices, choices):
+        values, states = np.linalg.eigh(matrix)
+        gaps = np.diff(values)
+        quanta = (values - values[0]) / gaps[gaps > _WHOLE * gaps.max()].min()
+        if np.allclose(quanta, quanta.round(), 0, _WHOLE) and quanta[-1] < len(quanta):
+            whole = states * quanta.round() @ states.conj().T
+            return Charge.of(whole.real, whole.imag)
+    return None
+
+
+def along_infinite_edges(lattice: Lattice, vectors: Reals) -> Reals:
+    """Cartesian vectors in those edges, so that theta = pitch . these."""
+    return vectors @ _dual_edges(lattice.crystal)[:, np.array(lattice.endless)]
+
+
+_dual_edges = functools.lru_cache(maxsize=64)(lambda crystal: np.linalg.pinv(crystal.edges))
