@@ -6,6 +6,7 @@ from typing import Literal
 from wgsflow.geometry.lattice import Cell, Lattice
 from wgsflow.geometry.tiling import Tiling
 from wgsflow.geometry.written import carried_cell, carried_tiling
+from wgsflow.symmetry.charge import Charge
 
 PhaseRule = Literal["symmetry", "distance", "pair"]
 
@@ -25,6 +26,7 @@ class Ansatz:
     phase_cell: Cell | None = None
     tiling: Tiling | None = None  # its cell then holds it, and its cutoff counts blocks
     kept: int | None = None  # if isometries take the place of the unitaries, as a tiling's do
+    spiral: Charge | None = None  # the cell then repeats in a frame that turns about it
 
     @property
     def block(self) -> int:
@@ -39,6 +41,11 @@ class Ansatz:
     def entangled(self) -> int:
         """n, the levels of the graph state."""
         return self.kept or self.levels
+
+    @property
+    def has_point_group(self) -> bool:
+        """Whether the state keeps the turns of the lattice that keep its cell."""
+        return not (self.tiling or self.spiral)
 
     @property
     def keeps_too_few(self) -> bool:
@@ -57,6 +64,7 @@ class Ansatz:
             kept=kept,
             cell=tiling.cell_for(self.lattice, self.cell),
             phase_cell=None,
+            spiral=None,
             cutoff=cutoff or (2 if 1 < kept <= _MOST_KEPT_AT_CUTOFF_2 else 1),
         )
 

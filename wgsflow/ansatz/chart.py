@@ -34,7 +34,8 @@ class Chart:
     def __init__(self, layout: Layout, x: Reals, natural: bool = False) -> None:
         n, m, cells, states = layout.n, layout.m, layout.cells, layout.ansatz.states
         slots, (shares, ends, partners) = layout.classes.slots, _tables(layout)
-        phases, local, d, alpha = layout.unpack(x)
+        phases, local, d, alpha, _ = layout.unpack(x)
+        self._pitch = x[layout.graph_size :]
         fixed = int(np.abs(alpha).argmax())
         chances = np.einsum("j,jcs->cs", np.abs(alpha) ** 2, np.abs(d) ** 2)
         values = np.zeros(len(shares) + 1)
@@ -48,6 +49,8 @@ class Chart:
             local = maps.turned_from_minus_one(local)
         self.size = len(shares) + cells * (n * (n - 1) // 2 + (2 * states - n) * n)
         self.size += 2 * (m - 1) * (cells * n + 1)
+        self._graph_sizes = self.size, layout.graph_size  # of y and x; a pitch follows in both
+        self.size += len(self._pitch)
         self.scales = np.ones(self.size)
         orbitals: Complexes = np.tile(np.eye(n, dtype=complex), (cells, 1, 1))
         if natural:
@@ -59,7 +62,9 @@ class Chart:
         back = np.ascontiguousarray(orbitals.conj().transpose(0, 2, 1))
 
         rest = np.concatenate([(d * own.conj() - 1).ravel(), alpha - np.eye(m)[0]]).view(float)
-        x = np.concatenate([values[:-1], np.zeros(layout.size - len(shares) - len(rest)), rest])
+        x = np.concatenate(
+            [values[:-1], np.zeros(layout.graph_size - len(shares) - len(rest)), rest]
+        )
         nodes = chances**0.5, np.ascontiguousarray(frames), back, fixed, bool(layout.ansatz.kept)
         self._origin = tuple(Origin(x, slots, shares, ends, partners, *nodes))
         self._trace = tuple(
@@ -73,10 +78,15 @@ class Chart:
         )
 
     def place(self, y: Reals) -> Reals:
-        return place(y, self._origin, self._trace)
+        if not len(self._pitch):
+            return place(y, self._origin, self._trace)
+        own = self._graph_sizes[0]
+        return np.concatenate([place(y[:own], self._origin, self._trace), self._pitch + y[own:]])
 
     def slope(self, gradient: Reals) -> Reals:
-        return pull_back(gradient, self.size, self._origin, self._trace)
+        of_y, of_x = self._graph_sizes
+        slope = pull_back(gradient[:of_x], of_y, self._origin, self._trace)
+        return np.concatenate([slope, gradient[of_x:]]) if len(self._pitch) else slope
 
 
 @while_waiting

@@ -8,6 +8,7 @@ import numpy as np
 from wgsflow.ansatz.layout import Layout
 from wgsflow.ansatz.pair_tables import PairTables, pairs_of
 from wgsflow.ansatz.state import Sites, State, largest_density, located
+from wgsflow.ansatz.turning_frame import ON_A_PEAK, steps_of
 from wgsflow.errors import InputError
 from wgsflow.models.observables import Ensemble
 from wgsflow.models.operators import products, traced
@@ -18,7 +19,6 @@ if TYPE_CHECKING:
 
 _MOST_FACTORS = 50_000_000
 _LARGEST_SUBSYSTEM = 1024
-_ON_A_PEAK = 1e-4  # radians, so that 3.1416 is pi
 
 
 def entropy(sites: Sites, densities: "Densities") -> float:
@@ -118,25 +118,36 @@ def _bragg_weight(operators: Complexes, q: Reals, densities: "Densities") -> Any
     lattice, endless = densities.layout.lattice, np.array(densities.layout.lattice.endless)
     periods = np.array(lattice.translations(densities.layout.ansatz.cell))
     inside = lattice.in_one_repeat(densities.layout.ansatz.cell)
-    values = np.einsum("ars,osr->ao", densities.each_site[inside], operators)
-    amplitudes = np.exp(-1j * q @ lattice.cartesian(lattice.coordinates[inside]).T) @ values
+    positions, frame = lattice.cartesian(lattice.coordinates[inside]), densities.frame
     repeats = (periods[:, None] * lattice.crystal.edges)[endless]
-    on_a_peak = (np.abs(np.angle(np.exp(1j * q @ repeats.T))) < _ON_A_PEAK).all(axis=-1)
-    return on_a_peak * (np.abs(amplitudes / len(values)) ** 2).sum(axis=-1)
+    # In a spiral, the part of O that adds k quanta carries k times its wave vector.
+    parts = frame.charge.components(operators) if frame else {0: operators}
+    amplitudes = np.zeros((*q.shape[:-1], len(operators)), complex)
+    for k, part in parts.items():
+        rest = q - k * frame.wave_vector if frame else q
+        values = np.einsum("ars,osr->ao", densities.each_site[inside], part) / len(positions)
+        on_a_peak = (np.abs(np.angle(np.exp(1j * rest @ repeats.T))) < ON_A_PEAK).all(axis=-1)
+        amplitudes += on_a_peak[..., None] * (np.exp(-1j * rest @ positions.T) @ values)
+    return (np.abs(amplitudes) ** 2).sum(axis=-1)
 
 
 def _fluctuations(operators: Complexes, q: Reals, densities: "Densities") -> Any:
-    layout, daggers = densities.layout, operators.conj().transpose(0, 2, 1)
+    layout, frame = densities.layout, densities.frame
     home, (pairs, tables) = _home_sites(layout), _correlated_pairs(layout)
-    means = np.einsum("ars,osr->ao", densities.each_site, operators)
-    squares = np.einsum("ars,osr->ao", densities.each_site[home], daggers @ operators).real
-    forwards = np.einsum("prs,osr->p", densities.of(tables), products(daggers, operators))
-    both_ways = np.column_stack([forwards, forwards.conj()]).ravel()
+    daggers, matrices = operators.conj().transpose(0, 2, 1), densities.of(tables)
+    connected, sites = matrices - products(*traced(matrices)), densities.each_site[home][None]
+    if frame:
+        own = tables.orbits.pairs
+        connected = frame.of_pairs(connected, own[:, 0], steps_of(layout.lattice, own)).mean(axis=0)
+        angles = frame.angles(layout.lattice.coordinates[home])
+        sites = frame.of_sites(sites, frame.copies[:, None] + angles)
+    forwards = np.einsum("prs,osr->p", connected, products(daggers, operators))
+    covariances = np.column_stack([forwards, forwards.conj()]).ravel()[tables.orbits.members]
     a, b = pairs.T
-    covariances = both_ways[tables.orbits.members] - (means[a].conj() * means[b]).sum(axis=1)
     between = [_mean_phases(one, layout, a, b) @ covariances for one in q.reshape(-1, q.shape[-1])]
-    on_site = (squares - np.abs(means[home]) ** 2).sum()
-    return (on_site + np.real(between).reshape(q.shape[:-1])) / len(home)
+    squares = np.einsum("cars,osr->cao", sites, daggers @ operators).real
+    on_site = (squares - np.abs(np.einsum("cars,osr->cao", sites, operators)) ** 2).sum()
+    return (on_site / len(sites) + np.real(between).reshape(q.shape[:-1])) / len(home)
 
 
 def _mean_phases(q: Reals, layout: Layout, a: Indices, b: Indices) -> Complexes:

@@ -7,20 +7,25 @@ import numpy as np
 from wgsflow.ansatz.layout import Layout
 from wgsflow.ansatz.maps import reduction
 from wgsflow.ansatz.pair_tables import PairTables, Places, pairs_of
+from wgsflow.ansatz.turning_frame import frame_of
 from wgsflow.geometry.crystal import Offset
 from wgsflow.kernels.evaluate import unrotated_densities
 from wgsflow.models.models import Model
 from wgsflow.models.observables import Ensemble
 from wgsflow.models.operators import products, swapped, traced
 from wgsflow.support.arrays import Complexes, Indices, Reals
+from wgsflow.symmetry.charge import along_infinite_edges
 
 _AT_ONCE = 16  # pairs of blocks, of up to a megabyte each
 
 
 class Densities:
+    """For a spiral, `of` and `each_site` are in its turning frame, and all else is not."""
+
     def __init__(self, layout: Layout, x: Reals) -> None:
         self.layout, self.x, self._pairs = layout, x, pairs_of(layout)
         self._unitaries = layout.unpack(x).unitaries
+        self.frame = frame_of(layout, x)
         self._reductions: dict[tuple[int, tuple[int, ...]], Complexes] = {}
 
     def reaching(self, span: int) -> "Densities":
@@ -34,10 +39,23 @@ class Densities:
         both = products(*self._unitaries[tables.bonds[:, :2].T])
         return both @ self._bare(tables.bonds, tables.others) @ both.conj().transpose(0, 2, 1)
 
+    def for_terms(self, tables: PairTables) -> Complexes:
+        """As `of`, but such that the Hamiltonian's own operators give their means."""
+        matrices = self._links if tables is self._pairs.bond_tables else self.of(tables)
+        return self.frame.twisted(matrices, tables.orbits.pairs, True) if self.frame else matrices
+
+    def product_means(self, tables: PairTables, basis: Complexes) -> Reals:
+        """(orbits, K, K): <O_mu (x) O_nu> for K Hermitian operators. Not for blocks."""
+        n, maps = self.layout.n, self._unitaries[:, None]
+        turned = (maps.conj().swapaxes(2, 3) @ basis @ maps).conj().reshape(len(maps), -1, n * n)
+        by_site = self._bare(tables.bonds, tables.others).reshape(-1, n, n, n, n).swapaxes(2, 3)
+        first, second = turned[tables.bonds[:, :2].T]
+        return (first @ by_site.reshape(-1, n * n, n * n) @ second.swapaxes(1, 2)).real
+
     def _bare(self, bonds: Indices, others: Indices) -> Complexes:
         """(bonds, n^2, n^2), before the unitaries or isometries."""
         layout = self.layout
-        x = layout.without_maps(self.x) if layout.ansatz.kept else self.x
+        x = layout.without_maps(self.x) if layout.ansatz.kept else self.x[: layout.graph_size]
         return unrotated_densities(x, layout.classes.slots, layout.m, layout.cells, bonds, others)
 
     def _across_blocks(self, tables: PairTables, places: Places) -> Complexes:
@@ -79,12 +97,17 @@ class Densities:
     def term_values(self, model: Model) -> Reals:
         """<H_i> per site."""
         terms, tables = self._pairs.term_tables(model)
-        return terms.values(self._links if tables is self._pairs.bond_tables else self.of(tables))
+        return terms.values(self.for_terms(tables))
 
     @cached_property
     def sites(self) -> Ensemble:
         counts = np.bincount(self._pairs.link_ends, minlength=len(self._ends))
-        return Ensemble(self._ends[counts > 0], counts[counts > 0] / counts.sum())
+        matrices, weights = self._ends[counts > 0], counts[counts > 0] / counts.sum()
+        if not self.frame:
+            return Ensemble(matrices, weights)
+        ends = self.layout.lattice.coordinates[self._pairs.bond_tables.orbits.pairs.ravel()]
+        angles = self.frame.copies[:, None] + self.frame.angles(ends[counts > 0])
+        return _of_copies(self.frame.of_sites(matrices, angles), weights)
 
     @cached_property
     def each_site(self) -> Complexes:
@@ -93,7 +116,12 @@ class Densities:
 
     def at(self, coordinates: Indices) -> Complexes:
         """(sites, n, n), also beyond the torus that stands for an infinite lattice."""
-        return self.each_site[self.layout.lattice.site_at(coordinates)]
+        matrices = self.each_site[self.layout.lattice.site_at(coordinates)]
+        return (
+            self.frame.of_sites(matrices, self.frame.angles(coordinates))
+            if self.frame
+            else matrices
+        )
 
     @cached_property
     def offsets(self) -> list[Ensemble]:
@@ -104,7 +132,12 @@ class Densities:
         matrices, counts = self.of(tables), tables.orbits.gather()
         forwards, backwards = counts.T > 0
         both_ways = np.concatenate([matrices[forwards], swapped(matrices[backwards])])
-        return Ensemble(both_ways, counts.T[counts.T > 0] / counts.sum())
+        weights = counts.T[counts.T > 0] / counts.sum()
+        if not self.frame:
+            return Ensemble(both_ways, weights)
+        lattice, firsts = self.layout.lattice, tables.orbits.pairs.T[counts.T > 0]
+        step = along_infinite_edges(lattice, np.array(offset) @ lattice.crystal.axes[: len(offset)])
+        return _of_copies(self.frame.of_pairs(both_ways, firsts, step), weights)
 
     @cached_property
     def _links(self) -> Complexes:
@@ -114,3 +147,9 @@ class Densities:
     def _ends(self) -> Complexes:
         """The first and the second site of each orbit of links, in turn."""
         return np.stack(traced(self._links), axis=1).reshape(-1, *(self.layout.levels,) * 2)
+
+
+def _of_copies(matrices: Complexes, weights: Reals) -> Ensemble:
+    """From (copies, count, ...) with a weight for each of the count."""
+    copies = len(matrices)
+    return Ensemble(matrices.reshape(-1, *matrices.shape[2:]), np.tile(weights, copies) / copies)

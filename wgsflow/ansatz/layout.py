@@ -22,6 +22,7 @@ class StateParameters(NamedTuple):
     unitaries: Complexes  # (cells, n, n); or isometries (cells, D, n)
     deformations: Complexes  # (m, cells, n)
     weights: Complexes  # (m,)
+    pitch: Reals | None = None  # of a spiral: the angle along each infinite edge of the unit cell
 
 
 class Layout:
@@ -42,11 +43,12 @@ class Layout:
         n, m, cells = self.n, self.m, self.cells
         local = 2 * ansatz.states * n if ansatz.kept else n * n
         self._ends = np.cumsum([self.classes.size, cells * local, 2 * m * cells * n, 2 * m])
-        self.size = int(self._ends[-1])
+        self.graph_size = int(self._ends[-1])  # of x without the pitch, as the kernels read it
+        self.size = self.graph_size + (sum(self.lattice.endless) if ansatz.spiral else 0)
 
     def unpack(self, x: Reals) -> StateParameters:
         n, m = self.n, self.m
-        phases, local, deformations, weights = np.split(x, self._ends[:-1])
+        phases, local, deformations, weights, pitch = np.split(x, self._ends)
         d = 1 + deformations.view(complex).reshape(m, -1, n)
         alpha = np.eye(m)[0] + weights.view(complex)
         return StateParameters(
@@ -54,6 +56,7 @@ class Layout:
             maps.isometries(local, self.cells, n) if self.ansatz.kept else maps.unitaries(local, n),
             d / np.linalg.norm(d, axis=-1, keepdims=True),
             alpha / np.linalg.norm(alpha),
+            pitch,
         )
 
     def pack(self, parameters: StateParameters) -> Reals:
@@ -67,11 +70,20 @@ class Layout:
         local = (maps.of_isometries if self.ansatz.kept else maps.of_unitaries)(
             parameters.unitaries
         )
-        return np.concatenate([phases[:-1], local, complex_parts.view(float)])
+        x = np.concatenate([phases[:-1], local, complex_parts.view(float)])
+        return self.with_pitch(x, parameters.pitch)
+
+    def with_pitch(self, x: Reals, pitch: Reals | None) -> Reals:
+        """Only a spiral has one, which is 0 by default."""
+        found = np.zeros(self.size)
+        found[: self.graph_size] = x[: self.graph_size]
+        if self.ansatz.spiral and pitch is not None and len(pitch):
+            found[self.graph_size :] = pitch
+        return found
 
     def without_maps(self, x: Reals) -> Reals:
         """The x of the bare graph state, with unitaries that are 1."""
-        phases, _, *rest = np.split(x, self._ends[:-1])
+        phases, _, *rest, _ = np.split(x, self._ends)
         return np.concatenate([phases, np.zeros(self.cells * self.n**2), *rest])
 
     @cached_property

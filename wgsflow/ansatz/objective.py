@@ -7,16 +7,19 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from wgsflow.ansatz.ansatz import Ansatz
+from wgsflow.ansatz.densities import Densities
 from wgsflow.ansatz.layout import Layout
 from wgsflow.ansatz.node_terms import as_products, kernel_tables, node_terms
-from wgsflow.ansatz.pair_tables import pairs_of
+from wgsflow.ansatz.pair_tables import PairTables, pairs_of
 from wgsflow.ansatz.state import State
+from wgsflow.ansatz.turning_frame import steps_of
 from wgsflow.errors import InputError
 from wgsflow.kernels import jit
 from wgsflow.kernels.blocks import block_energy_and_gradient, superposed_energy_and_gradient
 from wgsflow.kernels.evaluate import energy_and_gradient
 from wgsflow.models.models import Model
-from wgsflow.support.arrays import Reals
+from wgsflow.support.arrays import Complexes, Reals
+from wgsflow.symmetry.charge import Harmonics
 
 
 class Objective:
@@ -30,24 +33,37 @@ class Objective:
         self.size = layout.size
         self._layout = layout
         terms, tables = pairs_of(layout).term_tables(model)
-        matrices = terms.matrices(coefficients)
-        shape, penalty = (
-            (layout.classes.slots, layout.m, layout.cells),
-            float(np.abs(matrices).max()),
-        )
-        self._kernel = _kernel_of(layout.ansatz)
+        matrices, spiral = terms.matrices(coefficients), layout.ansatz.spiral
+        penalty, self._kernel = float(np.abs(matrices).max()), _kernel_of(layout.ansatz)
+        if spiral:
+            harmonics = spiral.harmonics(matrices)
+            matrices = harmonics.parts.reshape(-1, *matrices.shape[1:])
         rest: tuple[Any, ...]
         if not layout.ansatz.kept:
-            rest = (tables.bonds, tables.others, *as_products(matrices, layout.n), penalty)
+            basis, couplings = as_products(matrices, layout.n)
+            rest = (tables.bonds, tables.others, basis, couplings, penalty)
         else:
             on_nodes = node_terms(layout, tables, matrices)
-            rest = (layout.ansatz.states, *kernel_tables(layout, tables, on_nodes))
+            couplings = np.ascontiguousarray(on_nodes.couplings)
+            basis = np.array(on_nodes.operators[: couplings.shape[1]])
+            rest = (
+                layout.ansatz.states,
+                *kernel_tables(layout, tables, on_nodes._replace(couplings=couplings)),
+            )
             if layout.m > 1:
                 rest = (*rest[:-2], penalty)
-        self._arguments = (*shape, *rest)
+        self._arguments = (layout.classes.slots, layout.m, layout.cells, *rest)
+        self._twist = _Twist(layout, tables, harmonics, basis, couplings) if spiral else None
+        self._couplings = next(k for k, each in enumerate(self._arguments) if each is couplings)
 
     def __call__(self, x: ArrayLike) -> tuple[float, Reals]:
-        return self._kernel(self._checked(x), *self._arguments)
+        x = self._checked(x)
+        if not self._twist:
+            return self._kernel(x, *self._arguments)
+        arguments = list(self._arguments)
+        arguments[self._couplings], slope = self._twist(x)
+        energy, gradient = self._kernel(x[: self._layout.graph_size], *arguments)
+        return energy, np.concatenate([gradient, slope])
 
     def state(self, x: ArrayLike) -> State:
         return State(self._layout, self._checked(x))
@@ -60,6 +76,29 @@ class Objective:
                 f"x must be {self.size} real numbers, not {array.dtype} of shape {array.shape}"
             )
         return np.array(array, np.float64)
+
+
+class _Twist:
+    """A spiral's bonds in its turning frame. Each is a short Fourier sum in pitch . step."""
+
+    def __init__(
+        self,
+        layout: Layout,
+        tables: PairTables,
+        harmonics: Harmonics,
+        basis: Complexes,
+        couplings: Reals,
+    ) -> None:
+        self._layout, self._tables, self._harmonics, self._basis = layout, tables, harmonics, basis
+        self._steps = steps_of(layout.lattice, tables.orbits.pairs)
+        self._couplings = couplings.reshape(-1, len(self._steps), *couplings.shape[1:])
+
+    def __call__(self, x: Reals) -> tuple[Reals, Reals]:
+        """The kernel's couplings, and the energy's derivative by the pitch."""
+        factors, rates = self._harmonics.factors(self._steps @ x[self._layout.graph_size :])
+        means = Densities(self._layout, x).product_means(self._tables, self._basis)
+        torques = (rates * (self._couplings * means).sum(axis=(2, 3))).sum(axis=0)
+        return (factors[..., None, None] * self._couplings).sum(axis=0), torques @ self._steps
 
 
 def _kernel_of(ansatz: Ansatz) -> Callable[..., tuple[float, Reals]]:

@@ -25,3 +25,8 @@ def operations(layout: Layout) -> int:
         shared = int((others[:, :2] > 0).all(axis=1).sum())
         passes = len(bonds) + shared if shared else 0
     return _PER_STEP + _PER_PARAMETER * layout.size + passes * (layout.n**2 * layout.m) ** 2
+
+
+def operations_in_a_larger_cell(layout: Layout, growth: float) -> float:
+    """A guess that needs no tables, for a cell with so many times the sites."""
+    return _PER_STEP + (operations(layout) - _PER_STEP) * growth

@@ -47,7 +47,7 @@ class Pairs:
     def symmetry(self) -> Symmetry:
         """What the state keeps, whatever x is."""
         cell = "full" if self._ansatz.phases == "pair" else self._ansatz.cell
-        return Symmetry(self._lattice, cell, turns=not self._ansatz.tiling)
+        return Symmetry(self._lattice, cell, self._ansatz.has_point_group)
 
     @cached_property
     def node_symmetry(self) -> Symmetry:

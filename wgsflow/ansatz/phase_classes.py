@@ -26,7 +26,7 @@ class PhaseClasses:
         }
         if ansatz.tiling:
             cell["symmetry"] = "uniform"  # a unit cell of the blocks is the state's whole cell
-        self._symmetry = symmetry = Symmetry(lattice, cell[ansatz.phases], not ansatz.tiling)
+        self._symmetry = symmetry = Symmetry(lattice, cell[ansatz.phases], ansatz.has_point_group)
         self._everyone = np.arange(lattice.sites)
         reach = np.inf if ansatz.cutoff is None else ansatz.cutoff
         in_reach = [

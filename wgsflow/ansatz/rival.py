@@ -7,7 +7,8 @@ from typing import Any, Literal, NamedTuple
 from wgsflow.ansatz.ansatz import Ansatz, PhaseRule
 from wgsflow.geometry.lattice import Cell, Lattice, cell_from
 from wgsflow.geometry.tiling import Tiling
-from wgsflow.geometry.written import carried_cell, carried_tiling, cell_name
+from wgsflow.geometry.written import carried_cell, carried_tiling, cell_name, tiling_name
+from wgsflow.symmetry.charge import Charge
 
 _STORED_KEYS = {"for_extrapolation": "rung"}  # part of the store's format
 _FIELDS = {key: field for field, key in _STORED_KEYS.items()}
@@ -23,13 +24,16 @@ class Rival(NamedTuple):
     block: Tiling | Literal[1] | None = None  # with it, `kept` and `cutoff` are not inherited
     kept: int | None = None
     for_extrapolation: Literal[True] | None = None  # then it takes no point
+    spiral: Charge | Literal[False] | None = None
 
     @classmethod
     def from_keys(cls, keys: Mapping[str, Any]) -> "Rival":
         cell, block = keys.get("cell"), keys.get("block")
+        spiral = keys.get("spiral")
         fields = {_FIELDS.get(key, key): value for key, value in keys.items()}
         return cls(**fields)._replace(
             cell=cell and cell_from(cell),
+            spiral=Charge.of(*spiral) if spiral else spiral,
             block=Tiling.of(*block) if isinstance(block, list) else block,
         )
 
@@ -39,7 +43,13 @@ class Rival(NamedTuple):
     @classmethod
     def standing_for(cls, ansatz: Ansatz) -> "Rival":
         """It is that ansatz beside any other with the same superpositions and phases."""
-        return cls(ansatz.cell, cutoff=ansatz.cutoff, block=ansatz.tiling or 1, kept=ansatz.kept)
+        return cls(
+            ansatz.cell,
+            cutoff=ansatz.cutoff,
+            block=ansatz.tiling or 1,
+            kept=ansatz.kept,
+            spiral=ansatz.spiral,
+        )
 
     @property
     def given(self) -> dict[str, Any]:
@@ -53,6 +63,8 @@ class Rival(NamedTuple):
             for key, value in self.given.items()
             if key not in ("block", "for_extrapolation")
         }
+        if self.spiral is False:
+            keys["spiral"] = None
         ansatz = replace(own, **keys)
         if self.block is None:
             return ansatz.with_blocks(own.tiling, ansatz.kept, ansatz.cutoff)
@@ -69,7 +81,11 @@ class Rival(NamedTuple):
     def name(self, own: Ansatz) -> str:
         """As the results show it. The scan's own ansatz is `Rival()`."""
         ansatz = self.beside(own)
-        given = {key: value for key, value in self.given.items() if key not in ("cell", "block")}
+        given = {
+            key: value
+            for key, value in self.given.items()
+            if key not in ("cell", "block", "spiral")
+        }
         if ansatz.tiling and self.block:
             usual = {
                 "kept": ansatz.with_blocks(ansatz.tiling, None, None).kept,
@@ -78,6 +94,13 @@ class Rival(NamedTuple):
             given = {key: value for key, value in given.items() if value != usual.get(key)}
         tiling = ["block = 1"] * (self.block == 1)
         if ansatz.tiling:
-            tiling = [carried_tiling(ansatz.tiling, ansatz.lattice, ansatz.lattice.as_written).name]
+            tiling = [tiling_name(ansatz.lattice, ansatz.tiling)]
         others = (f"{key} = {value}" for key, value in given.items())
-        return ", ".join([cell_name(ansatz.lattice, ansatz.cell), *tiling, *others])
+        return ", ".join(
+            [
+                cell_name(ansatz.lattice, ansatz.cell),
+                *["spiral"] * bool(ansatz.spiral),
+                *tiling,
+                *others,
+            ]
+        )

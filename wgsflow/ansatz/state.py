@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 
 from wgsflow.ansatz.layout import Layout
 from wgsflow.ansatz.maps import reduction
+from wgsflow.ansatz.turning_frame import frame_of
 from wgsflow.errors import InputError
 from wgsflow.models.operators import is_hermitian
 from wgsflow.support.arrays import Complexes, Indices, Reals
@@ -28,12 +29,13 @@ class State:
     unit cell if that has several. An infinite lattice has no arrays over all sites, and
     beyond one dimension its sites need coordinates.
 
-    With `block` or `kept`, a and b run over the `blocks`, and U is an isometry.
+    With `block` or `kept`, a and b run over the `blocks`, and U is an isometry. In a spiral, U also
+    turns each site about the conserved charge.
     """
 
     def __init__(self, layout: Layout, x: Reals) -> None:
         self._layout = layout
-        self._parameters = layout.unpack(x)
+        self._parameters, self._frame = layout.unpack(x), frame_of(layout, x)
 
     def __repr__(self) -> str:
         layout = self._layout
@@ -75,7 +77,7 @@ class State:
         self._check_size(
             largest_density(layout, asked) ** 2, f"a density matrix of {len(asked)} sites"
         )
-        phases, unitaries, deformations, _ = self._parameters
+        phases, unitaries, deformations, _, _ = self._parameters
         levels = np.indices((layout.n,) * len(kept)).reshape(len(kept), -1)
         classes = np.array([layout.classes.around(a) for a in kept])
         traced = (classes.max(axis=0) > 0) | (layout.m > 1)
@@ -94,7 +96,12 @@ class State:
         for k, node in enumerate(kept):
             own = np.flatnonzero(layout.places[asked, 0] == node)
             numbers = tuple(layout.places[asked[own], 1].tolist())
-            to_sites = reduction(unitaries[layout.labels[node]], layout.levels, numbers)
+            unitary = unitaries[layout.labels[node]]
+            if self._frame:
+                given = np.reshape(sites, (len(asked), -1))[own[0]]
+                place = layout.lattice.as_written.cartesian(given)
+                unitary = self._frame.turns(place @ self._frame.wave_vector) @ unitary
+            to_sites = reduction(unitary, layout.levels, numbers)
             axes = (k, k + len(kept))
             rho = np.moveaxis(np.tensordot(to_sites, rho, ((2, 3), axes)), (0, 1), axes)
             order += own.tolist()
@@ -124,7 +131,7 @@ class State:
 
     def _amplitudes(self, layout: Layout, sites: Indices) -> Complexes:
         """(m, n^sites): each term's weight, deformations and phases among these sites alone."""
-        phases, _, deformations, weights = self._parameters
+        phases, _, deformations, weights, _ = self._parameters
         amplitudes = weights[:, None]
         for count, b in enumerate(sites):
             angles = np.zeros((1, layout.n))

@@ -7,6 +7,7 @@ import numpy as np
 from wgsflow.ansatz.layout import Layout, StateParameters
 from wgsflow.ansatz.maps import completed
 from wgsflow.ansatz.state import State, largest_density, located
+from wgsflow.ansatz.turning_frame import frame_of
 from wgsflow.support.arrays import Complexes, Indices, Reals
 
 _LARGEST_DENSITY = 1024
@@ -18,6 +19,11 @@ def transfer(x: Reals, source: Layout, target: Layout) -> Reals:
     Sites and pairs are matched by their coordinates. New superpositions get the weight zero.
     The target must have the source's dimension, and no fewer levels.
     """
+    frame = frame_of(source, x)
+    if frame and frame.pitch.any() and frame.charge == target.ansatz.spiral:
+        edges = target.lattice.crystal.edges[np.array(target.lattice.endless)]
+        in_the_frame = transfer(source.with_pitch(x, None), source, target)
+        return target.with_pitch(in_the_frame, edges @ frame.wave_vector)
     if not keeps_its_form(source, target):
         return from_orbitals(target, natural_orbitals(x, source, target))
     old, n = source.unpack(x), source.n
@@ -41,7 +47,10 @@ def transfer(x: Reals, source: Layout, target: Layout) -> Reals:
 
     representatives = target.lattice.coordinates[target.members[target.first_nodes, 0]]
     labels = source.labels[counterparts(there(representatives))[1]]
-    unitaries = completed(_with_levels(old.unitaries[labels], source, target), target.n)
+    unitaries = old.unitaries[labels]
+    if frame:
+        unitaries = frame.turns(frame.angles(there(representatives))) @ unitaries
+    unitaries = completed(_with_levels(unitaries, source, target), target.n)
 
     heaviest = np.argsort(-np.abs(old.weights), kind="stable")
     terms = np.resize(heaviest, target.m)

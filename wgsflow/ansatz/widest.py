@@ -11,7 +11,7 @@ _NARROWEST_FIRST: list[PhaseRule] = ["distance", "symmetry", "pair"]
 def widest(first: Ansatz, second: Ansatz) -> Ansatz:
     """The narrowest ansatz that has the states of both; `first` itself if that will do.
 
-    It has the first's blocks. If the second has others, it cannot have all of that one's states.
+    It has the first's blocks and spiral. If the second has others, it lacks some of its states.
     """
     if second.tiling != first.tiling:
         second = in_the_form_of(first, second)
