@@ -1,13 +1,13 @@
-"""Cluster mean field: the best products of blocks."""
+"""ProductState mean field: the best products of blocks."""
 
 from dataclasses import replace
-from typing import NamedTuple
 
 import numpy as np
 
 from wgsflow.ansatz.layout import Layout, layout_of
 from wgsflow.ansatz.objective import Objective
 from wgsflow.ansatz.transfer import from_orbitals
+from wgsflow.meanfield.product_energy import ProductState
 from wgsflow.models.models import Model
 from wgsflow.support.arrays import Complexes, Reals
 from wgsflow.support.lbfgsb import lbfgsb
@@ -19,14 +19,9 @@ _STEPS = 150
 _SAME_BASIN = 1e-4
 
 
-class Cluster(NamedTuple):
-    energy: float
-    vectors: Complexes  # (cells, D)
-
-
 def cluster_states(
     layout: Layout, model: Model, row: Reals, product: Complexes, scale: float
-) -> list[Cluster]:
+) -> list[ProductState]:
     """Rough minima with one state a block, lowest first. `product` is that of the sites."""
     single = layout_of(replace(layout.ansatz, kept=1, cutoff=1, superpositions=1))
     objective, rng = Objective(single, model, row), np.random.default_rng(0)
@@ -35,14 +30,14 @@ def cluster_states(
         energy, gradient = objective(x)
         return energy / scale * single.cells, gradient / scale * single.cells
 
-    def relaxed(vectors: Complexes) -> Cluster:
+    def relaxed(vectors: Complexes) -> ProductState:
         x = from_orbitals(single, normalised(vectors)[..., None])
         x = lbfgsb(scaled, x, _STEPS, corrections=10, ftol=1e-11)[1]
-        return Cluster(objective(x)[0], single.unpack(x).unitaries[..., 0])
+        return ProductState(objective(x)[0], single.unpack(x).unitaries[..., 0])
 
     count = _RANDOM_STARTS if single.cells <= _MANY_BLOCKS else 0
     noise = normalised(complex_noise(rng, 1 + count, *product.shape))
-    found: list[Cluster] = []
+    found: list[ProductState] = []
     for each in sorted(
         map(relaxed, [product + 0.05 * noise[0], *noise[1:]]), key=lambda c: c.energy
     ):

@@ -14,22 +14,17 @@ def softest_wave(energy: ProductEnergy, row: Reals, rng: Generator, steps: int) 
     If only the total length of all sites' moments is fixed, the best moments are the couplings'
     lowest eigenvector. Each site takes the pure state that is closest to its moment.
     """
-    n, shape = energy.levels, (energy.cells, 1, energy.levels**2)
-    rows, identity = row[None] / energy.scales(row[None]), np.eye(n).ravel()
-
-    def traceless(matrices: Complexes) -> Complexes:
-        return matrices - (matrices @ identity)[..., None] * identity / n
+    shape, rows = (energy.cells, 1, energy.paired), row[None] / energy.scales(row[None])
 
     def quotient(x: Reals) -> tuple[float, Reals]:
-        moments = x.view(complex).reshape(shape)
-        applied = traceless(energy.fields(rows, moments).conj()).ravel().view(float)
-        value = x @ applied / (x @ x)
+        applied = energy.pair_fields(rows, x.reshape(shape), np.zeros((1, 0)))[0].ravel()
+        value = float(x @ applied / (x @ x))
         return value, 2 * (applied - value * x) / (x @ x)
 
-    noise = rng.normal(size=(energy.cells, n, 2 * n)).view(np.complex128)
-    start = traceless((noise + noise.conj().transpose(0, 2, 1)).reshape(shape)).ravel().view(float)
+    start = rng.normal(size=energy.cells * energy.paired)
     options = {"ftol": 1e-13, "gtol": 0, "maxiter": steps}
     found = minimize(
         quotient, start / np.linalg.norm(start), jac=True, method="L-BFGS-B", options=options
     )
-    return np.linalg.eigh(found.x.view(complex).reshape(-1, n, n).conj())[1][:, :, -1]
+    fields = np.tensordot(found.x.reshape(energy.cells, -1), energy.basis[: energy.paired], 1)
+    return np.linalg.eigh(fields)[1][:, :, -1]
