@@ -31,7 +31,7 @@ def in_an_empty_folder(tmp_path, monkeypatch):
 
 
 @pytest.mark.parametrize(
-    "page", [f"docs/{p}.md" for p in ("scan-file", "models", "lattices", "blocks")]
+    "page", [f"docs/{p}.md" for p in ("scan-file", "models", "lattices", "blocks", "cells")]
 )
 def test_the_scan_files_give_an_objective(page):
     [text] = blocks(page, "toml")

@@ -1,0 +1,1 @@
+"""How does a state answer a wave?"""
