@@ -35,7 +35,7 @@ class Observable(NamedTuple):
     long_name: str
     formula: str
     measure: Callable[[Any], Any]  # of `HasDensities`; no lambda, as it travels to the workers
-    along_offset: bool = False
+    along: str = ""  # the dimension of its values, if it has several
     size: float = 1.0  # of a change that matters, in the observable's own units
 
 
@@ -134,14 +134,14 @@ def of_spins(operators: Mapping[str, Complexes], names: Sequence[str]) -> tuple[
             "site mean of the largest singular value of <S_a S'_b> - <S_a><S'_b>, "
             f"S and S' in {x}, {y}, {z}",
             partial(_largest_correlation, basis),
-            along_offset=True,
+            along="offset",
         ),
         Observable(
             "xx_correlation",
             "XX correlation",
             f"site mean of <{x}_a {x}_b>",
             partial(pair_means, np.kron(basis[1], basis[1])),
-            along_offset=True,
+            along="offset",
         ),
     )
 
@@ -170,7 +170,7 @@ def of_bosons(operators: Mapping[str, Complexes]) -> tuple[Observable, ...]:
             "density correlation",
             "site mean of <n_a n_b>, minus density^2",
             partial(_density_correlation, n),
-            along_offset=True,
+            along="offset",
         ),
         Observable(
             "top_level",

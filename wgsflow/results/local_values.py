@@ -22,7 +22,7 @@ def bond_energies(densities: Densities, model: Model, coefficients: Reals) -> tu
     each = [part.joined(lattice) for _, part in parts]
     joined = Joined(*map(np.concatenate, zip(*each, strict=True)))
     tables = pairs_of(layout).tables(joined.pairs)
-    orbits, matrices = tables.orbits, densities.of(tables)
+    orbits, matrices = tables.orbits, densities.for_terms(tables)
     members = np.split(orbits.members, np.cumsum([len(own.pairs) for own in each])[:-1])
     energies = []
     for (number, part), own in zip(parts, members, strict=True):

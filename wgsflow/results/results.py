@@ -172,12 +172,9 @@ class Results:
     @cached_property
     def _warnings(self) -> list[str]:
         from wgsflow.boundaries.phase_warnings import phase_warnings
-        from wgsflow.candidates.competition import Competition
 
         with threadpool_limits(1):
-            return phase_warnings(
-                self._diagram, Competition(self._plan, self._ansatz.symmetric_cell)
-            )
+            return phase_warnings(self._diagram)
 
     def _warn(self) -> None:
         for text in self._warnings:

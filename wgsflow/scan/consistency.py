@@ -2,7 +2,7 @@
 
 import itertools
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from typing import Any
 
 import numpy as np
@@ -20,7 +20,7 @@ from wgsflow.scan.blocks import check_block
 from wgsflow.scan.grid import Grid
 from wgsflow.scan.lattices import check_axes
 from wgsflow.scan.messages import about
-from wgsflow.scan.schema import MOST_SITES, AnsatzTable
+from wgsflow.scan.schema import MOST_SITES, AnsatzTable, RivalTable
 
 _LARGEST_COEFFICIENT = 1e200
 _FEW_DIGITS = 1e-11  # of the largest term: about four digits of such a one are left
@@ -93,6 +93,31 @@ def check_rivals(table: AnsatzTable, lattice: Lattice, levels: int) -> None:
                 )
             check_ansatz(table.model_copy(update=keys), lattice)
             check_block(entry.block, lattice, levels)
+
+
+def check_spirals(table: AnsatzTable, lattice: Lattice, has_charge: Callable[[], bool]) -> None:
+    entries: dict[str, AnsatzTable | RivalTable] = {"ansatz": table}
+    entries |= {f"ansatz.rivals[{k}]": each for k, each in enumerate(table.rivals or (), start=1)}
+    for key, entry in entries.items():
+        if (table.spiral if entry.spiral is None else entry.spiral) is not True:
+            continue
+        if (entry.block or table.block or 1) != 1:
+            if entry.spiral is None:  # a rival's blocks leave the scan's spiral behind
+                continue
+            raise InputError(
+                f"{key}.spiral: blocks cannot turn; remove this key, or write block = 1"
+            )
+        if not lattice.infinite:
+            raise InputError(
+                f"{key}.spiral: only an infinite lattice holds any pitch; remove this key, or "
+                'write size = "infinite"'
+            )
+        if not has_charge():
+            raise InputError(
+                f"{key}.spiral: a spiral turns about a conserved charge, such as Sz or the "
+                "particle number, and none is conserved at every point of this scan; "
+                "remove this key"
+            )
 
 
 def check_coefficients(model: Model, grid: Grid) -> None:

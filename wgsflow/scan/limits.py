@@ -20,7 +20,7 @@ _MOST_PAIRS = 5_000_000
 _MOST_PHASES = 1_000_000
 _IDLE_WORKER = 3e8
 _MOST_GROWTH = 3
-_MOST_RIVAL_SITES = 36
+MOST_RIVAL_SITES = 36
 _MOST_RIVAL_PARAMETERS = 4000
 
 
@@ -58,14 +58,24 @@ def check_size(ansatz: Ansatz) -> None:
         )
 
 
-@functools.lru_cache(maxsize=256)
+def is_allowed(ansatz: Ansatz) -> bool:
+    try:
+        check_size(ansatz)
+    except InputError:
+        return False
+    return True
+
+
+@functools.lru_cache(maxsize=1024)
 def is_affordable(rival: Ansatz, own: Ansatz) -> bool:
     """Whether "auto" may try this cell unasked."""
     sites = sites_in(rival.lattice, rival.cell)
+    if rival.lattice.fitted(rival.cell, rival.cutoff).sites > MOST_SITES:
+        return False
     growth = sites / sites_in(own.lattice, own.cell)
     if growth <= _MOST_GROWTH:
         return growth * worker_bytes(own) < MOST_BYTES
-    return sites <= _MOST_RIVAL_SITES and growth * size_of(own) <= _MOST_RIVAL_PARAMETERS
+    return sites <= MOST_RIVAL_SITES and growth * size_of(own) <= _MOST_RIVAL_PARAMETERS
 
 
 @functools.lru_cache(maxsize=64)

@@ -58,7 +58,7 @@ def observable_of(
     formula, size = mean_formula(table.operator, connected), natural_size(operator)
     if len(operator) > len(operators["I"]):
         measure = partial(offset_means, operator, connected)
-        return Observable(name, name, formula, measure, along_offset=True, size=size)
+        return Observable(name, name, formula, measure, along="offset", size=size)
     if connected:
         raise InputError('only a two-site operator, such as "n[i] * n[j]", can be connected')
     return Observable(name, name, formula, partial(site_mean, operator), size=size)

@@ -7,6 +7,7 @@ from functools import cached_property
 from typing import Any
 
 from wgsflow.ansatz.ansatz import Ansatz
+from wgsflow.ansatz.ordering import ORDERING_VECTOR
 from wgsflow.geometry.lattice import Cell, cell_from
 from wgsflow.geometry.superlattices import Matrix
 from wgsflow.geometry.written import carried_cell
@@ -17,6 +18,7 @@ from wgsflow.scan.consistency import (
     check_coefficients,
     check_names,
     check_rivals,
+    check_spirals,
 )
 from wgsflow.scan.grid import Grid
 from wgsflow.scan.lattices import lattice_of
@@ -27,9 +29,12 @@ from wgsflow.scan.observables import observable_of
 from wgsflow.scan.schema import ScanFile
 from wgsflow.solve.effort import EFFORTS, Effort
 from wgsflow.support.arrays import Reals
+from wgsflow.support.words import unclashed
 from wgsflow.sweep.lines import Space
+from wgsflow.symmetry.charge import Charge, conserved_charge
 from wgsflow.symmetry.invariance import restricted
 from wgsflow.symmetry.primitive_cell import reduced, reduction_of
+from wgsflow.symmetry.site_symmetry import site_symmetries
 
 _INFINITE_CUTOFF = 2
 
@@ -50,7 +55,9 @@ class Plan:
         for name, table in asked.items():
             with about(f"observables.{name}"):
                 extra.append(observable_of(name, table, model.operators, self.geometry))
-        self.model = replace(model, observables=(*model.observables, *extra))
+        name = unclashed(ORDERING_VECTOR.name, [*model.parameters, *asked])
+        observables = (*model.observables, ORDERING_VECTOR._replace(name=name), *extra)
+        self.model = replace(model, observables=observables)
         self.grid = Grid(file.parameters, model.parameters, model.dormant)
         check_coefficients(model, self.grid)
         self.lattice = restricted(self.geometry, model.terms)
@@ -60,7 +67,8 @@ class Plan:
             check_exact(model, self.lattice)
         self.written: Plan = self
         self.reduction: Matrix | None = None
-        check_reach(self.lattice, self.least_cell, self.cutoff)
+        check_reach(self.primitive.lattice, self.primitive.least_cell, self.cutoff)
+        check_spirals(file.ansatz, self.lattice, lambda: self.charge is not None)
 
     def in_cell(self, reduction: Matrix | None) -> "Plan":
         """The same scan in another unit cell: see `symmetry.primitive_cell`."""
@@ -153,7 +161,15 @@ class Plan:
         ansatz = Ansatz(
             self.lattice, levels, table.superpositions, cell, table.phases, None, phase_cell
         )
-        return ansatz.with_blocks(None, table.kept, self.cutoff)
+        spiral = self.charge if table.spiral is True else None
+        return replace(ansatz, spiral=spiral).with_blocks(None, table.kept, self.cutoff)
+
+    @property
+    def charge(self) -> Charge | None:
+        """One that the whole scan conserves."""
+        rows = self.coefficients(self.grid.points)
+        shared = site_symmetries(self.model, self.lattice).shared_by(rows)
+        return conserved_charge(shared, self.model.natural)
 
     @property
     def given_cell(self) -> Any:

@@ -15,6 +15,7 @@ from wgsflow.scan.messages import validated
 from wgsflow.scan.models import has_bare_levels
 from wgsflow.scan.plan import Plan
 from wgsflow.scan.schema import ModelTable
+from wgsflow.symmetry.charge import Charge
 
 _KEYS = ("cell", "phase_cell", "superpositions", "phases", "cutoff")
 
@@ -22,6 +23,7 @@ _KEYS = ("cell", "phase_cell", "superpositions", "phases", "cutoff")
 def to_attributes(plan: Plan, ansatz: Ansatz) -> dict[str, str]:
     keys = {key: getattr(ansatz, key) for key in _KEYS}
     keys |= {"tiling": ansatz.tiling, "kept": ansatz.kept} if ansatz.kept else {}
+    keys |= {"spiral": ansatz.spiral} if ansatz.spiral else {}
     keys |= {"reduction": plan.reduction} if plan.reduction else {}
     return {"scan": json.dumps(plan.tables), "resolved_ansatz": json.dumps(keys)}
 
@@ -32,6 +34,7 @@ def from_attributes(attributes: Mapping[str, Any]) -> tuple[Plan, Ansatz]:
     keys |= {key: cell_from(keys[key]) for key in _KEYS[:2] if isinstance(keys[key], list)}
     if keys.get("tiling"):
         keys["tiling"] = Tiling.of(*keys["tiling"])
+    keys["spiral"] = Charge.of(*keys["spiral"]) if "spiral" in keys else None
     reduction = tuple(map(tuple, keys.pop("reduction", ()))) or None
     plan = _plan_from(attributes["scan"], "cutoff" not in keys, reduction)
     return plan, replace(plan.ansatz_with(keys.pop("cell"), keys.pop("phase_cell")), **keys)

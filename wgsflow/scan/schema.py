@@ -233,6 +233,7 @@ class RivalTable(TomlTable):
     cutoff: int | None = Field(None, ge=1, description=_CUTOFF)
     block: Blocks = None
     kept: KeptStates = None
+    spiral: bool | None = Field(None, description="true or false")
 
 
 class AnsatzTable(TomlTable):
@@ -247,6 +248,7 @@ class AnsatzTable(TomlTable):
     cutoff: int | None = Field(None, ge=1, description=_CUTOFF)
     block: Blocks = None
     kept: KeptStates = None
+    spiral: bool | Literal["auto"] | None = Field(None, description='true, false or "auto"')
     rivals: list[RivalTable] | None = Field(
         None,
         max_length=MOST_RIVALS,

@@ -20,7 +20,7 @@ from wgsflow.support.arrays import Reals
 from wgsflow.support.lbfgsb import lbfgsb
 
 _CORRECTIONS, _CORRECTIONS_FOR_BLOCKS = 12, 25
-_LARGEST_HESSIAN = 600
+LARGEST_HESSIAN = 600
 _LONGEST_STEP = 2 * SLICE  # of a Hessian or a run, neither of which can pause
 _PROBE = 1e-7
 _NOISE = 1e-6  # of a curvature measured with that probe
@@ -85,7 +85,7 @@ def descend(
 def _has_hessians(problem: Problem) -> bool:
     layout = problem.layout
     affordable = (
-        layout.size <= _LARGEST_HESSIAN and layout.size * problem.operations <= _LONGEST_STEP
+        layout.size <= LARGEST_HESSIAN and layout.size * problem.operations <= _LONGEST_STEP
     )
     return affordable and not problem.ansatz.tiling
 

@@ -16,6 +16,7 @@ class Effort(NamedTuple):
     tolerance: float  # the gain per round that counts as none
     worthwhile: float  # the gain for which a point is reseeded
     searches: float  # a scan of P points searches this times sqrt(P) of them from scratch
+    allowance: float  # operations, for rivals that may lose; 5e7 is a short search of spins 1/2
 
     def searches_in(self, points: int) -> int:
         return min(points, max(_FEWEST_SEARCHES, round(self.searches * math.sqrt(points))))
@@ -37,7 +38,13 @@ class Effort(NamedTuple):
 
 
 EFFORTS = {
-    "quick": Effort(3, 3, 1, rounds=20, tolerance=1e-8, worthwhile=1e-6, searches=1.5),
-    "normal": Effort(10, 10, 3, rounds=60, tolerance=1e-10, worthwhile=1e-7, searches=1.5),
-    "thorough": Effort(30, 40, 6, rounds=200, tolerance=1e-11, worthwhile=1e-8, searches=5),
+    "quick": Effort(
+        3, 3, 1, rounds=20, tolerance=1e-8, worthwhile=1e-6, searches=1.5, allowance=2e9
+    ),
+    "normal": Effort(
+        10, 10, 3, rounds=60, tolerance=1e-10, worthwhile=1e-7, searches=1.5, allowance=3e9
+    ),
+    "thorough": Effort(
+        30, 40, 6, rounds=200, tolerance=1e-11, worthwhile=1e-8, searches=5, allowance=2e10
+    ),
 }

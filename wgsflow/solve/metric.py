@@ -20,7 +20,7 @@ class Metric:
     """`step(y)` is linear, and `slope` its transpose."""
 
     def __init__(self, layout: Layout, x: Reals) -> None:
-        _, isometries, d, alpha = layout.unpack(x)
+        _, isometries, d, alpha, _ = layout.unpack(x)
         chances, self._frames = np.linalg.eigh(Densities(layout, x).of_the_cell())
         chances = chances.clip(0) + _LEAST_CHANCE
         self._orbitals = isometries @ self._frames

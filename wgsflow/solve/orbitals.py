@@ -7,6 +7,7 @@ from wgsflow.ansatz.layout import Layout
 from wgsflow.ansatz.maps import orthonormal
 from wgsflow.ansatz.node_terms import node_terms
 from wgsflow.ansatz.pair_tables import pairs_of
+from wgsflow.ansatz.turning_frame import frame_of
 from wgsflow.models.models import Model
 from wgsflow.support.arrays import Complexes, Reals
 from wgsflow.support.vectors import complex_noise
@@ -18,9 +19,14 @@ _SWEEPS = 20
 class StartingOrbitals:
     """Orbitals are (cells, D, n): a node's state, and then its excitations."""
 
-    def __init__(self, layout: Layout, model: Model, row: Reals) -> None:
+    def __init__(self, layout: Layout, model: Model, row: Reals, pitch: Reals) -> None:
         terms, tables = pairs_of(layout).term_tables(model)
-        self._terms, self._n = node_terms(layout, tables, terms.matrices(row)), layout.n
+        matrices, frame = (
+            terms.matrices(row),
+            frame_of(layout, layout.with_pitch(np.zeros(layout.size), pitch)),
+        )
+        matrices = frame.twisted(matrices, tables.orbits.pairs) if frame else matrices
+        self._terms, self._n = node_terms(layout, tables, matrices), layout.n
         self._ends = tables.bonds[:, :2]
 
     def orbitals(self, vectors: Complexes, rng: Generator) -> Complexes:

@@ -9,8 +9,10 @@ from wgsflow.ansatz.ansatz import Ansatz
 from wgsflow.ansatz.layout import Layout, layout_of
 from wgsflow.ansatz.objective import Objective
 from wgsflow.ansatz.operation_count import operations
-from wgsflow.meanfield.clusters import Cluster, cluster_states
-from wgsflow.meanfield.lowest import ProductState, mean_field
+from wgsflow.geometry.lattice import Cell
+from wgsflow.meanfield.clusters import cluster_states
+from wgsflow.meanfield.lowest import mean_field
+from wgsflow.meanfield.product_energy import ProductState
 from wgsflow.models.models import Model
 from wgsflow.models.scales import Scales, scales_of
 from wgsflow.solve.orbitals import StartingOrbitals
@@ -66,22 +68,31 @@ class Problem:
     @cached_property
     def mean_field(self) -> ProductState:
         """The best product of the sites, with one vector for each node of the cell."""
-        layout, cell, model = self.layout, self.ansatz.symmetric_cell, self.scales.centred
-        energy, vectors = mean_field(model, self.coefficients, self.ansatz.lattice, cell)
-        by_node = vectors[layout.lattice.labels(cell)[layout.members[layout.first_nodes]]]
-        return ProductState(energy, np.array([reduce(np.kron, sites) for sites in by_node]))
+        cell, ansatz = self.ansatz.symmetric_cell, self.ansatz
+        found = mean_field(
+            self.scales.centred, self.coefficients, ansatz.lattice, cell, ansatz.spiral
+        )
+        return self.on_nodes(cell, found)
+
+    def on_nodes(self, cell: Cell, state: ProductState) -> ProductState:
+        """From a product state in a cell that the ansatz holds."""
+        layout = self.layout
+        by_node = state.vectors[layout.lattice.labels(cell)[layout.members[layout.first_nodes]]]
+        return state._replace(vectors=np.array([reduce(np.kron, sites) for sites in by_node]))
 
     @cached_property
-    def clusters(self) -> list[Cluster]:
+    def clusters(self) -> list[ProductState]:
         """Good products of the nodes, lowest first."""
         if not self.ansatz.tiling:
-            return [Cluster(*self.mean_field)]
+            return [self.mean_field]
         model, product = self.scales.centred, self.mean_field.vectors
         return cluster_states(self.layout, model, self.coefficients, product, self.scale)
 
     @cached_property
     def starting_orbitals(self) -> StartingOrbitals:
-        return StartingOrbitals(self.layout, self.scales.centred, self.coefficients)
+        return StartingOrbitals(
+            self.layout, self.scales.centred, self.coefficients, self.mean_field.pitch
+        )
 
     @cached_property
     def _objective(self) -> Objective:

@@ -10,7 +10,7 @@ from numpy.random import Generator
 from wgsflow.ansatz.ansatz import Ansatz
 from wgsflow.ansatz.layout import Layout, layout_of
 from wgsflow.ansatz.transfer import keeps_its_form, transfer
-from wgsflow.solve.descent import NEAR_A_MINIMUM, at, descend, plain_run
+from wgsflow.solve.descent import LARGEST_HESSIAN, NEAR_A_MINIMUM, at, descend, plain_run
 from wgsflow.solve.effort import Effort
 from wgsflow.solve.problem import Problem
 from wgsflow.solve.progress import Minimum, Progress
@@ -39,6 +39,11 @@ _NO_WEIGHT = 1e-8
 def is_small(layout: Layout) -> bool:
     """Whether a Hessian is cheap enough for every trial."""
     return layout.size <= _SMALL and not layout.ansatz.tiling
+
+
+def is_costly(layout: Layout) -> bool:
+    """Whether it has no Hessians, and so takes minutes to tell a tie from a small gain."""
+    return layout.size > LARGEST_HESSIAN and not layout.ansatz.tiling
 
 
 def search(problem: Problem, effort: Effort, rule: StartRule, rng: Generator) -> Minimum:
@@ -161,9 +166,7 @@ def _long_run(problem: Problem, start: Minimum, effort: Effort) -> Minimum:
 
 
 def _product_state(problem: Problem) -> Minimum:
-    return at(
-        problem, product_start(problem, problem.mean_field.vectors, np.random.default_rng(0), 0)
-    )
+    return at(problem, product_start(problem, problem.mean_field, np.random.default_rng(0), 0))
 
 
 def _widened(

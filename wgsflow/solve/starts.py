@@ -5,6 +5,7 @@ from numpy.random import Generator
 
 from wgsflow.ansatz.layout import Layout, StateParameters
 from wgsflow.ansatz.transfer import from_orbitals, keeps_its_form, natural_orbitals, transfer
+from wgsflow.meanfield.product_energy import ProductState
 from wgsflow.solve.problem import Problem
 from wgsflow.support.arrays import Complexes, Reals
 from wgsflow.support.vectors import complex_noise, normalised
@@ -19,34 +20,37 @@ def mean_field_start(problem: Problem, rng: Generator, phase: float = 0.1) -> Re
     """With blocks, mostly from the lowest of their own mean fields."""
     clusters = problem.clusters
     chosen = min(rng.geometric(0.6), len(clusters)) - 1 if len(clusters) > 1 else 0
-    return product_start(problem, clusters[chosen].vectors, rng, phase)
+    return product_start(problem, clusters[chosen], rng, phase)
 
 
 def product_start(
-    problem: Problem, vectors: Complexes, rng: Generator, phase: float = 0.1, alike: bool = True
+    problem: Problem, state: ProductState, rng: Generator, phase: float = 0.1, alike: bool = True
 ) -> Reals:
     """A product state, with random nearest-neighbour phases of about this size.
 
     It is written as U d with a random d. With d = |0> the phases would have no gradient. Unless
     all sites are `alike` in their random numbers, a large cell freezes into domains.
     """
-    layout = problem.layout
+    layout, vectors = problem.layout, state.vectors
     n, count = layout.n, 1 if alike else layout.cells
     if layout.ansatz.kept:
         orbitals = problem.starting_orbitals.orbitals(vectors, rng)
-        return _orbital_start(problem, orbitals, rng, phase)
+        return layout.with_pitch(_orbital_start(problem, orbitals, rng, phase), state.pitch)
     d = normalised(complex_noise(rng, count, n))
     unitaries = _frames(vectors, rng, count) @ _frames(d, rng, count).conj().transpose(0, 2, 1)
     phases = _nearest_phases(layout, rng, phase)
     deformations = np.broadcast_to(d, (layout.m, layout.cells, n))
-    return layout.pack(
-        StateParameters(phases, unitaries, deformations, np.eye(layout.m, dtype=complex)[0])
-    )
+    weights = np.eye(layout.m, dtype=complex)[0]
+    return layout.pack(StateParameters(phases, unitaries, deformations, weights, state.pitch))
 
 
 def carried_start(problem: Problem, x: Reals, source: Layout, rng: Generator) -> Reals:
     """From a state of another ansatz or lattice."""
-    if problem.ansatz.kept and not keeps_its_form(source, problem.layout):
+    if (
+        problem.ansatz.kept
+        and not problem.ansatz.spiral
+        and not keeps_its_form(source, problem.layout)
+    ):
         return _orbital_start(problem, natural_orbitals(x, source, problem.layout), rng, 0.1)
     return x if source.ansatz == problem.ansatz else transfer(x, source, problem.layout)
 
@@ -65,7 +69,7 @@ def _nearest_phases(layout: Layout, rng: Generator, size: float) -> Reals:
 
 def with_new_term(layout: Layout, x: Reals, rng: Generator) -> Reals:
     """Replace the last superposition with one of small weight, somewhere near another."""
-    phases, unitaries, d, weights = layout.unpack(x)
+    phases, unitaries, d, weights, _ = layout.unpack(x)
     # The overlap with the parent falls as exp(-distance^2), and the gradient with it.
     distance = np.exp(rng.uniform(np.log(0.5), np.log(5)))
     step = (
@@ -84,7 +88,7 @@ def with_shifted_term(layout: Layout, x: Reals, sign: int) -> Reals:
     Of an ordered state, that is the partner which restores the symmetry. It is too far off for
     `with_new_term` to find.
     """
-    phases, unitaries, d, weights = layout.unpack(x)
+    phases, unitaries, d, weights, _ = layout.unpack(x)
     heaviest = np.abs(weights[:-1]).argmax()
     neighbours = layout.labels[(layout.first_nodes + 1) % layout.nodes.sites]
     shifted = (unitaries @ d[heaviest, :, :, None])[neighbours]

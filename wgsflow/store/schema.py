@@ -65,6 +65,7 @@ _PRIVATE = (
     Column("_tried_energy", "its energy then", "energy per site", dims=("_side",)),
     Column("_tried_import", "imported state tried", "its CRC-32", "<u4"),
     Column("_searched", "searched", "whether a job began from scratch", "|b1"),
+    Column("_proposed", "proposed", "whether a rival had its short search here", "|b1"),
     Column("_rival", "rival shown", "its folder in _rivals, or 0 for the scan's own ansatz", "<i8"),
     Column("_own_status", "own status", "of the scan's own ansatz, where a rival is shown", "<U11"),
     Column("_revision", "revision", "how often the row was written", "<i8"),
@@ -83,16 +84,18 @@ class Schema:
 
     @classmethod
     def describe(
-        cls, model: "Model", offsets: list[str], state_size: int, exact: bool = False
+        cls, model: "Model", offsets: list[str], state_size: int, exact: bool = False, axes: int = 1
     ) -> "Schema":
         parameters = [Column(name, name, PARAMETER) for name in model.parameters]
+        names = [*model.parameters, *(each.name for each in model.observables)]
+        dims = {"offset": "offset", "component": unclashed("component", names)}
         observables = [
-            Column(o.name, o.long_name, o.formula, dims=("offset",) if o.along_offset else ())
+            Column(o.name, o.long_name, o.formula, dims=(dims[o.along],) if o.along else ())
             for o in model.observables
         ]
         labels = {"term": [term.name for term in model.terms], "offset": offsets}
         sizes = {dim: len(values) for dim, values in labels.items()}
-        sizes |= {"_side": 2 * len(parameters), "_x": state_size}
+        sizes |= {"_side": 2 * len(parameters), "_x": state_size, dims["component"]: axes}
         measured = (*parameters, *_ENERGIES, *[EXACT] * exact, *observables)
         winner = WINNER._replace(name=unclashed(WINNER.name, (each.name for each in measured)))
         columns = (*measured, winner, *_HISTORY, *_PRIVATE)

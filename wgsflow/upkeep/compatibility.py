@@ -81,7 +81,7 @@ def _first_contrast(table: str, stored: Plan, new: Plan, keys: tuple[str, ...] =
 
 
 def asked_of(stored: Ansatz, new: Plan) -> Ansatz:
-    """What the scan asks of a store's own ansatz. Other blocks than its own join as rivals."""
+    """What the scan asks of a store's own ansatz. Other blocks or a spiral join as rivals."""
     asked = own_ansatz(new)
     if not asked.tiling or asked.tiling == stored.tiling:
         return asked
@@ -98,6 +98,8 @@ def narrowing(stored: Ansatz, new: Plan) -> str:
         name = key.partition(".")[2]
         if getattr(joined, name) != getattr(asked, name):
             return _contrast(key, getattr(stored, name) or "none", getattr(asked, name))
+    if stored.spiral and stored.spiral != asked.spiral:
+        return "ansatz.spiral = true" + " about another charge" * bool(asked.spiral)
     if joined.entangled != asked.entangled:
         return _contrast("ansatz.kept", stored.entangled, asked.entangled)
     if new.file.ansatz.cell != "auto" and not holds(asked.lattice, asked.cell, stored.cell):

@@ -70,13 +70,17 @@ def merge(into: Path, sources: Sequence[Path], say: Callable[[str], None]) -> tu
 
 
 def _tables_for(tables: StateTables, source: snapshot.Snapshot) -> Iterator[StateTable]:
-    """States of other blocks than the own become a rival's. The own gets something like them."""
+    """States of other blocks or spirals become a rival's. The own gets something like them."""
     theirs, lattice = from_attributes(source.attributes)[1], tables.own.ansatz.lattice
     rival, theirs = rival_of(source.attributes).carried(theirs.lattice, lattice), theirs.on(lattice)
-    if rival.beside(tables.own.ansatz).tiling != theirs.tiling:
+    ours = rival.beside(tables.own.ansatz)
+    if (ours.tiling, ours.spiral) != (theirs.tiling, theirs.spiral):
         if rival == Rival():
             yield tables.own
-        rival = Rival.standing_for(theirs)
+        if ours.tiling != theirs.tiling:
+            rival = Rival.standing_for(theirs)
+        if ours.spiral != theirs.spiral:
+            rival = rival._replace(cell=rival.cell or theirs.cell, spiral=theirs.spiral or False)
     table = tables.table_of(rival)
     if (both := widest(table.ansatz, theirs)) != table.ansatz:
         stage_widened(table, table.plan, both)

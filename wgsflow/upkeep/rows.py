@@ -36,4 +36,6 @@ def verify(row: Any, x: Reals, plan: Plan, ansatz: Ansatz) -> None:
 def schema_for(plan: Plan, ansatz: Ansatz, exact: bool = False) -> Schema:
     layout = layout_of(ansatz)
     offsets = [offset_label(offset) for offset in layout.lattice.offsets]
-    return Schema.describe(plan.model, offsets, layout.size, exact or plan.exact)
+    return Schema.describe(
+        plan.model, offsets, layout.size, exact or plan.exact, len(layout.lattice.shape)
+    )

@@ -71,13 +71,22 @@ class Seeds:
 
 
 def _competes(rival: Rival, plan: Plan, own: Ansatz) -> bool:
-    if plan.file.ansatz.cell != "auto" or not rival.cell or rival != Rival(rival.cell):
+    if (
+        plan.file.ansatz.cell != "auto"
+        or not rival.cell
+        or rival != Rival(rival.cell, spiral=rival.spiral)
+    ):
+        return False
+    if rival.spiral and not (
+        own.lattice.infinite and rival.spiral == plan.charge and not own.tiling
+    ):
         return False
     try:
         check_ansatz(AnsatzTable.model_validate({"cell": rival.cell}), plan.lattice)
     except InputError:
         return False
-    return not holds(own.lattice, own.cell, rival.cell) and is_affordable(rival.beside(own), own)
+    is_new = bool(rival.spiral) or not holds(own.lattice, own.cell, rival.cell)
+    return is_new and is_affordable(rival.beside(own), own)
 
 
 def remembered(

@@ -49,7 +49,7 @@ def stage_widened(table: StateTable, plan: Plan, ansatz: Ansatz, exact: bool = F
 def mark_widened(row: Any) -> None:
     """The state is the same, but all that was tried may now end lower."""
     row["status"], row["_jobs"], row["_tried_donor"], row["_tried_import"] = "widened", 0, -1, 0
-    row["_searched"] = False
+    row["_searched"] = row["_proposed"] = False
     row["mean_field_energy"] = row["gradient_norm"] = np.nan
 
 

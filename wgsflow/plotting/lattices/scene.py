@@ -138,9 +138,11 @@ class Scene:
             shares = positions @ np.linalg.pinv(crystal.edges)
             offset = (shares.min(axis=0) + shares.max(axis=0)) / 2 - shares.mean(axis=0)
             centre = self.places[inside].mean(axis=0) + self.on_page(offset @ crystal.edges)
-        corners = np.array([*itertools.product((-0.5, 0.5), repeat=len(sides))])
-        ends = np.argwhere(np.triu(np.abs(corners[:, None] - corners).sum(axis=2) == 1))
-        return inside, (centre + corners @ sides)[ends]
+        return inside, _outline(centre, sides)
+
+    def skew_cell(self, edges: Indices) -> Reals:
+        """As `cell`, for a superlattice in a plane, about the middle of the picture."""
+        return _outline(self.places[self.middle], self.on_page(edges @ self.lattice.crystal.edges))
 
     def _shown_at(self, coordinates: Indices) -> Indices:
         """-1 where no site is shown."""
@@ -158,6 +160,12 @@ class Scene:
         long, short = np.linalg.norm(kinds[:, 1:], axis=1)[:, None], np.linalg.norm(steps, axis=1)
         ahead = (kinds[:, 1:] @ steps.T > 0.999 * long * short) & (kinds[:, :1] == origins)
         return (ahead & (short / crystal.shortest < 0.99 * long)).any(axis=1)[alike.ravel()]
+
+
+def _outline(centre: Reals, sides: Reals) -> Reals:
+    corners = np.array([*itertools.product((-0.5, 0.5), repeat=len(sides))])
+    ends = np.argwhere(np.triu(np.abs(corners[:, None] - corners).sum(axis=2) == 1))
+    return (centre + corners @ sides)[ends]
 
 
 def _matches(left: Indices, right: Indices) -> tuple[Indices, Indices]:

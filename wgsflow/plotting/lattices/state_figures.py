@@ -9,7 +9,8 @@ from threadpoolctl import threadpool_limits
 
 from wgsflow.ansatz.densities import Densities
 from wgsflow.errors import InputError
-from wgsflow.geometry.lattice import Joined
+from wgsflow.geometry.lattice import Joined, is_skew
+from wgsflow.geometry.superlattices import shortened
 from wgsflow.models.sites import Part
 from wgsflow.plotting.data.cuts import Cut
 from wgsflow.plotting.lattices.marks import Canvas, number, samples, text_height
@@ -27,6 +28,7 @@ from wgsflow.support.arrays import Complexes, Reals
 _FAINTEST = (0.03, 0.15)
 _NOISE = 1e-6  # of the point's scale
 _NEGATIVE, _POSITIVE = "#7fa6d6", "#e88a74"  # pale, under the arrows
+_CELLS_OF_A_SPIRAL = 4  # at least, along each edge
 _KEY = 2.2  # inches
 
 
@@ -41,16 +43,23 @@ def draw_state(where: Axes | Figure, results: Results, cut: Cut) -> str:
         bonds, energies = bond_energies(densities, plan.model, coefficients)
     energies[np.abs(energies) < _NOISE * plan.scales.unit(coefficients[None])[0]] = 0
     lattice = layout.lattice
-    periods = lattice.translations(layout.ansatz.cell)
-    scene = Scene(lattice, patch_of(lattice, periods))
+    periods, repeat = (
+        lattice.translations(layout.ansatz.cell),
+        lattice.repeat_of(layout.ansatz.cell),
+    )
+    edges = shortened(repeat, lattice.crystal.edges) if is_skew(layout.ansatz.cell) else None
+    if edges is not None:
+        periods = tuple(np.abs(edges).sum(axis=0).tolist())
+    scene = Scene(lattice, patch_of(lattice, periods, _CELLS_OF_A_SPIRAL if densities.frame else 1))
     parts = plan.model.site or {"": Part(plan.model.levels, plan.model.spins)}
     canvases, beside = _canvases(where, scene, len(parts))
     for canvas, (name, part) in zip(canvases, parts.items(), strict=True):
-        _draw_part(canvas, densities.each_site[scene.sites], plan, name, part)
+        _draw_part(canvas, densities.at(scene.coordinates), plan, name, part)
         _draw_energies(canvas, bonds, energies)
-        patterned = np.prod(periods) * lattice.crystal.size > 1
+        patterned = np.prod(periods) * lattice.crystal.size > 1 and not densities.frame
         if patterned and all(lattice.endless) and not scene.is_solid:
-            canvas.cell(scene.cell(periods)[1], "one repeat of the state")
+            outline = scene.cell(periods)[1] if edges is None else scene.skew_cell(edges)
+            canvas.cell(outline, "one repeat of the state")
         if name:
             canvas.panel.set_title(literal(f"part {name}"), fontsize="small")
         canvas.finish(beside, columns=3 if scene.is_wide else 2)
