@@ -61,7 +61,7 @@ class RivalSweep(OnDemandSweep):
         if entries and not self._offers:
             self._offers.extend(self._leaps(entries))
         won = [point for point in entries if self.wins(point)]
-        if not self._offers and won:
+        if not self._offers and won and self._fewest_searches:
             self._offers.extend(self._searches_among(won))
 
     def _is_worth_trying(self, point: Point, donor: Point) -> bool:
@@ -103,8 +103,8 @@ class RivalSweep(OnDemandSweep):
                     yield extension(point, places[nearest])
 
     def _searches_among(self, won: list[Point]) -> Iterator[Job]:
-        """A few from scratch, as its first try was short."""
-        wanted = max(self._fewest_searches, 1 + int(len(won) ** 0.5 / 5))
+        """From scratch, as its first try was short. Like a scan's, they grow as sqrt(points)."""
+        wanted = round(self._fewest_searches * max(1, len(won) ** 0.5 / 4))
         fresh = sorted(
             (p for p in won if not p.searched and self._may_run(p)), key=lambda p: p.place
         )

@@ -65,6 +65,7 @@ class Ledger:
             point, improved = self.sweep.record(job, energy, terms, finished=not outcome.steps)
         row = self._row_of(point)
         row["evaluations"] += outcome.evaluations
+        row["_proposed"] |= job.kind == Kind.SHORT_SEARCH and not outcome.steps
         if outcome.mean_field_energy is not None:
             row["mean_field_energy"] = outcome.mean_field_energy
         if outcome.exact_energy is not None:

@@ -4,18 +4,17 @@ from collections.abc import Iterable, Mapping
 
 from wgsflow.ansatz.layout import layout_of
 from wgsflow.ansatz.rival import Rival
-from wgsflow.candidates.budget import Spent
 from wgsflow.candidates.choice import named_rivals
 from wgsflow.candidates.margins import least_gain
-from wgsflow.candidates.proposals import Entries
-from wgsflow.candidates.short_search import Target
+from wgsflow.candidates.proposals import Entry, Proposal
+from wgsflow.candidates.short_search import Hint, Target
 from wgsflow.candidates.spreading import RivalSweep, Standings
 from wgsflow.coordinator.ledger import Ledger
 from wgsflow.coordinator.ledgers import Ledgers
 from wgsflow.coordinator.winners import Winners
 from wgsflow.geometry.cells import holds
-from wgsflow.solve.search import is_small
-from wgsflow.sweep.points import Job, Kind, Place, Point
+from wgsflow.solve.search import is_costly, is_small
+from wgsflow.sweep.points import Job, Kind, Place
 from wgsflow.upkeep.seeds import Start
 from wgsflow.upkeep.tables import StateTable
 from wgsflow.workers.tasks import Request
@@ -30,6 +29,7 @@ class RivalSweeps:
         self._ledgers, self._winners, self._imports = ledgers, winners, imports
         self._plan, self._tables = ledgers.own.plan, ledgers.own.table.tables
         self._sweeps: dict[int, RivalSweep] = {}
+        self._hints: dict[tuple[int, Place], Hint] = {}
         for table in self._tables.rivals:
             if not table.rival.for_extrapolation:
                 self._begin(table)
@@ -43,9 +43,11 @@ class RivalSweeps:
                     if place in own and own[place].solved:
                         sweep.offer(Job(Kind.IMPORT, place))
 
-    def offer_searches(self, proposed: Iterable[tuple[Rival, Point]]) -> None:
-        for rival, place in dict.fromkeys((rival, point.place) for rival, point in proposed):
-            self._sweep_of(rival).offer(Job(Kind.SHORT_SEARCH, place))
+    def offer_searches(self, proposals: Iterable[Proposal]) -> None:
+        for rival, point, hint in proposals:
+            sweep = self._sweep_of(rival)
+            self._hints[sweep.number, point.place] = hint
+            sweep.offer(Job(Kind.SHORT_SEARCH, point.place))
 
     def look_around(self) -> None:
         for sweep in self._sweeps.values():
@@ -61,30 +63,28 @@ class RivalSweeps:
         (layout, x), ansatz = self._winners.state_of(winner), table.ansatz
         margin = least_gain(self._plan, table.rival) * winner.scale
         request = request._replace(
-            target=Target(winner.energy - margin, winner.correlation_scale),
+            target=Target(winner.energy - margin, winner.correlation_scale, margin),
             thorough=table.rival in named_rivals(self._plan) and not ansatz.tiling,
         )
-        if job.kind == Kind.SHORT_SEARCH and (
-            ansatz.tiling or holds(ansatz.lattice, ansatz.cell, layout.ansatz.cell)
-        ):
-            return request._replace(start=x, start_ansatz=layout.ansatz)
-        return request
+        if job.kind != Kind.SHORT_SEARCH:
+            return request
+        request = request._replace(hint=self._hints.pop((job.rival, job.place), Hint()))
+        is_wider = holds(
+            ansatz.lattice, ansatz.cell, layout.ansatz.cell
+        ) and layout.ansatz.spiral in (None, ansatz.spiral)
+        return (
+            request._replace(start=x, start_ansatz=layout.ansatz)
+            if ansatz.tiling or is_wider
+            else request
+        )
 
-    def energies(self) -> dict[Rival, Entries]:
-        return {
-            self._ledgers[number].table.rival: {point.place: point.energy for point in sweep.points}
-            for number, sweep in self._sweeps.items()
-        }
-
-    def spent(self) -> list[Spent]:
-        root, found = self._tables.root.rows, []
-        for number in self._sweeps:
-            table = self._ledgers[number].table
-            evaluations = int(table.writer.rows["evaluations"].sum())
-            found.append(Spent(table.ansatz, evaluations, number in root["_rival"]))
-        # The root counts the rivals' evaluations too.
-        own = int(root["evaluations"].sum()) - sum(each.evaluations for each in found)
-        return [*found, Spent(self._tables.own.ansatz, own, wins=True)]
+    def entries(self) -> dict[Rival, dict[Place, Entry]]:
+        """With the scan's own ansatz, whose counts include the rivals'."""
+        found = {}
+        for table in (self._ledgers[number].table for number in (0, *self._sweeps)):
+            rows = table.writer.rows[["energy", "evaluations", "_proposed"]].tolist()
+            found[table.rival] = {place: Entry(*rows[k]) for place, k in table.points.items()}
+        return found
 
     def _sweep_of(self, rival: Rival) -> RivalSweep:
         table = self._tables.table_of(rival)
@@ -92,6 +92,7 @@ class RivalSweeps:
 
     def _begin(self, table: StateTable) -> RivalSweep:
         ledger = Ledger(self._plan, table, self._imports.get(table.rival, {}))
+        layout = layout_of(table.ansatz)
         sweep = self._sweeps[table.number] = RivalSweep(
             table.number,
             self._ledgers.own.sweep,
@@ -100,7 +101,7 @@ class RivalSweeps:
             ledger.points(),
             ledger.adopt,
             self._plan.effort(table.ansatz).worthwhile,
-            _SEARCHES if is_small(layout_of(table.ansatz)) else 1,
+            _SEARCHES if is_small(layout) else int(not is_costly(layout)),
         )
         ledger.begin(sweep)
         self._ledgers.add(ledger)

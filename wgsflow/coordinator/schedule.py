@@ -2,16 +2,14 @@
 
 import json
 from collections.abc import Iterator
-from functools import cached_property, partial
+from functools import partial
 
 from wgsflow.ansatz.rival import Rival
 from wgsflow.boundaries.phase_map import PhaseMap
 from wgsflow.boundaries.phase_warnings import phase_warnings
 from wgsflow.boundaries.pinning import pins
 from wgsflow.boundaries.refinement import refine
-from wgsflow.candidates.budget import spare_work
 from wgsflow.candidates.choice import named_rivals
-from wgsflow.candidates.competition import Competition
 from wgsflow.candidates.proposals import Proposals
 from wgsflow.coordinator.ledger import Ledger
 from wgsflow.coordinator.ledgers import Ledgers
@@ -69,7 +67,7 @@ class Schedule:
     def summary(self) -> str:
         """The phases and the warnings about them, for `status`."""
         phase_map = self._phase_map()
-        warnings = phase_warnings(self._sharpener.diagram(phase_map), self._competition)
+        warnings = phase_warnings(self._sharpener.diagram(phase_map))
         return json.dumps({"phases": phase_map.counts(), "warnings": warnings})
 
     def _ready_job(self, workers: int) -> Job | None:
@@ -92,25 +90,22 @@ class Schedule:
         if not (automatic or refining or named_rivals(self.plan)):
             return
         phase_map = self._phase_map()
-        proposals = Proposals(
-            phase_map, self._competition, self.tables.own.ansatz, rivals.energies()
+        proposals, along = (
+            Proposals(phase_map, self.tables.own.ansatz, rivals.entries()),
+            phase_map.along_branches,
         )
         rivals.offer_searches(proposals.of_the_user())
         if automatic:
-            rivals.offer_searches(proposals.plausible())
-            yield
-            rivals.offer_searches(proposals.spare(spare_work(rivals.spent())))
+            rivals.offer_searches(proposals.automatic(along, along))
         yield
         if refining:
             refine(self.sweep, pins(phase_map.lines))
             yield
         if automatic:
-            rivals.offer_searches(proposals.plausible(phase_map.at_jumps))
+            rivals.offer_searches(
+                proposals.automatic([*along, *phase_map.at_jumps], phase_map.at_ends)
+            )
             yield
-
-    @cached_property
-    def _competition(self) -> Competition:
-        return Competition(self.plan, self._classifier.cell)
 
     def _phase_map(self) -> PhaseMap:
         return PhaseMap(self._classifier, self._winners.points())

@@ -1,18 +1,16 @@
 """What a worker does: requests in, outcomes out, and no state or file in between."""
 
-import functools
 import time
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
-from threadpoolctl import ThreadpoolController
 
 import wgsflow
 from wgsflow.ansatz.ansatz import Ansatz
 from wgsflow.ansatz.densities import Densities
 from wgsflow.ansatz.layout import layout_of
-from wgsflow.candidates.short_search import Target, pursue, short_search
+from wgsflow.candidates.short_search import Hint, Target, pursue, short_search
 from wgsflow.exact.energy import exact_energy
 from wgsflow.models.models import Model
 from wgsflow.solve.effort import Effort
@@ -29,6 +27,7 @@ from wgsflow.solve.search import (
 )
 from wgsflow.solve.starts import carried_start
 from wgsflow.support.arrays import Reals
+from wgsflow.support.threads import one_thread
 
 
 class Context(NamedTuple):
@@ -52,6 +51,7 @@ class Request(NamedTuple):
     exact: bool = False  # whether to find the exact energy too
     ansatz: Ansatz | None = None  # if it is a rival's
     target: Target | None = None  # of a rival at a new point
+    hint: Hint = Hint()
     thorough: bool = False  # whether a whole search follows the short one
 
 
@@ -85,8 +85,7 @@ class Task:
 def work(task: Task) -> list[Outcome]:
     if task.version != wgsflow.__version__:
         raise RuntimeError(f"it has wgsflow {wgsflow.__version__}, not {task.version}")
-    # More BLAS threads make L-BFGS-B many times slower on busy cores.
-    with _thread_pools().limit(limits=1):
+    with one_thread():
         return [_carry_out(task.context, request) for request in task.requests]
 
 
@@ -95,11 +94,6 @@ def measure(problem: Problem, x: Reals) -> MeasuredState:
     terms = matrices.term_values(problem.scales.centred) + problem.scales.constants
     observables = {each.name: each.measure(matrices) for each in problem.model.observables}
     return MeasuredState(x, float(problem.coefficients @ terms), terms, observables)
-
-
-@functools.cache
-def _thread_pools() -> ThreadpoolController:
-    return ThreadpoolController()
 
 
 def _carry_out(context: Context, request: Request) -> Outcome:
@@ -183,7 +177,7 @@ def _compete(problem: Problem, context: Context, request: Request, target: Targe
         return pursue(problem, request.start, target, effort)
     if request.start is not None and request.start_ansatz:
         embedded = carried_start(problem, request.start, layout_of(request.start_ansatz), rng)
-    found = [short_search(problem, embedded, target, effort, rng)]
+    found = [short_search(problem, embedded, request.hint, target, effort, rng)]
     if request.thorough:
         found.append(search(problem, effort, context.start_rule, rng))
     return min(found, key=lambda best: best.energy)
