@@ -13,6 +13,7 @@ from wgsflow.scan.messages import validated
 from wgsflow.scan.plan import Plan
 from wgsflow.scan.reading import read_tables
 from wgsflow.scan.schema import ScanFile
+from wgsflow.support.threads import one_thread
 
 if TYPE_CHECKING:
     from wgsflow.ansatz.objective import Objective
@@ -55,7 +56,10 @@ class Scan:
 
     @cached_property
     def _ansatz(self) -> Ansatz:
-        return own_ansatz(self._plan)
+        from wgsflow.api.objective_cell import objective_cell  # scipy's optimisers load slowly
+
+        with one_thread():
+            return own_ansatz(self._plan, objective_cell)
 
 
 def load_scan(path: str | os.PathLike[str]) -> Scan:

@@ -7,7 +7,7 @@ from wgsflow.candidates.choice import named_rivals, own_ansatz
 from wgsflow.check.memory import bytes_per_worker
 from wgsflow.check.scan_warnings import scan_warnings
 from wgsflow.check.term_lines import term_lines
-from wgsflow.geometry.written import cell_name
+from wgsflow.geometry.written import cell_name, tiling_name
 from wgsflow.scan.limits import in_bytes
 from wgsflow.scan.plan import Plan
 
@@ -28,7 +28,7 @@ def scan_lines(plan: Plan) -> Iterator[tuple[str, str]]:
     yield from term_lines(plan.written)
     yield "cell", cell_name(plan.lattice, ansatz.cell)
     if ansatz.kept:
-        nodes = ansatz.tiling.name if ansatz.tiling else "single sites"
+        nodes = tiling_name(plan.lattice, ansatz.tiling) if ansatz.tiling else "single sites"
         cutoff = f", cutoff {ansatz.cutoff}" if ansatz.cutoff else ""
         yield "blocks", f"{nodes}; {ansatz.kept} of {ansatz.states:,} states kept{cutoff}"
     yield "ansatz", f"{layout_of(ansatz).size:,} variational parameters"

@@ -1,7 +1,6 @@
 """What can be said against a scan before any point is computed."""
 
 from wgsflow.candidates.choice import cell_screen, named_rivals
-from wgsflow.geometry.cells import holds
 from wgsflow.geometry.written import cell_name, cell_to_write
 from wgsflow.scan import merged_bonds
 from wgsflow.scan.consistency import (
@@ -24,26 +23,19 @@ def scan_warnings(plan: Plan) -> list[str]:
 
 
 def _too_small_a_cell(plan: Plan) -> list[str]:
-    cell = plan.given_cell
+    cell, lattice = plan.given_cell, plan.lattice
     if cell in ("full", "auto"):
         return []
     screen = cell_screen(plan)
-    loss = screen.loss(cell)
-    better = screen.smallest() if loss else None
-    if better in (None, cell):
-        better, loss = screen.longer_order(cell) or (None, 0.0)
-    if any(
-        rival.cell and better and holds(plan.lattice, rival.cell, better)
-        for rival in named_rivals(plan)
-    ):
+    loss = screen.loss(cell, plan.ansatz_with(cell).spiral)
+    if loss <= _NOTICEABLE_LOSS * plan.scales.unit(plan.coefficients(plan.grid.points)).max():
         return []
-    if (
-        not better
-        or loss <= _NOTICEABLE_LOSS * plan.scales.unit(plan.coefficients(plan.grid.points)).max()
-    ):
+    better, rivals = screen.smallest, named_rivals(plan)
+    is_enough = better == "full" or not screen.loss(better)
+    if any(r.cell == "full" or not screen.loss(r.cell or cell, r.spiral or None) for r in rivals):
         return []
     return [
-        f"the cell {cell_name(plan.lattice, cell)} cannot hold the mean-field order, and loses "
+        f"the cell {cell_name(lattice, cell)} cannot hold the mean-field order, and loses "
         f"{loss:.2g} per site at one point; "
-        f"write cell = {shown(cell_to_write(plan.lattice, better))}"
+        f"write cell = {shown(cell_to_write(lattice, better) if is_enough else 'auto')}"
     ]
