@@ -12,7 +12,7 @@ from wgsflow.errors import InputError
 from wgsflow.geometry.cells import common_cell
 from wgsflow.geometry.tiling import Tiling
 from wgsflow.scan.blocks import check_block
-from wgsflow.scan.limits import check_size, size_of
+from wgsflow.scan.limits import is_allowed, size_of
 from wgsflow.scan.plan import Plan
 from wgsflow.support.arrays import Reals
 
@@ -34,6 +34,8 @@ class BlockSeries:
     def between(self, sides: Sequence[Ansatz], row: Reals) -> list[SeriesMember]:
         """For a boundary at these coefficients, and its two sides' winners; rising, or none."""
         lattice = self._plan.lattice
+        if any(side.spiral for side in sides):  # blocks cannot turn
+            return []
         cell = common_cell(lattice, *(side.cell for side in sides))
         winning = max(sides, key=lambda side: side.block)
 
@@ -47,7 +49,9 @@ class BlockSeries:
             rival = Rival(
                 whole, 1, "symmetry", _CUTOFF, tiling or 1, self._kept(size), for_extrapolation=True
             )
-            return SeriesMember(rival, max(shares)) if _fits(rival.beside(self.own)) else None
+            ansatz = rival.beside(self.own)
+            fits = is_allowed(ansatz) and size_of(ansatz) <= _MOST_PARAMETERS
+            return SeriesMember(rival, max(shares)) if fits else None
 
         sizes = [winning.block * factor for factor in (1, 2, 4)]
         members = [*filter(None, map(member, sizes))]
@@ -90,11 +94,3 @@ def share_inside(plan: Plan, tiling: Tiling | None, row: Reals) -> float:
 @functools.lru_cache(maxsize=4)
 def _couplings(plan: Plan, size: int) -> Couplings:
     return Couplings(plan.scales.centred, plan.lattice, size, [])
-
-
-def _fits(ansatz: Ansatz) -> bool:
-    try:
-        check_size(ansatz)
-    except InputError:
-        return False
-    return size_of(ansatz) <= _MOST_PARAMETERS

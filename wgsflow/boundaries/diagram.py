@@ -14,14 +14,18 @@ from wgsflow.boundaries.mean_field_lines import MeanField, matching
 from wgsflow.boundaries.phase_map import PhaseMap
 from wgsflow.boundaries.pinning import PINNED
 from wgsflow.boundaries.readings import Surroundings
+from wgsflow.boundaries.saturation import onset_beside
 from wgsflow.boundaries.sharpening import LARGEST_SHARE, LIKELY_SHARE, Forecast, Sharpening
-from wgsflow.geometry.lattice import Cell, Lattice
+from wgsflow.geometry.lattice import Lattice
+from wgsflow.meanfield.table import Periodicity
 from wgsflow.phases.order import MULTIPOLE, PRODUCT
 from wgsflow.sweep.axes import is_logarithmic
-from wgsflow.sweep.points import Place
+from wgsflow.sweep.points import Place, Point
 from wgsflow.symmetry.lattice_symmetry import lattice_symmetry_of
 
+NOTABLE_LOSS = 1e-4  # of a point's scale
 _BULK_SIDE = 6
+_EXACT = 1e-6  # steps
 
 
 class Boundary(NamedTuple):
@@ -60,6 +64,11 @@ class Diagram:
     def boundaries_on(self, lines: Sequence[Line]) -> list[Boundary]:
         return [self._boundary(*each) for each in self._settled_on(lines)]
 
+    def is_unstable(self, point: Point) -> bool:
+        """By enough to matter."""
+        found = self.phase_map.instability(point)
+        return found is not None and found.gain > NOTABLE_LOSS * point.scale
+
     @cached_property
     def to_sharpen(self) -> list[Surroundings]:
         found = (self._surroundings(*each) for each in self._settled_on(list(self.crossings)))
@@ -83,8 +92,10 @@ class Diagram:
     @cached_property
     def _mean_field(self) -> MeanField:
         states = map(self.phase_map.classifier.state_of, self.phase_map.points)
-        cells: set[Cell] = {layout.ansatz.symmetric_cell for layout, _ in states}
-        cells.add(self.phase_map.classifier.cell)
+        cells = {
+            Periodicity(layout.ansatz.symmetric_cell, layout.ansatz.spiral) for layout, _ in states
+        }
+        cells.add(Periodicity(self.phase_map.classifier.cell))
         return MeanField(self.plan, self.phase_map.classifier.labeller, cells)
 
     def _settled_on(
@@ -95,7 +106,35 @@ class Diagram:
         for line in lines:
             for crossing in self.crossings[line]:
                 classical = matching(crossing, line, partners[line])
-                yield line, self._settled(line, crossing, classical), classical
+                ours = self._settled(line, crossing, classical)
+                exact = self._at_saturation(line, ours, classical)
+                yield (line, exact, exact) if exact else (line, ours, classical)
+
+    def _at_saturation(
+        self, line: Line, ours: Crossing, classical: Crossing | None
+    ) -> Crossing | None:
+        """The boundary of a saturated state, if it ends by becoming unstable."""
+        ends = [
+            end
+            for end in ours.ends
+            if line.labels[end.index].order.saturated and line.is_rigid(end)
+        ]
+        if len(ends) != 1 or not ours.error or not ends[0].coupling:
+            return None
+        onset = onset_beside(self.phase_map.classifier, line, ends[0], ours.position)
+        if onset is None:
+            return None
+        (low, high), ends_at = map(line.value, ours.ends), line.value(ends[0])
+        is_near = low <= onset <= high or line.span(onset, ours.position) <= max(
+            3 * ours.error, PINNED
+        )
+        is_smooth = ours.continuous and (not classical or classical.continuous)
+        comes_first = (onset - ours.position) * (ends_at - ours.position) > 0 and line.span(
+            onset, ours.position
+        ) > PINNED
+        if is_near and (is_smooth or comes_first):
+            return ours._replace(position=onset, error=_EXACT, continuous=True)
+        return None
 
     def _settled(self, line: Line, crossing: Crossing, classical: Crossing | None) -> Crossing:
         if crossing.if_smooth is not None and classical and classical.continuous:
@@ -118,7 +157,9 @@ class Diagram:
     def _boundary(self, line: Line, crossing: Crossing, classical: Crossing | None) -> Boundary:
         around = self._surroundings(line, crossing, classical) if self.sharpening else None
         rough, sharp = self._rule_of_thumb(line, crossing, classical), None
-        if self.sharpening and around:
+        if any(map(self.is_unstable, crossing.ends)):
+            rough = Forecast(math.nan, math.nan, math.nan)
+        elif self.sharpening and around:
             sharp = self.sharpening.forecast(around, rough.estimate)
         return Boundary(
             line.place(crossing.position),

@@ -6,11 +6,13 @@ import numpy as np
 
 from wgsflow.boundaries.crossings import Crossing, Line
 from wgsflow.boundaries.pinning import next_point
-from wgsflow.geometry.lattice import Cell
-from wgsflow.meanfield.many_points import ProductStates
+from wgsflow.geometry.cells import sites_in
+from wgsflow.meanfield.lowest import mean_field
+from wgsflow.meanfield.table import MeanFieldTable, Periodicity
 from wgsflow.phases.labels import Label, Labeller
 from wgsflow.phases.order import Order
 from wgsflow.scan.plan import Plan
+from wgsflow.support.arrays import Reals
 from wgsflow.sweep.points import Place, Point
 
 _MOST_POINTS = 48  # of a line, to begin with
@@ -22,10 +24,14 @@ _SOFT = 1e4
 class MeanField:
     """The labelled product states that are lowest in any of some cells."""
 
-    def __init__(self, plan: Plan, labeller: Labeller, cells: Iterable[Cell]) -> None:
+    def __init__(
+        self, plan: Plan, labeller: Labeller, periodicities: Iterable[Periodicity]
+    ) -> None:
         self._plan, self._labeller = plan, labeller
-        solvers = (ProductStates(plan.scales.centred, plan.lattice, cell) for cell in cells)
-        self._solvers = sorted(solvers, key=lambda solver: (solver.sites, str(solver.cell)))
+        self._table = MeanFieldTable(plan.scales.centred, plan.lattice)
+        self._periodicities = sorted(
+            periodicities, key=lambda p: (bool(p.spiral), self._sites(p), str(p))
+        )
         self._points: dict[Place, Point] = {}
         self._labels: dict[int, Label] = {}
 
@@ -33,8 +39,7 @@ class MeanField:
         """For each line, mean field's, with points close around the boundaries that both have."""
         values = {line: _thinned(line) for line in lines}
         at_ends = [end.coefficients for line in lines for c in line.crossings for end in c.ends]
-        for solver in self._solvers:
-            solver.seed(at_ends)
+        self._seed(at_ends)
         extended: set[Line] = set()
         found: dict[Line, Line] = {}
         for _ in range(_ROUNDS):
@@ -69,6 +74,17 @@ class MeanField:
         points = [self._points[place] for place in places if place in self._points]
         return Line(line.space, line.axis, points, self._labels)
 
+    def _seed(self, rows: list[Reals]) -> None:
+        """A few careful solutions, as random starts freeze into domains in a large cell."""
+        model, lattice = self._table.model, self._table.lattice
+        for each in self._periodicities:
+            if rows and self._sites(each) > 4:
+                some = rows[:: -(-len(rows) // 6)]
+                self._table.learn(each, [mean_field(model, row, lattice, *each) for row in some])
+
+    def _sites(self, periodicity: Periodicity) -> int:
+        return sites_in(self._plan.lattice, periodicity.cell)
+
     def _solve(self, places: Iterable[Place]) -> None:
         new = np.array([place for place in dict.fromkeys(places) if place not in self._points])
         if not len(new):
@@ -78,14 +94,22 @@ class MeanField:
         new, rows = new[finite], rows[finite]
         if not len(new):
             return
-        found = [solver.lowest(plan.scales.softened(rows, _SOFT)) for solver in self._solvers]
+        found = [
+            self._table.followed(each, plan.scales.softened(rows, _SOFT))
+            for each in self._periodicities
+        ]
         energies = np.array([(rows * terms).sum(axis=1) for terms, _ in found])
         units = plan.scales.unit(rows)
         # The first cell is the smallest, and has the cleanest states.
         best = (energies - 1e-9 * units * np.arange(len(found))[::-1, None]).argmin(axis=0)
-        for number, (solver, (terms, states)) in enumerate(zip(self._solvers, found, strict=True)):
-            cell, won = solver.cell, np.flatnonzero(best == number)
-            labels = self._labeller.of_products(rows[won], cell, states[won]) if len(won) else []
+        for number, (terms, states) in enumerate(found):
+            (cell, spiral), won = self._periodicities[number], np.flatnonzero(best == number)
+            vectors, pitches = states.chosen(won)
+            labels = (
+                self._labeller.of_products(rows[won], cell, vectors.swapaxes(0, 1), spiral, pitches)
+                if len(won)
+                else []
+            )
             for k, label in zip(won.tolist(), labels, strict=True):
                 place, index = tuple(new[k].tolist()), len(self._points)
                 self._points[place] = Point(

@@ -1,6 +1,8 @@
 """The labelled points of a scan, strung along its lines."""
 
+import itertools
 from collections import Counter
+from collections.abc import Iterable
 from dataclasses import replace
 from functools import cached_property
 
@@ -9,7 +11,7 @@ from wgsflow.phases.labelled_points import LabelledPoints
 from wgsflow.sweep.lines import Lines
 from wgsflow.sweep.points import Point
 
-_AT_JUMPS = 24
+_ALONG, _AT_ENDS = 24, 24  # points at which the winners are put to the test
 
 
 class PhaseMap(LabelledPoints):
@@ -42,8 +44,28 @@ class PhaseMap(LabelledPoints):
         return dict(Counter(self.names[point.index] for point in rising))
 
     @cached_property
+    def along_branches(self) -> list[Point]:
+        """A sample of every phase, and of the whole grid."""
+        return [*dict.fromkeys([*self.representatives, *self.scattered(_ALONG)])]
+
+    @cached_property
+    def at_ends(self) -> list[Point]:
+        """Some of the points at which a branch of winners ends, where any other order may lie."""
+        ends = (
+            pair
+            for line in self.lines
+            for pair in itertools.pairwise(line.points)
+            if len({(self.labels[p.index].kind, self.classifier.ansatz_of(p)) for p in pair}) > 1
+        )
+        return _thinned(itertools.chain(*ends), 2 * _AT_ENDS)
+
+    @cached_property
     def at_jumps(self) -> list[Point]:
-        """Some of the points beside first-order boundaries, where orders compete."""
+        """Some of those beside first-order boundaries, where distant orders compete."""
         jumps = (c for line in self.lines for c in line.crossings if not c.continuous)
-        ends = sorted({end for jump in jumps for end in jump.ends}, key=lambda point: point.place)
-        return ends[:: 1 + len(ends) // _AT_JUMPS]
+        return _thinned((end for jump in jumps for end in jump.ends), _AT_ENDS)
+
+
+def _thinned(points: Iterable[Point], most: int) -> list[Point]:
+    distinct = sorted(set(points), key=lambda point: point.place)
+    return distinct[:: 1 + len(distinct) // most]

@@ -1,19 +1,20 @@
 """Warnings about phases and boundaries, where they are known to be untrustworthy."""
 
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 
 import numpy as np
 
-from wgsflow.ansatz.rival import Rival
+from wgsflow.ansatz.ordering import as_reported
 from wgsflow.boundaries.crossings import Line
-from wgsflow.boundaries.diagram import Boundary, Diagram, is_chain
+from wgsflow.boundaries.diagram import NOTABLE_LOSS, Boundary, Diagram, is_chain
 from wgsflow.boundaries.jumps import jumps_within_phases
 from wgsflow.candidates.choice import named_rivals
-from wgsflow.candidates.competition import CLOSE, Competition
-from wgsflow.geometry.written import cell_name
+from wgsflow.candidates.sources import Candidate, Sources
+from wgsflow.geometry.cells import sites_in
+from wgsflow.geometry.written import cell_name, cell_to_write
 from wgsflow.phases.order import MULTIPOLE, PRODUCT
-from wgsflow.scan.limits import is_affordable
+from wgsflow.scan.limits import is_affordable, is_allowed
 from wgsflow.scan.messages import shown
 from wgsflow.sweep.points import Place
 from wgsflow.symmetry.lattice_symmetry import lattice_symmetry_of
@@ -21,6 +22,9 @@ from wgsflow.symmetry.lattice_symmetry import lattice_symmetry_of
 _LINES_OF_A_BOUNDARY = 3
 _MOST_NAMED = 12
 _VERY_FAR = 1 / 3
+_SHORT = 4  # unit cells: a longer one always holds a gently twisted copy of the lowest order
+_DEGENERATE = 0.1  # of the correlation energy
+_TIE = 1e-6
 _OBSTACLES = {
     "superpositions": "with superpositions, order is read from the farthest correlations, and a "
     "boundary is where they fade",
@@ -29,12 +33,16 @@ _OBSTACLES = {
 }
 
 
-def phase_warnings(diagram: Diagram, competition: Competition) -> list[str]:
+def phase_warnings(diagram: Diagram) -> list[str]:
     sample = diagram.boundaries_on(_some_lines(diagram))
+    sources = Sources(
+        diagram.phase_map, diagram.plan.ansatz_with(diagram.phase_map.classifier.cell)
+    )
     return [
         *_false_order(diagram),
-        *_degeneracy(diagram, competition),
-        *_cells_out_of_reach(diagram, competition),
+        *_degeneracy(diagram, sources),
+        *_instabilities(diagram, sources),
+        *_lower_products(diagram, sources),
         *_jumps(diagram),
         *_against_mean_field(diagram, sample),
         *_limits(diagram, sample),
@@ -59,31 +67,86 @@ def _false_order(diagram: Diagram) -> Iterator[str]:
         )
 
 
-def _degeneracy(diagram: Diagram, competition: Competition) -> Iterator[str]:
-    degenerate = competition.degenerate(diagram.phase_map, diagram.phase_map.at_jumps)
-    if places := [point.place for point in degenerate]:
+def _degeneracy(diagram: Diagram, sources: Sources) -> Iterator[str]:
+    """Where short orders of three sizes nearly tie: two do at any first-order boundary."""
+    lattice, phase_map, places = diagram.plan.lattice, diagram.phase_map, []
+    longest = _SHORT * np.array(lattice.translations("uniform"))
+    entangled = [
+        p for p in (*phase_map.along_branches, *phase_map.at_jumps) if p.gain > _TIE * p.scale
+    ]
+    for point, orders in sources.orders_at(entangled).items():
+        lowest = min(each.lowest.energy for each in orders.values())
+        close = lowest + _DEGENERATE * (lowest - sources.comparable_energy(point, orders))
+        sizes = {
+            sites_in(lattice, cell)
+            for (cell, spiral), (_, state) in orders.items()
+            if state
+            and state.energy < close
+            and not spiral
+            and (lattice.periods(cell) <= longest).all()
+        }
+        places += [point.place] * (
+            len(sizes) > 2 and not phase_map.classifier.ansatz_of(point).spiral
+        )
+    if places:
         yield (
             f"mean field is nearly degenerate at {_where(diagram, places)}: fluctuations choose "
             "the order there, and a spin liquid or valence-bond phase may hide"
         )
 
 
-def _cells_out_of_reach(diagram: Diagram, competition: Competition) -> Iterator[str]:
-    """Under "auto", the cells that are too large to try, where mean field favours them."""
-    phase_map, plan = diagram.phase_map, diagram.plan
-    if plan.file.ansatz.cell != "auto":
+def _instabilities(diagram: Diagram, sources: Sources) -> Iterator[str]:
+    phase_map = diagram.phase_map
+    points = [
+        *filter(diagram.is_unstable, dict.fromkeys([*phase_map.along_branches, *phase_map.at_ends]))
+    ]
+    if not points:
         return
-    own = plan.ansatz_with(phase_map.classifier.cell)
-    named = {rival.cell for rival in named_rivals(plan)}
-    for cell, excesses in competition.excesses(phase_map).items():
-        close = [point.place for point, excess in excesses.items() if excess <= CLOSE * point.gain]
-        if close and cell not in named and not is_affordable(Rival(cell).beside(own), own):
-            yield (
-                f"the cell {cell_name(plan.lattice, cell)} may hold a lower state at "
-                f"{_where(diagram, close)}, and is too large to try unasked; "
-                f"write rivals = [{{ cell = {shown(cell)} }}]"
-            )
-            return
+    found = {point: each for point in points if (each := phase_map.instability(point))}
+    worst = max(found, key=lambda point: found[point].gain / point.scale)
+    q = as_reported(diagram.plan.lattice, found[worst].response.unfolded(found[worst].mode))
+    wave = f"q = ({', '.join(f'{part:.3f}' for part in q.round(3) + 0.0)}) r.l.u."
+    wave += " from the spiral's own" * bool(phase_map.classifier.ansatz_of(worst).spiral)
+    yield (
+        f"the state is unstable at {_where(diagram, [point.place for point in points])}: a wave "
+        f"with {wave} lowers it by about {found[worst].gain:.2g} per site at "
+        f"{_where(diagram, [worst.place])}, and a boundary beside such a point has no interval"
+        + _advice(diagram, sources, sources.from_instabilities([worst]))
+    )
+
+
+def _lower_products(diagram: Diagram, sources: Sources) -> Iterator[str]:
+    """Under "auto"; a cell of the user's has its warning before the run."""
+    phase_map = diagram.phase_map
+    if diagram.plan.given_cell != "auto":
+        return
+    found = sources.from_mean_field([*phase_map.along_branches, *phase_map.at_jumps])
+    if lower := [c for c in found if c.is_certain and c.gain > NOTABLE_LOSS * c.point.scale]:
+        best = max(lower, key=lambda each: each.gain / each.point.scale)
+        cell = cell_name(diagram.plan.lattice, best.periodicity.cell)
+        where = _where(diagram, [each.point.place for each in lower])
+        advice = _advice(diagram, sources, [best])
+        yield f"a product state in the cell {cell} is lower at {where}{advice}"
+
+
+def _advice(diagram: Diagram, sources: Sources, candidates: Iterable[Candidate]) -> str:
+    """The rival that gains most, if it has not had its turn."""
+    plan = diagram.plan
+    if plan.given_cell != "auto":
+        return '; write cell = "auto"'
+    own = plan.ansatz_with(diagram.phase_map.classifier.cell)
+    untried = [
+        each
+        for each in candidates
+        if not is_affordable(ansatz := sources.rival(each.periodicity).beside(own), own)
+        and sources.rival(each.periodicity) not in named_rivals(plan)
+        and is_allowed(ansatz)
+    ]
+    if not untried:
+        return ""
+    cell, spiral = max(untried, key=lambda each: each.gain).periodicity
+    keys = f"cell = {shown(cell_to_write(plan.lattice, cell))}" + ", spiral = true" * bool(spiral)
+    return f"; its cell is too large to try unasked, so write rivals = [{{ {keys} }}]"
 
 
 def _jumps(diagram: Diagram) -> Iterator[str]:

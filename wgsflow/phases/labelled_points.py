@@ -1,7 +1,7 @@
 """The points of a scan, each with the phase of its own state."""
 
 from collections import Counter
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Hashable, Sequence
 from functools import cached_property
 
 import numpy as np
@@ -11,9 +11,11 @@ from wgsflow.ansatz.layout import Layout
 from wgsflow.geometry.lattice import Cell
 from wgsflow.phases.labels import Label, Labeller
 from wgsflow.phases.names import Name
+from wgsflow.response.stability import Instability, instability_of
 from wgsflow.scan.plan import Plan
 from wgsflow.support.arrays import Reals
 from wgsflow.sweep.points import Place, Point
+from wgsflow.symmetry.site_symmetry import as_matrices
 
 _AT_ONCE = 2000
 
@@ -26,6 +28,7 @@ class Classifier:
     ) -> None:
         self.plan, self.cell, self.state_of = plan, cell, state_of
         self._seen: dict[int, tuple[float, Label]] = {}
+        self._tested: dict[int, tuple[float, Instability | None]] = {}
 
     @cached_property
     def labeller(self) -> Labeller:
@@ -51,6 +54,20 @@ class Classifier:
             }
         return {point.index: self._seen[point.index][1] for point in points}
 
+    def instability(self, point: Point) -> Instability | None:
+        """Of a point that has its label."""
+        if self._tested.get(point.index, (None,))[0] != point.energy:
+            generators = as_matrices(self._seen[point.index][1].symmetry.generators)
+            found = (
+                instability_of(
+                    *self.state_of(point), self.plan.model, point.coefficients, generators
+                )
+                if point.coupling
+                else None
+            )
+            self._tested[point.index] = point.energy, found
+        return self._tested[point.index][1]
+
 
 class LabelledPoints:
     def __init__(self, classifier: Classifier, points: Sequence[Point]) -> None:
@@ -61,10 +78,18 @@ class LabelledPoints:
     def by_place(self) -> dict[Place, Point]:
         return {point.place: point for point in self.points}
 
+    def instability(self, point: Point) -> Instability | None:
+        return self.classifier.instability(point)
+
+    def scattered(self, count: int) -> list[Point]:
+        """Those of so many that cover the grid evenly."""
+        places = self.plan.space.scattered[:count]
+        return [self.by_place[place] for place in places if place in self.by_place]
+
     @cached_property
     def representatives(self) -> list[Point]:
         """In each phase the most entangled point, of the grid if it has one."""
-        best: dict[Name, tuple[tuple[object, ...], Point]] = {}
+        best: dict[Hashable, tuple[tuple[object, ...], Point]] = {}
         for point in self.points:
             label = self.labels[point.index]
             on_grid, linear_entropy = (
@@ -78,8 +103,8 @@ class LabelledPoints:
                 point.coupling / point.scale,
                 point.place,
             )
-            if label.name not in best or rank > best[label.name][0]:
-                best[label.name] = rank, point
+            if label.kind not in best or rank > best[label.kind][0]:
+                best[label.kind] = rank, point
         return sorted((point for _, point in best.values()), key=lambda point: point.place)
 
     def text(self, name: Name) -> str:

@@ -1,7 +1,7 @@
 """The phase of a state at a point of a scan."""
 
 from collections import defaultdict
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Hashable, Iterator, Mapping, Sequence
 from functools import cached_property
 from typing import NamedTuple
 
@@ -10,11 +10,20 @@ import numpy as np
 from wgsflow.ansatz.layout import Layout
 from wgsflow.geometry.lattice import Cell
 from wgsflow.phases.names import Name, Namer, Site
-from wgsflow.phases.order import BONDS, MULTIPOLE, Order, SiteDensities, charge_of, orders_of
-from wgsflow.phases.sampling import bond_disparity, site_vectors
-from wgsflow.phases.waves import waves_of
+from wgsflow.phases.order import (
+    BONDS,
+    MULTIPOLE,
+    Order,
+    Pattern,
+    SiteDensities,
+    charge_of,
+    orders_of,
+)
+from wgsflow.phases.sampling import bond_disparity, cell_of, repeating, site_vectors
+from wgsflow.phases.waves import INCOMMENSURATE, waves_of
 from wgsflow.scan.plan import Plan
 from wgsflow.support.arrays import Complexes, Reals
+from wgsflow.symmetry.charge import Charge, along_infinite_edges
 from wgsflow.symmetry.lattice_symmetry import has_flux, lattice_symmetry_of
 from wgsflow.symmetry.sectors import Sectors
 from wgsflow.symmetry.site_symmetry import SiteSymmetry, as_vectors, site_symmetries
@@ -32,6 +41,12 @@ class Label(NamedTuple):
     # phase then says nothing of its neighbours', and a line that passes through leaves it out.
     exceptional: bool = False
     ties: int = 0  # the sectors that the point, unlike the scan, treats alike
+
+    @property
+    def kind(self) -> Hashable:
+        """Equal for states that break the same symmetries, and lock the same density."""
+        order = self.order
+        return order.broken, order.locked, order.sectors, order.moments and order.moments.stars
 
     @property
     def rank(self) -> tuple[int, ...]:
@@ -55,43 +70,59 @@ class Labeller:
 
     def of_states(self, rows: Reals, states: Sequence[tuple[Layout, Reals]]) -> list[Label]:
         symmetries, groups = self._symmetries.at_each(rows), defaultdict(list)
-        for k, (symmetry, (layout, _)) in enumerate(zip(symmetries, states, strict=True)):
-            groups[symmetry, layout.ansatz.cell].append(k)
+        for k, (symmetry, state) in enumerate(zip(symmetries, states, strict=True)):
+            groups[symmetry, *cell_of(*state)].append(k)
         found: dict[int, Label] = {}
-        for (symmetry, cell), members in groups.items():
+        for (symmetry, cell, is_turning), members in groups.items():
             waves = waves_of(self._model, self._lattice, cell)
             sampled = [site_vectors(*states[k], waves, symmetry) for k in members]
             sites = SiteDensities(*map(np.array, zip(*sampled, strict=True)))
-            for k, label in zip(members, self._labels(sites, cell, symmetry), strict=True):
+            for k, label in zip(
+                members, self._labels(sites, cell, symmetry, is_turning), strict=True
+            ):
                 found[k] = self._with_bonds(label, rows[k], *states[k])
         return [*self._with_ties(found, rows)]
 
-    def of_products(self, rows: Reals, cell: Cell, states: Complexes) -> list[Label]:
-        """`states` are (count, sites of the cell, n)."""
-        states = states[:, waves_of(self._model, self._lattice, cell).labels]
-        vectors = as_vectors(states[..., :, None] * states[..., None, :].conj())
-        groups = defaultdict(list)
+    def of_products(
+        self,
+        rows: Reals,
+        cell: Cell,
+        states: Complexes,
+        spiral: Charge | None = None,
+        pitches: Reals | None = None,
+    ) -> list[Label]:
+        """`states` are (count, sites of the cell, n), and for a spiral in its turning frame."""
+        lattice, groups = self._lattice, defaultdict(list)
+        pitches = np.zeros((len(rows), 0)) if pitches is None else pitches
         for k, symmetry in enumerate(self._symmetries.at_each(rows)):
-            groups[symmetry].append(k)
+            groups[symmetry, *repeating(lattice, cell, pitches[k])].append(k)
         found: dict[int, Label] = {}
-        for symmetry, members in groups.items():
+        for (symmetry, whole, is_turning), members in groups.items():
+            waves = waves_of(self._model, lattice, whole)
+            own = states[members][:, waves.lattice.labels(cell)[waves.sites], :, None]
+            if spiral and not is_turning:
+                steps = along_infinite_edges(lattice, lattice.cartesian(waves.coordinates))
+                own = spiral.turns(self._model.levels, pitches[members] @ steps.T) @ own
+            vectors, count = as_vectors(own * own.conj().swapaxes(2, 3)), len(members)
             # Mean field is found roughly, and may have as much of a tail as a real state.
-            sites = SiteDensities(
-                vectors[members], np.full(len(members), _ROUGH), np.zeros(len(members), bool)
-            )
-            found |= zip(members, self._labels(sites, cell, symmetry), strict=True)
+            sites = SiteDensities(vectors, np.full(count, _ROUGH), np.zeros(count, bool))
+            found |= zip(members, self._labels(sites, whole, symmetry, is_turning), strict=True)
         return [*self._with_ties(found, rows)]
 
-    def _labels(self, sites: SiteDensities, cell: Cell, symmetry: SiteSymmetry) -> list[Label]:
+    def _labels(
+        self, sites: SiteDensities, cell: Cell, symmetry: SiteSymmetry, is_turning: bool
+    ) -> list[Label]:
         waves = waves_of(self._model, self._lattice, cell)
         special = symmetry.size > self._usual_size
         # A density is said to be locked only if the whole scan conserves it.
         usual = self._shared if special else symmetry
         charge, namer = charge_of(usual, self._natural), self._namer(usual)
-        labels = [
-            Label(namer.name(order, symmetry), order, symmetry)
-            for order in orders_of(sites, waves, symmetry, self._sectors, charge)
-        ]
+
+        def orders(under: SiteSymmetry) -> Iterator[Order]:
+            found = orders_of(sites, waves, under, self._sectors, charge)
+            return map(_as_a_spiral, found) if is_turning else found
+
+        labels = [Label(namer.name(order, symmetry), order, symmetry) for order in orders(symmetry)]
         if not special:
             return labels
         extra = len(symmetry.generators) > len(usual.generators)
@@ -100,9 +131,7 @@ class Labeller:
                 exceptional=(extra and MULTIPOLE in own.order.broken)
                 or own.name.text != namer.name(order, usual).text
             )
-            for own, order in zip(
-                labels, orders_of(sites, waves, usual, self._sectors, charge), strict=True
-            )
+            for own, order in zip(labels, orders(usual), strict=True)
         ]
 
     def _with_ties(self, labels: Mapping[int, Label], rows: Reals) -> Iterator[Label]:
@@ -163,3 +192,8 @@ class Labeller:
         spins /= np.linalg.norm(spins, axis=1, keepdims=True)
         spaces = (*self._sectors.spaces, self._sectors.invariants)
         return np.array([((spins @ space.T) ** 2).sum(axis=1) for space in spaces]).round(6)
+
+
+def _as_a_spiral(order: Order) -> Order:
+    """From its order in the turning frame."""
+    return order._replace(moments=Pattern((INCOMMENSURATE,), 0.0)) if order.moments else order

@@ -188,7 +188,8 @@ def _leading(stars: list[Star], strengths: Mapping[Hashable, float]) -> tuple[St
     """Without the harmonics, which come and go within one phase."""
     longest = [star for star in stars if star.period == stars[-1].period]
     if longest and longest[0].period > 2:
-        return (max(longest, key=lambda star: strengths[star]),)
+        strongest = max(strengths[star] for star in longest)
+        return (next(star for star in longest if strengths[star] >= _AS_STRONG * strongest),)
     return tuple(longest)
 
 

@@ -8,7 +8,10 @@ import numpy as np
 from wgsflow.ansatz.densities import Densities
 from wgsflow.ansatz.layout import Layout, layout_of
 from wgsflow.ansatz.pair_tables import PairTables, pairs_of
-from wgsflow.geometry.lattice import Kept
+from wgsflow.ansatz.turning_frame import period_of
+from wgsflow.geometry.cells import kept_turns
+from wgsflow.geometry.lattice import Cell, Kept, Lattice, cell_from
+from wgsflow.geometry.superlattices import holding_waves
 from wgsflow.geometry.symmetry import Symmetry
 from wgsflow.models.models import Model
 from wgsflow.models.operators import products, swapped, traced
@@ -21,11 +24,33 @@ from wgsflow.symmetry.site_symmetry import SiteSymmetry, as_vectors, pair_vector
 
 _FAR_PAIRS = 8
 _MOST_GROWTH = 4.0
+# A spiral that is this close, in radians, to closing within so many cells has that order's name.
+_LOCKED, _LONGEST_LOCKED = 3e-3, 3
+# Radians per unit cell. If the Hamiltonian has no handedness, a slower twist is the ansatz's doing.
+_SLOW_TWIST = 0.03
 
 
 def linear_entropies_of(vectors: Reals) -> Reals:
     """The site mean of 1 - tr(rho^2), for (..., sites, n^2 - 1)."""
     return (1 - (vectors.shape[-1] + 1) ** -0.5 - (vectors**2).sum(axis=-1)).mean(axis=-1).clip(0)
+
+
+def repeating(lattice: Lattice, cell: Cell, pitch: Reals) -> tuple[Cell, bool]:
+    """The cell in which a state repeats, and whether it does so only in a turning frame."""
+    if not len(pitch):
+        return cell, False
+    repeat = np.array(lattice.repeat_of(cell))
+    has_inversion = (kept_turns(lattice) == -np.eye(len(repeat))).all(axis=(1, 2)).any()
+    if has_inversion and np.abs(np.angle(np.exp(1j * pitch))).max() < _SLOW_TWIST:
+        return cell, False
+    if not (period := period_of(lattice, cell, pitch, _LONGEST_LOCKED, _LOCKED)):
+        return cell, True
+    turns = repeat[:, np.array(lattice.endless)] @ pitch * period / (2 * np.pi)
+    return cell_from(np.array(holding_waves(turns.round().astype(int), period)) @ repeat), False
+
+
+def cell_of(layout: Layout, x: Reals) -> tuple[Cell, bool]:
+    return repeating(layout.ansatz.lattice, layout.ansatz.cell, x[layout.graph_size :])
 
 
 def site_vectors(layout: Layout, x: Reals, waves: Waves, symmetry: SiteSymmetry) -> SiteDensities:
@@ -36,7 +61,11 @@ def site_vectors(layout: Layout, x: Reals, waves: Waves, symmetry: SiteSymmetry)
     """
     sites = layout.lattice.site_at(waves.coordinates)
     if layout.m == 1:
-        vectors = as_vectors(Densities(layout, x).each_site[sites])
+        densities = Densities(layout, x)
+        is_turning = cell_of(layout, x)[1]
+        vectors = as_vectors(
+            densities.each_site[sites] if is_turning else densities.at(waves.coordinates)
+        )
         return SiteDensities(
             vectors, linear_entropies_of(vectors), blurred=False, tiled=layout.ansatz.block > 2
         )
@@ -93,7 +122,7 @@ def bond_disparity(model: Model, row: Reals, layout: Layout, x: Reals) -> float:
     if not lattice_symmetry.repeats:
         return 0.0
     terms, tables = pairs_of(layout).term_tables(scales_of(model, layout.ansatz.lattice).centred)
-    pairs, counts = Densities(layout, x).of(tables), terms.counts
+    pairs, counts = Densities(layout, x).for_terms(tables), terms.counts
     connected = pairs - products(*traced(pairs))
     energies = np.einsum("prs,psr->p", terms.matrices(row), connected).real / counts
     kept = Kept(layout.lattice.translations("uniform"), lattice_symmetry.moves)

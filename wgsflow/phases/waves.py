@@ -2,6 +2,7 @@
 
 import functools
 import math
+import sys
 from fractions import Fraction
 from typing import NamedTuple
 
@@ -23,6 +24,9 @@ class Star(NamedTuple):
     corner: bool  # whether it turns by a third along each of the shortest translations
 
 
+INCOMMENSURATE = Star(sys.maxsize, (), (), corner=False)
+
+
 class Waves:
     """For `values` (states, sites, components) on the `sites` of one repeat of a cell."""
 
@@ -41,7 +45,6 @@ class Waves:
         sides = fitted.with_basis(box)
         self.coordinates = np.indices(sides).reshape(len(sides), -1).T
         self.sites = fitted.site_at(self.coordinates)
-        self.labels = fitted.labels(cell)[self.sites]
         self.own_sites = len(unit.sites)
         home = np.ravel_multi_index(tuple(fitted.coordinates.T), sides, mode="wrap")
         self._bonds, self._bond_counts = np.unique(home[fitted.bonds], axis=0, return_counts=True)
