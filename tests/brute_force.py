@@ -267,7 +267,7 @@ def term_pieces(tables, term, periods=None):
         else:
             weight = weights[number]
         matrix = operator(tables["model"], term["operator"], weight)
-        yield eval(term["coefficient"], names) * matrix, way["sites"]
+        yield eval(str(term.get("coefficient", 1)), names) * matrix, way["sites"]
 
 
 def applied(matrix, sites, psi):
@@ -279,6 +279,16 @@ def applied(matrix, sites, psi):
 def energy(tables, state):
     psi = state_vector(state)
     return sum(np.vdot(psi, applied(*piece, psi)) for piece in pieces(tables)).real / psi.ndim
+
+
+def energy_by_pairs(tables, state, periods):
+    """On an infinite lattice, from a box of unit cells with which the energies repeat."""
+    size = tables["lattice"]["size"]
+    lattice = tables["lattice"] | {"size": [size] * len(periods) if size == "infinite" else size}
+    terms, whole = tables["model"]["terms"], tables | {"lattice": lattice}
+    found = (piece for term in terms for piece in term_pieces(whole, term, periods))
+    total = sum(state.expect(matrix, place).real for matrix, place in found)
+    return total / len(links(lattice, {}, periods))
 
 
 def cluster_mean_field(tables, blocks, starts=6):

@@ -57,6 +57,17 @@ def problem_of(given):
     return Problem(plan.model, plan.coefficients(plan.grid.points)[0], own_ansatz(plan))
 
 
+def with_matrices(given):
+    """A custom model's tables with each operator as a matrix, as `brute_force` reads them."""
+    terms = []
+    for table, term in zip(
+        given["model"]["terms"], plan_of(Scan(**given)).model.terms, strict=True
+    ):
+        where = {"neighbours": term.shell} if term.over == "neighbours" else {}
+        terms.append(table | where | {"operator": term.operator})
+    return given | {"model": given["model"] | {"terms": terms}}
+
+
 def stored_tables(results):
     return json.loads(results.points.attrs["scan"])
 

@@ -41,7 +41,7 @@ def test_cancelling_superpositions_cannot_dive_below_the_state_s_energy():
     scan = tables([6], {"B": 0.5, "gamma": 0.3}, cell="uniform", superpositions=2)
     problem, f = problem_of(scan), Scan(**scan).objective()
     layout, floor = problem.layout, brute_force.ground_energy(scan)
-    phases, unitaries, d, _ = layout.unpack(random_x(layout))
+    phases, unitaries, d, *_ = layout.unpack(random_x(layout))
     for distance in [*10.0 ** -np.arange(1, 12), 0]:
         d[1] = d[0] + distance * np.array([0.3, -1j])
         d /= np.linalg.norm(d, axis=-1, keepdims=True)

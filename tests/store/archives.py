@@ -7,5 +7,6 @@ ARCHIVES = sorted(path.name.removesuffix(".tar.gz") for path in Path(__file__).p
 
 
 def unpacked(name, folder):
-    shutil.unpack_archive(Path(__file__).with_name(f"{name}.tar.gz"), folder, filter="data")
+    [archive] = Path(__file__).parent.rglob(f"{name}.tar.gz")
+    shutil.unpack_archive(archive, folder, filter="data")
     return folder / f"{name}.zarr"

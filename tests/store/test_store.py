@@ -172,7 +172,7 @@ def test_a_newer_format_is_refused_by_name(path):
     metadata = json.loads((path / ".zmetadata").read_text())
     metadata["metadata"][".zattrs"]["format_version"] = 5
     (path / ".zmetadata").write_text(json.dumps(metadata))
-    with pytest.raises(InputError, match=r"format version 4.*upgrade"):
+    with pytest.raises(InputError, match=r"format version 5.*upgrade"):
         snapshot.read(path)
 
 
