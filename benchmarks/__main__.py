@@ -13,6 +13,7 @@ NAMES = (
     "boundaries",
     "blocks",
     "cells",
+    "random_models",
     "long_range",
     "sweep",
     "scans",
