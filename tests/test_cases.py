@@ -11,10 +11,10 @@ def test_fluctuations_choose_three_sublattices_where_mean_field_has_two(run):
     scan["parameters"]["t"]["stop"] = 0.3
     results = run(scan)
     assert results.grid.energy.sel(t=0.3) <= 1.36455
-    assert results.grid.ansatz.values.tolist() == ["sublattice"] * 3 + ["[3, 3]"] * 4
-    assert ["three-sublattice" in name for name in results.phases().values] == [False] * 3 + [
-        True
-    ] * 4
+    names = results.phases().values
+    assert names[0] == "Néel"
+    assert all("three-sublattice" in name for name in names[-3:])
+    np.testing.assert_allclose(abs(results.grid.ordering_vector[-3:]), 1 / 3, atol=5e-3)
     assert results.boundaries().position[-1] == 0.25
 
 

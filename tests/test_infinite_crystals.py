@@ -15,17 +15,6 @@ from wgsflow.ansatz.transfer import transfer
 from wgsflow.results import measuring
 
 
-def energy_by_pairs(scan, state):
-    lattice, periods = scan["lattice"], periods_of(scan["lattice"])
-    pieces = (
-        piece
-        for term in scan["model"]["terms"]
-        for piece in brute_force.term_pieces(scan, term, periods)
-    )
-    sites = len(brute_force.links(lattice, {}, periods))
-    return sum(state.expect(matrix, place).real for matrix, place in pieces) / sites
-
-
 def larger_torus(scan, layout):
     """Its sides hold every period, so that it has the infinite lattice's symmetries."""
     size, lattice = scan["lattice"]["size"], layout.lattice
@@ -52,7 +41,9 @@ def check(scan):
     layout, model = problem.layout, problem.model
     x = random_x(layout)
     state, energy = State(layout, x), problem(x)[0] + problem.constant
-    assert energy == pytest.approx(energy_by_pairs(scan, state), abs=1e-11)
+    assert energy == pytest.approx(
+        brute_force.energy_by_pairs(scan, state, periods_of(scan["lattice"])), abs=1e-11
+    )
 
     wider = layout.reaching(max(layout.lattice.shape) + 1)
     np.testing.assert_array_equal(wider.classes.slots, layout.classes.slots)
@@ -74,7 +65,7 @@ def check(scan):
     assert torus(x)[0] + torus.constant == pytest.approx(energy, abs=1e-11)
     ours, theirs = Densities(layout, x), Densities(torus.layout, x)
     for each in model.observables:
-        if not each.along_offset:
+        if not each.along:
             assert each.measure(ours) == pytest.approx(each.measure(theirs), abs=1e-11)
 
     box = np.minimum(layout.lattice.box, 4)

@@ -15,6 +15,7 @@ from tests.store.archives import ARCHIVES, unpacked
 from wgsflow import InputError
 from wgsflow.ansatz.densities import Densities
 from wgsflow.boundaries.phase_map import PhaseMap
+from wgsflow.meanfield.product_energy import ProductState
 from wgsflow.phases.labelled_points import Classifier
 from wgsflow.results.results import diagram_behind
 from wgsflow.results.status import status_of
@@ -224,7 +225,10 @@ def test_a_state_that_is_degenerate_with_one_side_marks_the_boundary(run, sign):
     problem = Problem(phase_map.plan.model, tie.coefficients, layout.ansatz)
     for tilt in (0.1, 0.4, np.pi / 4):
         spins = np.array([[np.cos(tilt), side * np.sin(tilt)] for side in (1, -1)], complex)
-        states[tie] = layout, product_start(problem, spins, np.random.default_rng(0), phase=0)
+        states[tie] = (
+            layout,
+            product_start(problem, ProductState(0, spins), np.random.default_rng(0), phase=0),
+        )
         tie.terms = Densities(*states[tie]).term_values(phase_map.plan.model)
         assert tie.energy_of(tie) == pytest.approx(tie.energy)
         tilted = PhaseMap(

@@ -93,21 +93,27 @@ def test_a_small_rival_that_wins_is_searched_from_scratch_several_times(finished
     assert searched <= won
 
 
-def test_a_spiral_is_one_phase_in_many_cells_and_its_sites_can_be_read(run):
-    results = run(spiral("chain", [1]))
-    assert len(set(results.points.ansatz.values)) > 2
+def test_a_spiral_is_one_phase_at_any_pitch_and_its_sites_can_be_read(run):
+    results, pitches = run(spiral("chain", [1])), np.arctan([0.3, 0.7, 1.3, 3.0])
     assert set(results.phases().values) == {"XY spiral"}
-    turns = results.site_values("Sp").values
-    pitches = np.abs(np.angle(turns[:, 1] / turns[:, 0]))
-    np.testing.assert_allclose(pitches, np.arctan([0.3, 0.7, 1.3, 3.0]), atol=0.08)
+    np.testing.assert_allclose(
+        2 * np.pi * results.grid.ordering_vector.squeeze(), pitches, atol=1e-4
+    )
+    ends = [results.state(D=0.3).expect([[0, 1], [0, 0]], [site]) for site in (0, 1000)]
+    assert abs(np.angle(ends[1] / ends[0])) == pytest.approx(
+        abs(np.angle(np.exp(1000j * pitches[0]))), abs=0.1
+    )
 
 
-def test_a_spiral_beyond_reach_is_warned_of_with_its_points(run):
-    scan = spiral("square", [1, 0], [0, 1]) | {"parameters": {"D": [0.0, 0.55]}}
-    with pytest.warns(
-        UserWarning, match=r"cell \[12, 12\] may hold a lower state at D = 0.55, and"
-    ):
-        run(scan)
+def test_without_spirals_a_cell_comes_close(run):
+    scan = spiral("square", [1, 0], [0, 1]) | {"parameters": {"D": 0.55}}
+    turning, cells = (
+        run(scan).grid,
+        run(scan | {"ansatz": {"cutoff": 1, "spiral": False}}, "cells").grid,
+    )
+    assert "spiral" not in cells.ansatz.item()
+    assert 0 < cells.energy - turning.energy < 1e-3
+    np.testing.assert_allclose(cells.ordering_vector, turning.ordering_vector, atol=0.01)
 
 
 def test_one_winner_costs_little_more_than_no_rivals(run):

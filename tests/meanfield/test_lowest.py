@@ -109,7 +109,8 @@ def test_mean_field_finds_a_spiral():
     assert with_ends == pytest.approx(-0.99 * np.hypot(1, 0.3), abs=1e-8)
 
 
-@pytest.mark.parametrize(("kind", "better"), [("chain", "[24]"), ("square", "[12, 1]")])
-def test_a_cell_too_short_for_a_spiral_draws_a_warning(kind, better):
+@pytest.mark.parametrize("kind", ["chain", "square"])
+def test_a_cell_too_short_for_a_spiral_draws_a_warning(kind):
     [warning] = scan_warnings(plan_of(Scan(**spiral("infinite", kind, cell="uniform"))))
-    assert warning.endswith(f"write cell = {better}")
+    assert warning.endswith('write cell = "auto"')
+    assert not scan_warnings(plan_of(Scan(**spiral("infinite", kind, cell="uniform", spiral=True))))

@@ -63,6 +63,6 @@ def test_every_stored_number_matches_its_formula(scan):
         }
     found = measure(problem, x)
     assert found.energy == pytest.approx(brute_force.energy(scan, state), abs=1e-11)
-    assert found.observables.keys() == expected.keys()
+    assert found.observables.keys() == {*expected, "ordering_vector"}
     for name, value in expected.items():
         np.testing.assert_allclose(found.observables[name], value, atol=1e-11, err_msg=name)

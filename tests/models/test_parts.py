@@ -50,6 +50,7 @@ def test_each_part_has_its_own_observables(parts):
         }
     densities = Densities(problem.layout, x)
     found = {each.name: np.ravel(each.measure(densities))[0] for each in problem.model.observables}
+    del found["ordering_vector"]  # of all parts together
     assert found == pytest.approx(expected, abs=1e-12)
 
 

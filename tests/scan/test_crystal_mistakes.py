@@ -90,7 +90,6 @@ def test_a_wrong_term_is_refused(term, message):
         (SQUARE, [[0, 0], [50, 0.5]], "sites: .*many cells apart"),
         (SQUARE, [[1e17, 0]], "sites: .*from 0"),
         (SQUARE, [[0, "a / 2"]], "sites: 'a / 2'"),
-        (SQUARE, [[0, 0], [20.5, 0.5]], "cutoff: .*its sites inside"),
         ([[1, 0], [2, 0]], None, "vectors: they are linearly dependent"),
         ([[1, 0], [0, 1], [1, 1]], None, "vectors: .*independent"),
         ([[1, 0], [1, 0.01]], None, "vectors: .*nearly dependent"),

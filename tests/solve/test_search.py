@@ -4,7 +4,8 @@ import pytest
 from tests import brute_force
 from tests.helpers import problem_of, reference, tables
 from wgsflow import State
-from wgsflow.solve.descent import at, descend, plain_run
+from wgsflow.ansatz.chart import Chart
+from wgsflow.solve.descent import _FEWEST_STEPS, at, descend, plain_run
 from wgsflow.solve.effort import EFFORTS
 from wgsflow.solve.problem import Problem
 from wgsflow.solve.search import relax, reseed, search
@@ -154,15 +155,17 @@ def test_a_disordered_magnet_of_a_thousand_parameters_converges_to_one_energy():
 def test_a_reseed_is_dropped_near_the_known_minimum_but_not_below_it():
     scan = tables([4, 4], {"J": 0.07, "mu": 0.4}, levels=4, cutoff=1)
     problem, effort = problem_of(scan), EFFORTS["normal"]
-    best = search(problem, effort, "mean_field", np.random.default_rng(0))
     neighbour = problem_of(scan | {"parameters": {"J": 0.071, "mu": 0.4}})
-    x = relax(neighbour, best.x, effort, np.random.default_rng(0)).x
 
-    def outcome(to_beat):
+    def outcome(x, to_beat):
         fresh = problem_of(scan)
         return reseed(fresh, x, effort, to_beat).energy, fresh.progress.evaluations
 
-    (tied, few), (won, many) = outcome(best.energy), outcome(best.energy + 1e-5)
-    assert 0 <= tied - best.energy < 3e-7
-    assert won == pytest.approx(best.energy, abs=1e-9)
-    assert few < many / 2
+    for seed in range(5):
+        best = search(problem, effort, "mean_field", np.random.default_rng(seed))
+        x = relax(neighbour, best.x, effort, np.random.default_rng(seed)).x
+        (tied, few), (won, many) = outcome(x, best.energy), outcome(x, best.energy + 1e-5)
+        assert 0 <= tied - best.energy < 3e-7
+        assert won == pytest.approx(best.energy, abs=1e-9)
+        assert few <= 1 + _FEWEST_STEPS  # it ends with its opening run, before any Hessian
+        assert many >= few + Chart(problem.layout, x).size

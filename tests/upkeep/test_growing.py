@@ -90,7 +90,7 @@ def test_a_cell_may_only_widen(run, tmp_path):
     with pytest.raises(InputError, match=r"cell = \[3\], which does not fit in sublattice"):
         run(tables([6], SPINS, cell="sublattice"))
     run(tables([6], SPINS, search=QUICK))
-    assert status_of(tmp_path / "s.zarr")["cell"] == (6,)
+    assert status_of(tmp_path / "s.zarr")["cell"] == [6]
 
 
 def test_merge_keeps_the_lower_energy_in_any_order_and_twice_is_once(run, tmp_path):
