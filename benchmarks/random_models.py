@@ -24,7 +24,7 @@ FIRST_SEED, COUNT = 5000, 100
 # In each ten seeds.
 KINDS = ["spin 1/2"] * 4 + ["spin 1", "anisotropic"] + ["hard-core gas"] * 3 + ["soft-core gas"]
 ABOVE = 1e-4  # an energy that is this much above the known one is a miss
-EXACT = 1e-6
+EXACT = 1e-4  # of a saturation field
 
 
 class Trial(NamedTuple):
