@@ -107,6 +107,10 @@ class LabelledPoints:
                 best[label.kind] = rank, point
         return sorted((point for _, point in best.values()), key=lambda point: point.place)
 
+    def name_of(self, label: Label) -> str:
+        """As the results show its phase."""
+        return self.text(label.name)
+
     def text(self, name: Name) -> str:
         text = name.signed() if name.sign and self._has_both_signs else name.text
         return f"{text} {name.variant}" if name.variant and name.text in self._ambiguous else text

@@ -1,7 +1,8 @@
 """The phase of a state at a point of a scan."""
 
 from collections import defaultdict
-from collections.abc import Hashable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
+from fractions import Fraction
 from functools import cached_property
 from typing import NamedTuple
 
@@ -52,6 +53,55 @@ class Label(NamedTuple):
     def rank(self) -> tuple[int, ...]:
         """It rises with the point's symmetry."""
         return *self.symmetry.size, self.ties
+
+    @property
+    def phase(self) -> Hashable:
+        """Equal exactly for the states of one phase."""
+        return self.name
+
+    @property
+    def family(self) -> str:
+        """The name without a qualifier, which several phases may share."""
+        return self.name.text
+
+    @property
+    def noise(self) -> float:
+        """The squared order that the ansatz may leave where nothing is broken."""
+        return self.order.noise
+
+    @property
+    def blurred(self) -> bool:
+        """Whether the order is read from correlations, which fade rather than end."""
+        return self.order.blurred
+
+    @property
+    def linear_entropy(self) -> float:
+        return self.order.linear_entropy
+
+    @property
+    def locked(self) -> Fraction | None:
+        """The exact density of a conserved charge."""
+        return self.order.locked
+
+    @property
+    def saturated(self) -> bool:
+        """Whether that is the least or the most that a site can have."""
+        return self.order.saturated
+
+    @property
+    def breaks_continuous(self) -> bool:
+        return MULTIPOLE in self.order.broken
+
+
+def order_parameter(more: Label, less: Label) -> Callable[[Label], float] | None:
+    """Of any state, the squared order that one phase adds to another; a full one is about 1/2.
+
+    None unless `more` breaks all that `less` does, and something else.
+    """
+    if not (added := more.order.beyond(less.order)):
+        return None
+    kind = max(added, key=lambda each: (more.order.strengths[each], str(each)))
+    return lambda label: label.order.strengths.get(kind, 0.0)
 
 
 class Labeller:
