@@ -1,7 +1,7 @@
 """Where the phase changes along a line of points, and how well that is known."""
 
 import itertools
-from collections.abc import Hashable, Iterator
+from collections.abc import Callable, Hashable, Iterator
 from functools import cached_property
 from typing import NamedTuple
 
@@ -9,8 +9,7 @@ import numpy as np
 
 from wgsflow.boundaries.labelled_line import LabelledLine
 from wgsflow.boundaries.locating import Onset, Position, energies_cross
-from wgsflow.phases.labels import Label
-from wgsflow.phases.names import Name
+from wgsflow.phases.labels import Label, order_parameter
 from wgsflow.sweep.points import Point
 
 _TIE = 1e-8
@@ -30,11 +29,11 @@ class Crossing(NamedTuple):
     if_smooth: Position | None = None  # if the jump may be a steep rise, or an artefact
 
     @property
-    def onset(self) -> tuple[int, Hashable] | None:
+    def onset(self) -> tuple[int, Callable[[Label], float]] | None:
         """The side that has all of the other's order and more, as -1 or 1; and what it adds."""
         for direction, more, less in ((-1, self.below, self.above), (1, self.above, self.below)):
-            if added := more.order.beyond(less.order):
-                return direction, max(added, key=lambda k: (more.order.strengths[k], str(k)))
+            if added := order_parameter(more, less):
+                return direction, added
         return None
 
 
@@ -81,11 +80,11 @@ class Line(LabelledLine):
                 ends, sides = (earlier.ends[0], crossing.ends[1]), (earlier.below, crossing.above)
                 error = self.span(*map(self.value, ends)) / 4
                 crossing = Crossing(middle, error, False, *sides, ends)
-            if crossing.below.name != crossing.above.name:
+            if crossing.below.phase != crossing.above.phase:
                 found.append(crossing)
         return found
 
-    def corrections(self) -> Iterator[tuple[Point, Name]]:
+    def corrections(self) -> Iterator[tuple[Point, Label]]:
         """Points whose order is too weak to tell from the noise, but which the others vouch for."""
         edges = [crossing.position for crossing in self.crossings]
         for point in self.points if edges else ():
@@ -94,13 +93,9 @@ class Line(LabelledLine):
                 self.crossings[number].below if number < len(edges) else self.crossings[-1].above
             )
             own = self.labels[point.index]
-            if (
-                not (own.exceptional or own.order.blurred)
-                and own.order.broken < beside.order.broken
-            ):
-                weak = beside.order.broken - own.order.broken
-                if max(own.order.strengths.get(kind, 0) for kind in weak) > own.order.noise / 100:
-                    yield point, beside.name
+            weak = None if own.exceptional or own.blurred else order_parameter(beside, own)
+            if weak and weak(own) > own.noise / 100:
+                yield point, beside
 
     def is_complete(self, crossing: Crossing) -> bool:
         """Whether every point of the grid at the crossing is computed, and it lies among points."""
@@ -109,8 +104,8 @@ class Line(LabelledLine):
         inside = grid[(low < grid) & (grid < high)]
         return bool(np.isin(inside, values).all()) and values[0] <= crossing.position <= values[-1]
 
-    def _name(self, point: Point) -> Name:
-        return self.labels[point.index].name
+    def _name(self, point: Point) -> Hashable:
+        return self.labels[point.index].phase
 
     def _between(self, below: list[Point], above: list[Point]) -> Crossing:
         ends = (below[-1], above[0])
@@ -123,7 +118,7 @@ class Line(LabelledLine):
             3 * error, self.span(low, high) / 5
         ):
             return jump._replace(position=exact[0], error=0.0)
-        locks = {first.order.locked, second.order.locked} - {None}
+        locks = {first.locked, second.locked} - {None}
         if not jump.onset or len(locks) > 1:
             return jump
         direction, kind = jump.onset
@@ -135,7 +130,7 @@ class Line(LabelledLine):
         width = self.span(self.value(ordered[0]), self.value(ordered[-1]))
         if self.span(low, high) > _CLOSE * min(width, 1):
             return jump._replace(if_smooth=onset.from_energy())
-        if self.labels[ordered[0].index].order.strengths[kind] < _PARTIAL_ORDER:
+        if kind(self.labels[ordered[0].index]) < _PARTIAL_ORDER:
             return jump._replace(if_smooth=Position(kink, error))
         return jump
 

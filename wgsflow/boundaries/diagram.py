@@ -18,7 +18,7 @@ from wgsflow.boundaries.saturation import onset_beside
 from wgsflow.boundaries.sharpening import LARGEST_SHARE, LIKELY_SHARE, Forecast, Sharpening
 from wgsflow.geometry.lattice import Lattice
 from wgsflow.meanfield.table import Periodicity
-from wgsflow.phases.order import MULTIPOLE, PRODUCT
+from wgsflow.phases.labels import PRODUCT
 from wgsflow.sweep.axes import is_logarithmic
 from wgsflow.sweep.points import Place, Point
 from wgsflow.symmetry.lattice_symmetry import lattice_symmetry_of
@@ -114,11 +114,7 @@ class Diagram:
         self, line: Line, ours: Crossing, classical: Crossing | None
     ) -> Crossing | None:
         """The boundary of a saturated state, if it ends by becoming unstable."""
-        ends = [
-            end
-            for end in ours.ends
-            if line.labels[end.index].order.saturated and line.is_rigid(end)
-        ]
+        ends = [end for end in ours.ends if line.labels[end.index].saturated and line.is_rigid(end)]
         if len(ends) != 1 or not ours.error or not ends[0].coupling:
             return None
         onset = onset_beside(self.phase_map.classifier, line, ends[0], ours.position)
@@ -149,7 +145,7 @@ class Diagram:
             if rigid and (low <= classical.position <= high or beside):
                 # The first particle in a vacuum has nothing to be entangled with.
                 crossing = crossing._replace(position=classical.position, error=classical.error)
-            elif beside and nearer.order.linear_entropy < PRODUCT:
+            elif beside and nearer.linear_entropy < PRODUCT:
                 # The atomic limit hides what its own phase gains, and so makes it too small.
                 crossing = crossing._replace(position=classical.position)
         return crossing
@@ -166,8 +162,8 @@ class Diagram:
             self.plan.grid.names[line.axis],
             crossing.position,
             crossing.error,
-            self.phase_map.text(crossing.below.name),
-            self.phase_map.text(crossing.above.name),
+            self.phase_map.name_of(crossing.below),
+            self.phase_map.name_of(crossing.above),
             crossing.continuous,
             classical.position if classical else math.nan,
             *(sharp or rough),
@@ -195,7 +191,7 @@ class Diagram:
 
     def _is_unreal(self, crossing: Crossing) -> bool:
         falsely_ordered = is_chain(self.plan.lattice) and any(
-            MULTIPOLE in side.order.broken and side.order.linear_entropy > PRODUCT
+            side.breaks_continuous and side.linear_entropy > PRODUCT
             for side in (crossing.below, crossing.above)
         )
         return bool(self.obstacle) or falsely_ordered

@@ -24,7 +24,7 @@ def jumps_within_phases(line: Line, sizes: Reals) -> Iterator[float]:
     rates = changes / np.diff(in_steps(values, line.space.axes[line.axis]))
     steep = rates[1:-1] > _STEEP * np.maximum(rates[:-2], rates[2:])
     for k in np.flatnonzero(steep & (changes[1:-1] > _LARGE)) + 1:
-        name, *others = {line.labels[point.index].name for point in points[k - 1 : k + 3]}
+        label, *others = (line.labels[point.index] for point in points[k - 1 : k + 3])
         # Only the cells make a spiral's pitch jump.
-        if not others and "spiral" not in name.text:
+        if all(each.phase == label.phase for each in others) and "spiral" not in label.family:
             yield float(values[k : k + 2].mean())

@@ -6,8 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from wgsflow.phases.labels import Label
-from wgsflow.phases.order import PRODUCT
+from wgsflow.phases.labels import PRODUCT, Label
 from wgsflow.support.arrays import Reals
 from wgsflow.sweep.axes import from_steps, in_steps
 from wgsflow.sweep.lines import Space
@@ -32,11 +31,11 @@ class LabelledLine:
 
         A Mott state without hopping does only while no coupling changes.
         """
-        order = self.labels[point.index].order
-        if order.linear_entropy >= PRODUCT or order.locked is None:
+        label = self.labels[point.index]
+        if label.linear_entropy >= PRODUCT or label.locked is None:
             return False
         changes = np.ptp([each.coefficients for each in self.points], axis=0)
-        return order.saturated or not self.space.coupling(changes[None])[0]
+        return label.saturated or not self.space.coupling(changes[None])[0]
 
     def steps(self, value: float) -> float:
         return float(in_steps(value, self.space.axes[self.axis]))

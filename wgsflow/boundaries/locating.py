@@ -1,13 +1,14 @@
 """The position of one boundary, from the points on its two sides. Each run leads away from it."""
 
 import itertools
-from collections.abc import Hashable
+from collections.abc import Callable
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
 from wgsflow.boundaries.labelled_line import LabelledLine
+from wgsflow.phases.labels import Label
 from wgsflow.support.arrays import Reals
 from wgsflow.sweep.points import Point
 
@@ -46,11 +47,15 @@ class Onset:
     """
 
     def __init__(
-        self, line: LabelledLine, ordered: list[Point], other: list[Point], kind: Hashable
+        self,
+        line: LabelledLine,
+        ordered: list[Point],
+        other: list[Point],
+        kind: Callable[[Label], float],
     ) -> None:
         self._line, self._ordered, self._other, self._kind = line, ordered, other, kind
         self._near, self._far = line.value(ordered[0]), line.value(other[0])
-        self._order = line.labels[ordered[0].index].order
+        self._order = line.labels[ordered[0].index]
 
     def estimate(self) -> Position | None:
         """None if the order jumps."""
@@ -165,7 +170,7 @@ class Onset:
         return chosen
 
     def _strength(self, point: Point) -> float:
-        return self._line.labels[point.index].order.strengths.get(self._kind, 0.0)
+        return self._kind(self._line.labels[point.index])
 
 
 def _behind(line: LabelledLine, run: list[Point], width: float) -> Point | None:

@@ -10,7 +10,6 @@ from wgsflow.geometry.cells import sites_in
 from wgsflow.meanfield.lowest import mean_field
 from wgsflow.meanfield.table import MeanFieldTable, Periodicity
 from wgsflow.phases.labels import Label, Labeller
-from wgsflow.phases.order import Order
 from wgsflow.scan.plan import Plan
 from wgsflow.support.arrays import Reals
 from wgsflow.sweep.points import Place, Point
@@ -58,14 +57,14 @@ class MeanField:
         return found
 
     def _closer(self, line: Line, own: Line) -> list[float]:
-        names = {label.name for c in line.crossings for label in (c.below, c.above)}
+        names = {label.family for c in line.crossings for label in (c.below, c.above)}
         # Beside an eigenstate, mean field is exact, and worth finding exactly.
         exact = any(line.is_rigid(end) for c in line.crossings for end in c.ends)
         precise = _PRECISE / 30 if exact else _PRECISE
         return [
             value
             for crossing in own.crossings
-            if {crossing.below.name, crossing.above.name} & names
+            if {crossing.below.family, crossing.above.family} & names
             for urgency, value in next_point(own, crossing, precise)
             if urgency > (0.1 if crossing.error < precise else 0)
         ]
@@ -122,11 +121,14 @@ def matching(crossing: Crossing, line: Line, classical: Line) -> Crossing | None
     """Mean field's nearest boundary between the same phases, or at which the same order ends."""
 
     def same_phases(other: Crossing) -> bool:
-        return (other.below.name, other.above.name) == (crossing.below.name, crossing.above.name)
+        return (
+            other.below.phase == crossing.below.phase and other.above.phase == crossing.above.phase
+        )
 
     def same_order(other: Crossing) -> bool:
-        return crossing.continuous and all(
-            _essence(ours.order) == _essence(theirs.order)
+        return all(
+            ours.family == theirs.family
+            or (crossing.continuous and _essence(ours) == _essence(theirs))
             for ours, theirs in ((crossing.below, other.below), (crossing.above, other.above))
         )
 
@@ -143,8 +145,8 @@ def matching(crossing: Crossing, line: Line, classical: Line) -> Crossing | None
     return None
 
 
-def _essence(order: Order) -> tuple[object, ...]:
-    return order.broken, order.locked, order.moments and order.moments.stars
+def _essence(label: Label) -> tuple[object, ...]:
+    return label.breaks_continuous, label.locked
 
 
 def _thinned(line: Line) -> list[float]:

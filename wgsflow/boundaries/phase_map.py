@@ -31,12 +31,12 @@ class PhaseMap(LabelledPoints):
     @cached_property
     def names(self) -> dict[int, str]:
         """By the points' index, with what their neighbours add to their own states."""
-        found = {index: label.name for index, label in self.labels.items()}
+        found = dict(self.labels)
         for line in self.lines:
-            found |= {point.index: name for point, name in line.corrections()}
+            found |= {point.index: label for point, label in line.corrections()}
         for line in self.lines:
             found |= {point.index: found[side.index] for point, side in line.ties}
-        return {index: self.text(name) for index, name in found.items()}
+        return {index: self.name_of(label) for index, label in found.items()}
 
     def counts(self) -> dict[str, int]:
         """The points of each phase, in the order in which the scan meets them."""
@@ -55,7 +55,7 @@ class PhaseMap(LabelledPoints):
             pair
             for line in self.lines
             for pair in itertools.pairwise(line.points)
-            if len({(self.labels[p.index].kind, self.classifier.ansatz_of(p)) for p in pair}) > 1
+            if len({(self.labels[p.index].phase, self.classifier.ansatz_of(p)) for p in pair}) > 1
         )
         return _thinned(itertools.chain(*ends), 2 * _AT_ENDS)
 

@@ -3,7 +3,7 @@
 Both follow from the stored points alone, so that an interrupted scan goes on where it was.
 """
 
-from collections.abc import Hashable
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
@@ -77,7 +77,7 @@ class _Onset:
     blocks: LabelledLine
     lead: float
     direction: int
-    kind: Hashable
+    kind: Callable[[Label], float]
 
     def read(self) -> Reading:
         if wanted := self._wanted():
@@ -142,18 +142,18 @@ class _Onset:
         for point in line.points[:: self.direction]:
             label = line.labels[point.index]
             if self._depth(point) > 0 and _same_phase(label, self._ordered_side):
-                found.append((point, label.order.strengths.get(self.kind, 0.0)))
+                found.append((point, self.kind(label)))
             elif found and point not in line.left_out:
                 break
         end = self.around.crossing.ends[self.direction > 0]
-        return found or [(end, self._ordered_side.order.strengths[self.kind])]
+        return found or [(end, self.kind(self._ordered_side))]
 
     @cached_property
     def _top(self) -> float:
         last, peak = self._winners[-1][0], max(order for _, order in self._winners)
         goes_on = last is self.around.line.points[:: self.direction][-1]
         top = min(_TOP, peak if goes_on else _BEFORE_A_PEAK * peak)
-        return min(_TOP, max(top, self._ordered_side.order.noise / _WINDOW[0]))
+        return min(_TOP, max(top, self._ordered_side.noise / _WINDOW[0]))
 
     @cached_property
     def _guide(self) -> tuple[Point, float]:
@@ -168,7 +168,7 @@ class _Onset:
         return self.around.crossing.above if self.direction > 0 else self.around.crossing.below
 
     def _order(self, point: Point) -> float:
-        return self.blocks.labels[point.index].order.strengths.get(self.kind, 0.0) / self._top
+        return self.kind(self.blocks.labels[point.index]) / self._top
 
     def _depth(self, point: Point) -> float:
         return self.direction * (self.blocks.value(point) - self.around.crossing.position)
@@ -217,4 +217,4 @@ class _Jump:
 
 
 def _same_phase(one: Label, other: Label) -> bool:
-    return one.name._replace(variant="") == other.name._replace(variant="")
+    return one.family == other.family and one.locked == other.locked

@@ -20,6 +20,7 @@ from wgsflow.phases.order import (
     charge_of,
     orders_of,
 )
+from wgsflow.phases.order import PRODUCT as PRODUCT
 from wgsflow.phases.sampling import bond_disparity, cell_of, repeating, site_vectors
 from wgsflow.phases.waves import INCOMMENSURATE, waves_of
 from wgsflow.scan.plan import Plan
