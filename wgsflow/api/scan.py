@@ -34,9 +34,15 @@ class Scan:
         ansatz: Mapping[str, Any] | None = None,
         search: Mapping[str, Any] | None = None,
         observables: Mapping[str, Any] | None = None,
+        phases: Mapping[str, Any] | None = None,
     ) -> None:
         required = {"model": model, "lattice": lattice, "parameters": parameters}
-        optional = {"ansatz": ansatz, "search": search, "observables": observables}
+        optional = {
+            "ansatz": ansatz,
+            "search": search,
+            "observables": observables,
+            "phases": phases,
+        }
         self._plan = Plan(required | {key: table for key, table in optional.items() if table})
 
     def __repr__(self) -> str:

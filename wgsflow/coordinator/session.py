@@ -21,7 +21,7 @@ from wgsflow.coordinator.stopping import Stop
 from wgsflow.errors import StoreError
 from wgsflow.scan.plan import Plan
 from wgsflow.store.schema import SUMMARY
-from wgsflow.upkeep.opening import store_for
+from wgsflow.upkeep.opening import TO_RELABEL, store_for
 from wgsflow.upkeep.seeds import Seeds, remembered
 from wgsflow.workers.pools import Pool, local_pool
 
@@ -49,7 +49,8 @@ def execute(plan: Plan, store: Path, options: Options) -> Ending:
                 shown.say(f"Warning: {text}")
             try:
                 schedule = Schedule(plan, tables, remembered(given, plan, writer, shown.say))
-                finished = _sweep(schedule, options, stop, shown)
+                only_relabels = writer.lease.final_status == TO_RELABEL and not given
+                finished = only_relabels or _sweep(schedule, options, stop, shown)
                 writer.attributes.pop(SUMMARY, None)
                 if finished:
                     writer.attributes.pop("seed_from", None)

@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 from wgsflow.batch.queued import queue_status_of
 from wgsflow.geometry.written import cell_to_write
 from wgsflow.models.sites import Part
+from wgsflow.scan.phase_table import unmatched
 from wgsflow.scan.plan import Plan
 from wgsflow.scan.recorded import from_attributes
 from wgsflow.store import snapshot
@@ -105,6 +106,8 @@ def _warnings(status: Mapping[str, Any], plan: Plan, solved: Rows) -> Iterator[s
         yield f"{count} point(s) failed; resume to try them again"
     if status["state"] != "finished":
         return
+    if status["phases"]:
+        yield from unmatched(plan.file.phases, status["phases"])
     if count := status["unconverged"]:
         yield f"{count} point(s) ended unconverged, and may lie too high; see their `gradient_norm`"
     ours = solved[plan.grid.holds(_places(plan, solved))]

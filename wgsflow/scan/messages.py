@@ -67,9 +67,9 @@ def _table_in(annotation: Any) -> type[BaseModel] | None:
 
 
 def _misplaced(key: str, root: type[BaseModel], owner: type[BaseModel]) -> str:
-    if owner is not root and key in root.model_fields:
-        return "this key belongs at the top of the file, before any [table]"
     for name, field in root.model_fields.items():
         if key in getattr(field.annotation, "model_fields", ()):
             return f"this key belongs in the table [{name}]"
+    if owner is not root and key in root.model_fields:
+        return "this key belongs at the top of the file, before any [table]"
     return f"unknown key; {suggestion(key, owner.model_fields)}"

@@ -26,6 +26,7 @@ from wgsflow.scan.limits import check_exact, check_reach
 from wgsflow.scan.messages import about, validated
 from wgsflow.scan.models import has_bare_levels, model_of, uses
 from wgsflow.scan.observables import observable_of
+from wgsflow.scan.phase_table import check_phases
 from wgsflow.scan.schema import ScanFile
 from wgsflow.solve.effort import EFFORTS, Effort
 from wgsflow.support.arrays import Reals
@@ -55,6 +56,7 @@ class Plan:
         for name, table in asked.items():
             with about(f"observables.{name}"):
                 extra.append(observable_of(name, table, model.operators, self.geometry))
+        check_phases(file.phases, extra)
         name = unclashed(ORDERING_VECTOR.name, [*model.parameters, *asked])
         observables = (*model.observables, ORDERING_VECTOR._replace(name=name), *extra)
         self.model = replace(model, observables=observables)
@@ -96,7 +98,9 @@ class Plan:
 
     @property
     def tables(self) -> dict[str, Any]:
-        return self.file.model_dump(exclude_none=True)
+        tables = self.file.model_dump(exclude_none=True)
+        phases = {key: value for key, value in tables.pop("phases").items() if value}
+        return tables | ({"phases": phases} if phases else {})
 
     def naming(self, parameters: Iterable[str]) -> "Plan":
         """The same scan, with those of these parameters that are dormant set to 0."""

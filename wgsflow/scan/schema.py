@@ -21,6 +21,7 @@ from wgsflow.models.models import MODELS
 from wgsflow.scan.spelling import (
     as_arithmetic,
     as_list,
+    as_names,
     as_number,
     as_sides,
     as_spin,
@@ -55,6 +56,7 @@ Number = Annotated[float, Field(allow_inf_nan=False)]
 SideLength = Annotated[int, Field(ge=1)]
 BoundaryCondition = Literal["periodic", "open"]
 Arithmetic = Annotated[str, BeforeValidator(as_arithmetic)]
+Colour = str | list[Number]
 Operator = str | list[list[Number | str]]
 Edges = Annotated[
     list[Annotated[list[int], Field(min_length=2, max_length=2)]], Field(min_length=1)
@@ -271,6 +273,18 @@ class SearchTable(TomlTable):
     sharpen: bool | None = Field(None, description="true or false")
 
 
+class PhasesTable(TomlTable):
+    rename: Annotated[dict[str, str], BeforeValidator(as_names)] = Field(
+        {}, description='a table of old and new names, such as { "Mott n = 1" = "MI" }'
+    )
+    colours: Annotated[dict[str, Colour], BeforeValidator(as_names)] = Field(
+        {}, description='a table of names and colours, such as { superfluid = "#4477aa" }'
+    )
+    order: Annotated[list[str], BeforeValidator(as_list)] = Field(
+        [], description='names from the table [observables], such as ["m_E"]'
+    )
+
+
 class Range(TomlTable):
     """Values with both ends, in decimal arithmetic so that typed values match."""
 
@@ -346,6 +360,14 @@ class ScanFile(TomlTable):
         max_length=MOST_OBSERVABLES,
         description=f'a table of up to {MOST_OBSERVABLES} entries such as zz = "Z[i] * Z[j]"',
     )
+    phases: PhasesTable = Field(PhasesTable(), description="a table with rename, colours or order")
+
+    @field_validator("phases", mode="before")
+    @classmethod
+    def _not_the_ansatz_key(cls, phases: Any) -> Any:
+        if as_word(phases) in ("symmetry", "distance", "pair"):
+            raise ValueError("this key belongs in the table [ansatz]")
+        return phases
 
     @field_validator("parameters")
     @classmethod

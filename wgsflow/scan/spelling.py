@@ -3,6 +3,7 @@
 import math
 import re
 import unicodedata
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -85,6 +86,17 @@ def as_weights(value: Any) -> Any:
 def as_spin(value: Any) -> Any:
     halves = re.fullmatch(r"\s*(\d+)\s*/\s*2\s*", value) if isinstance(value, str) else None
     return int(halves[1]) / 2 if halves else plain(value)
+
+
+def as_names(value: Any) -> Any:
+    """A table's keys and texts, without stray spaces, and with each accent on its letter."""
+
+    def tidy(text: Any) -> Any:
+        return unicodedata.normalize("NFC", text).strip() if isinstance(text, str) else plain(text)
+
+    if not isinstance(value, Mapping):
+        return value
+    return {tidy(key): tidy(item) for key, item in value.items()}
 
 
 def as_list(value: Any) -> Any:

@@ -50,6 +50,20 @@ def with_all_of(plan: Plan, other: Plan) -> Plan:
     return plan
 
 
+def with_phases_of(plan: Plan, other: Plan) -> Plan:
+    """The scan, with the other's table [phases] if it has none."""
+    if "phases" in plan.tables or "phases" not in other.tables:
+        return plan
+    scalars = {each.name for each in plan.model.observables if not each.along}
+    scalars &= {*(plan.file.observables or ())}
+    order = [name for name in other.file.phases.order if name in scalars]
+    return plan.with_tables(phases=other.tables["phases"] | {"order": order})
+
+
+def differs_only_in_phases(stored: Plan, new: Plan) -> bool:
+    return stored.tables | {"phases": None} == new.tables | {"phases": None}
+
+
 def has_other_variables(stored: Plan, new: Plan) -> bool:
     return (
         stored.grid.names != new.grid.names

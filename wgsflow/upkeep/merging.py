@@ -15,7 +15,7 @@ from wgsflow.scan.limits import check_size
 from wgsflow.scan.recorded import from_attributes, rival_of
 from wgsflow.store import rivals, snapshot
 from wgsflow.store.schema import EXACT
-from wgsflow.upkeep.compatibility import other_system, with_all_of, with_ansatz
+from wgsflow.upkeep.compatibility import other_system, with_all_of, with_ansatz, with_phases_of
 from wgsflow.upkeep.opening import create_store, repaired_store, versions
 from wgsflow.upkeep.rows import verify
 from wgsflow.upkeep.tables import StateTable, StateTables
@@ -43,6 +43,7 @@ def merge(into: Path, sources: Sequence[Path], say: Callable[[str], None]) -> tu
     check_size(ansatz)
     plan = scans[0][0] if ansatz == scans[0][1] else with_ansatz(scans[0][0], ansatz)
     plan = functools.reduce(with_all_of, (other for other, _ in scans), plan)
+    plan = functools.reduce(with_phases_of, (other for other, _ in scans), plan)
     if not snapshot.is_store(into):
         create_store(into, plan, ansatz)
 

@@ -14,10 +14,12 @@ from wgsflow.scan.limits import check_size
 from wgsflow.scan.plan import Plan
 from wgsflow.scan.recorded import to_attributes
 from wgsflow.store import checkpoints, snapshot
+from wgsflow.store.activity import Stage
 from wgsflow.store.schema import FORMAT_VERSION
 from wgsflow.store.writer import create, open_writer
 from wgsflow.upkeep.compatibility import (
     asked_of,
+    differs_only_in_phases,
     has_other_variables,
     narrowing,
     other_system,
@@ -27,6 +29,9 @@ from wgsflow.upkeep.compatibility import (
 from wgsflow.upkeep.rows import schema_for
 from wgsflow.upkeep.tables import StateTables
 from wgsflow.upkeep.widening import widen
+
+# A finished store that lacks nothing but the summary of its phases.
+TO_RELABEL: tuple[Stage, str] = ("stopped", "the table [phases] was changed")
 
 
 def versions() -> dict[str, str]:
@@ -71,7 +76,7 @@ def store_for(
         make_current(tables, say)
         stored_plan, stored = tables.own.plan, tables.own.ansatz
         plan = with_all_of(plan.in_cell(stored_plan.reduction), stored_plan)
-        if plan.tables != stored_plan.tables:
+        if not differs_only_in_phases(stored_plan, plan):
             ansatz = _ansatz_to_go_on_with(plan, stored_plan, stored, path)
             for table in tables:
                 checkpoints.discard(table.writer.path)
@@ -82,6 +87,10 @@ def store_for(
                 widen(tables, plan, ansatz)
             else:
                 tables.adopt_scan(plan)
+        elif plan.file.phases != stored_plan.file.phases:
+            if tables.root.lease.final_status[0] == "finished":
+                tables.root.lease.final_status = TO_RELABEL
+            tables.adopt_scan(plan)
         yield tables, plan
 
 
