@@ -6,6 +6,7 @@ import shutil
 import numpy as np
 import pytest
 from matplotlib.figure import Figure
+from scipy.spatial import Delaunay
 from scipy.spatial.transform import Rotation
 
 import wgsflow
@@ -136,3 +137,38 @@ def test_the_command_and_its_refusals(boson_store, tmp_path, capsys):
     ):
         assert exit_status("plot", store, "--state", *arguments) == 2
         assert message in capsys.readouterr().err
+
+
+def outline(figure):
+    """The lengths of its two sides, and its area."""
+    sides = spans(marks(figure.axes[0], "cell"))
+    return sorted({*np.hypot(*sides.T).round(4)}), abs(np.linalg.det(sides[:2]))
+
+
+@pytest.mark.parametrize(("cell", "size"), [([4, 2], "infinite"), ("sublattice", [4, 4])])
+def test_the_outline_is_the_skew_repeat_of_neel_order_in_any_cell(run, cell, size):
+    ansatz = {"cell": cell, "cutoff": 1}
+    figure = drawn(run(custom(HALF, "square", {"J": 1}, ("J", EXCHANGE), size=size, ansatz=ansatz)))
+    lengths, area = outline(figure)
+    assert (lengths, area) == ([pytest.approx(2**0.5, abs=1e-4)], pytest.approx(2))
+    lines, sites = marks(figure.axes[0], "cell"), marks(figure.axes[0], "spins").get_offsets()
+    inside = Delaunay(np.vstack(lines.get_segments())).find_simplex(sites, tol=0.05) >= 0
+    assert inside.sum() == 2
+
+
+@pytest.mark.parametrize(
+    ("twist", "ansatz", "length"),
+    [(0, {"cell": [4]}, None), (1, {"spiral": True}, None), (2 * np.pi / 3, {"spiral": True}, 3)],
+)
+def test_a_uniform_state_and_a_spiral_that_does_not_close_have_no_outline(
+    run, twist, ansatz, length
+):
+    terms = (
+        ("-cos(q)", "X[i] * X[j] + Y[i] * Y[j]"),
+        ("-sin(q)", "X[i] * Y[j] - Y[i] * X[j]", {"offset": [1]}),
+        ("1.8", "Z"),
+    )
+    figure = drawn(run(custom(HALF, "chain", {"q": twist}, *terms, ansatz=ansatz | {"cutoff": 1})))
+    assert ("one repeat of the state" in key(figure.axes[0])) == bool(length)
+    if length:
+        assert outline(figure)[0][-1] == length

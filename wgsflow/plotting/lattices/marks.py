@@ -55,7 +55,7 @@ class Canvas:
         self.bonds(strokes, min(0.6, self.widest / 3), FAINT, "lattice", layer=1)
 
     def cell(self, edges: Reals, label: str) -> None:
-        self.panel.add_collection(LineCollection([*edges], zorder=1.5, gid="cell", **_CELL))
+        self.panel.add_collection(LineCollection([*edges], zorder=2.5, gid="cell", **_CELL))
         self.explain(label, **_CELL)
 
     def discs(

@@ -140,9 +140,18 @@ class Scene:
             centre = self.places[inside].mean(axis=0) + self.on_page(offset @ crystal.edges)
         return inside, _outline(centre, sides)
 
-    def skew_cell(self, edges: Indices) -> Reals:
-        """As `cell`, for a superlattice in a plane, about the middle of the picture."""
-        return _outline(self.places[self.middle], self.on_page(edges @ self.lattice.crystal.edges))
+    def repeat(self, edges: Indices) -> Reals:
+        """The outline of a superlattice's cell in a line or a plane. It runs between the sites."""
+        if len(edges) == 1:
+            return self.cell((abs(edges.item()),))[1]
+        sides = self.on_page(edges @ self.lattice.crystal.edges)
+        middle = (self.places.min(axis=0) + self.places.max(axis=0)) / 2
+        shares = np.sort(((self.places - middle) @ np.linalg.pinv(sides) + 0.5) % 1, axis=0)
+        gaps = np.diff(shares, axis=0, append=shares[:1] + 1)
+        shifts = (shares + gaps / 2 + 0.5) % 1 - 0.5
+        # Of the widest gaps, those that keep the outline nearest to the middle.
+        best = (gaps - 0.01 * np.abs(shifts)).argmax(axis=0)
+        return _outline(middle + shifts[best, [0, 1]] @ sides, sides)
 
     def _shown_at(self, coordinates: Indices) -> Indices:
         """-1 where no site is shown."""

@@ -9,12 +9,13 @@ from threadpoolctl import threadpool_limits
 
 from wgsflow.ansatz.densities import Densities
 from wgsflow.errors import InputError
-from wgsflow.geometry.lattice import Joined, is_skew
+from wgsflow.geometry.lattice import Joined, Lattice
 from wgsflow.geometry.superlattices import shortened
 from wgsflow.models.sites import Part
 from wgsflow.plotting.data.cuts import Cut
 from wgsflow.plotting.lattices.marks import Canvas, number, samples, text_height
 from wgsflow.plotting.lattices.patches import patch_of
+from wgsflow.plotting.lattices.repeats import cell_of_a_spiral, smallest_repeat
 from wgsflow.plotting.lattices.scene import Scene
 from wgsflow.plotting.lattices.site_marks import draw_bosons, draw_populations, draw_spins
 from wgsflow.plotting.text import joined, literal
@@ -22,7 +23,7 @@ from wgsflow.results.local_values import bond_energies, site_values
 from wgsflow.results.results import Results, diagram_behind, state_behind
 from wgsflow.scan.models import has_bare_levels
 from wgsflow.scan.plan import Plan
-from wgsflow.support.arrays import Complexes, Reals
+from wgsflow.support.arrays import Complexes, Indices, Reals
 
 # Of the largest bond energy, in a plane and in space: long ranges would bury the picture.
 _FAINTEST = (0.03, 0.15)
@@ -43,30 +44,43 @@ def draw_state(where: Axes | Figure, results: Results, cut: Cut) -> str:
         bonds, energies = bond_energies(densities, plan.model, coefficients)
     energies[np.abs(energies) < _NOISE * plan.scales.unit(coefficients[None])[0]] = 0
     lattice = layout.lattice
-    periods, repeat = (
-        lattice.translations(layout.ansatz.cell),
-        lattice.repeat_of(layout.ansatz.cell),
-    )
-    edges = shortened(repeat, lattice.crystal.edges) if is_skew(layout.ansatz.cell) else None
+    phase_map = diagram_behind(results).phase_map
+    edges = _repeat(densities, bonds, energies, phase_map.labels[row].noise)
+    periods = lattice.translations(layout.ansatz.cell)
     if edges is not None:
         periods = tuple(np.abs(edges).sum(axis=0).tolist())
-    scene = Scene(lattice, patch_of(lattice, periods, _CELLS_OF_A_SPIRAL if densities.frame else 1))
+    scene = Scene(lattice, patch_of(lattice, periods, _CELLS_OF_A_SPIRAL if edges is None else 1))
     parts = plan.model.site or {"": Part(plan.model.levels, plan.model.spins)}
     canvases, beside = _canvases(where, scene, len(parts))
     for canvas, (name, part) in zip(canvases, parts.items(), strict=True):
         _draw_part(canvas, densities.at(scene.coordinates), plan, name, part)
         _draw_energies(canvas, bonds, energies)
-        patterned = np.prod(periods) * lattice.crystal.size > 1 and not densities.frame
-        if patterned and all(lattice.endless) and not scene.is_solid:
-            outline = scene.cell(periods)[1] if edges is None else scene.skew_cell(edges)
-            canvas.cell(outline, "one repeat of the state")
+        if edges is not None and _is_a_pattern(lattice, edges) and not scene.is_solid:
+            canvas.cell(scene.repeat(edges), "one repeat of the state")
         if name:
             canvas.panel.set_title(literal(f"part {name}"), fontsize="small")
         canvas.finish(beside, columns=3 if scene.is_wide else 2)
     if isinstance(where, Figure) and not beside:
         rows = len(parts) if scene.is_wide else 1
         where.set_figheight(where.get_figheight() + rows * text_height(where.axes) + 0.55)
-    return joined(diagram_behind(results).phase_map.names.get(row, ""), scene.cropping)
+    return joined(phase_map.names.get(row, ""), scene.cropping)
+
+
+def _repeat(densities: Densities, bonds: Joined, energies: Reals, noise: float) -> Indices | None:
+    """The shortest edges of the smallest; None for a spiral that does not close."""
+    lattice = densities.layout.lattice
+    matrix = lattice.repeat_of(densities.layout.ansatz.cell)
+    closed = cell_of_a_spiral(lattice, matrix, densities.at) if densities.frame else matrix
+    if closed is None or not all(lattice.periodic):
+        return None if closed is None else np.array(closed)
+    smallest = smallest_repeat(lattice, closed, densities.at, bonds, energies, noise)
+    return shortened(smallest, lattice.crystal.edges)
+
+
+def _is_a_pattern(lattice: Lattice, edges: Indices) -> bool:
+    """Whether it is more than one site, and occurs more than once."""
+    sites = round(abs(np.linalg.det(edges))) * lattice.crystal.size
+    return all(lattice.periodic) and sites > 1 and (lattice.infinite or sites < lattice.sites)
 
 
 def _row(cut: Cut) -> int:
