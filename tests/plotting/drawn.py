@@ -3,6 +3,7 @@
 import io
 
 import numpy as np
+from matplotlib.path import Path
 
 
 def marks(panel, gid):
@@ -46,3 +47,18 @@ def svg(figure):
     picture = io.StringIO()
     figure.savefig(picture, format="svg")
     return picture.getvalue()
+
+
+def names(panel):
+    return {text.get_text().replace("\n", " "): text for text in panel.texts}
+
+
+def fills(panel):
+    filled = (patch for patch in panel.patches if patch.get_gid() and not patch.get_hatch())
+    return {patch.get_gid(): patch.get_facecolor()[:3] for patch in filled}
+
+
+def band_of(panel, places):
+    """Which of them lie in the intervals' band."""
+    [band] = [patch.get_path() for patch in panel.patches if patch.get_hatch()]
+    return np.any([Path(loop).contains_points(places) for loop in band.to_polygons()], axis=0)

@@ -13,7 +13,7 @@ import wgsflow
 from wgsflow.geometry.lattice import Lattice
 from wgsflow.models.terms import Term
 from wgsflow.scan.grid import Grid
-from wgsflow.scan.schema import ModelTable
+from wgsflow.scan.schema import ModelTable, PhasesTable
 from wgsflow.sweep.axes import from_steps
 from wgsflow.sweep.lines import Space
 
@@ -42,7 +42,7 @@ class MadeUp(wgsflow.Results):
             model=SimpleNamespace(
                 site={}, spins=False, terms=(FIELD,) * len(parameters), observables=()
             ),
-            file=SimpleNamespace(ansatz=ansatz, model=ModelTable(name="xy")),
+            file=SimpleNamespace(ansatz=ansatz, model=ModelTable(name="xy"), phases=PhasesTable()),
         )
         places = np.vstack([grid.points, *inserted])
         energy, total = -(places**2).sum(axis=1), places.sum(axis=1)
@@ -70,6 +70,10 @@ class MadeUp(wgsflow.Results):
         self.points = self.points.drop_isel(point=np.array(rows, int))
         return self
 
+    def with_phases(self, **table):
+        self._plan.file.phases = PhasesTable(**table)
+        return self
+
     def with_error(self, error):
         error = self.points.energy * 0 + error
         self.points["exact_energy"] = self.points.energy - error
@@ -82,6 +86,8 @@ class Painted(MadeUp):
 
     Positions scatter by `error` steps. Boundaries of the phase `abrupt` are of first order.
     If `sharp`, estimates lie as far beyond as mean field's lie before, give or take a third.
+    A name's part from a # on is not shown, so that such boundaries are jumps within one phase.
+    `special` is true, or a phase's name, at the points of extra symmetry.
     """
 
     def __init__(
@@ -91,7 +97,7 @@ class Painted(MadeUp):
         classical=None,
         error=0.0,
         abrupt="",
-        special=None,
+        special=lambda *_: False,
         sharp=False,
         **parameters,
     ):
@@ -104,8 +110,9 @@ class Painted(MadeUp):
     def _diagram(self):
         grid, rng = self._plan.grid, np.random.default_rng(0)
         places = {row: tuple(grid.points[row]) for row in self.points.point.values.tolist()}
-        odd = {row for row, place in places.items() if self._special and self._special(*place)}
-        names = {row: "odd" if row in odd else self._phase(*at) for row, at in places.items()}
+        odd = {row: own for row, at in places.items() if (own := self._special(*at))}
+        names = {row: self._phase(*at).partition("#")[0] for row, at in places.items()}
+        names |= {row: own if isinstance(own, str) else "odd" for row, own in odd.items()}
         labels = {row: SimpleNamespace(exceptional=row in odd, rank=row in odd) for row in places}
         lines = {}
         for axis, row in itertools.product(self._plan.space.axes, places):
@@ -136,7 +143,8 @@ class Painted(MadeUp):
             return [(sides, middle) for sides, middle in pairs if sides[0] != sides[1]]
 
         classical = dict(changes(self._classical)) if self._classical else {}
-        found = changes(self._phase)
+        is_special = all(isinstance(self._special(*point.place), str) for point in line.points)
+        found = changes(self._special if is_special else self._phase)
         scattered = np.sort([steps + self._error * rng.normal() for _, steps in found])
         for (sides, steps), seen in zip(found, scattered, strict=True):
             if {axis[int(steps)], axis[int(steps) + 1]} <= present:
@@ -153,14 +161,18 @@ class Painted(MadeUp):
                     along=self._plan.grid.names[line.axis],
                     position=position,
                     error=self._error,
-                    below=sides[0],
-                    above=sides[1],
-                    continuous=self._abrupt not in sides,
+                    below=sides[0].partition("#")[0],
+                    above=sides[1].partition("#")[0],
+                    continuous=self._abrupt not in sides and not _is_a_jump(*sides),
                     mean_field=mean_field,
                     low=low,
                     high=high,
                     sharpened=sharpened,
                 )
+
+
+def _is_a_jump(below, above):
+    return below.partition("#")[0] == above.partition("#")[0]
 
 
 class _Line:

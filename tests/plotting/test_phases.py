@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 
 import wgsflow
 from tests.cli.helpers import exit_status
-from tests.plotting.drawn import drawn, legend, svg
+from tests.plotting.drawn import band_of, drawn, fills, legend, names, svg
 from tests.plotting.made_up import Painted
 from wgsflow import InputError, plot
 from wgsflow.plotting import figures
@@ -41,14 +41,6 @@ def stripe(a, b):
     )
 
 
-def names(panel):
-    return {text.get_text().replace("\n", " "): text for text in panel.texts}
-
-
-def fills(panel):
-    return {patch.get_gid(): patch.get_facecolor()[:3] for patch in panel.patches}
-
-
 def colours_at(panel, places):
     canvas = FigureCanvasAgg(panel.figure)
     canvas.draw()
@@ -75,11 +67,11 @@ def test_mean_field_and_the_band_are_whole_though_some_lines_miss_them():
     np.testing.assert_allclose(dashed[0], dashed[-1], atol=1e-9)
     turns = np.exp(1j * np.linspace(0, 2 * np.pi, 24))
     band, beyond = (
-        colours_at(panel, np.column_stack([turns.real, turns.imag]) * radius + [0.51, 0.48])
+        band_of(panel, np.column_stack([turns.real, turns.imag]) * radius + [0.51, 0.48])
         for radius in (0.33, 0.41)
     )
-    assert np.ptp(band, axis=0).max() < 0.01
-    assert (band.sum(axis=1) < beyond.sum(axis=1) - 0.1).mean() > 0.9
+    assert band.all()
+    assert beyond.mean() < 0.1
     assert legend(panel) == ["continuous", "mean field", "interval"]
 
 
@@ -106,8 +98,7 @@ def test_a_coarse_grid_keeps_a_tip_and_the_band_goes_with_a_sharpened_estimate()
     tips = [np.vstack(drawn(panel, kind))[:, 0].max() for kind in ("continuous", "estimate")]
     np.testing.assert_allclose(tips, heights, atol=0.015)
     places = [(heights[1] + aside, 0.5) for aside in (-0.055, -0.018, 0.018, 0.055)]
-    before, *band, beyond = colours_at(panel, places).sum(axis=1)
-    assert max(band) < min(before, beyond) - 0.1
+    assert band_of(panel, places).tolist() == [False, True, True, False]
 
 
 @pytest.mark.parametrize("phase", [disc(0.3), lobes, three, stripe])
@@ -156,7 +147,7 @@ def test_separate_large_regions_are_each_named():
     assert sorted(texts) == ["middle", "side", "side"]
 
 
-def test_logarithmic_and_uneven_axes_leave_a_line_straight_and_an_odd_row_no_region():
+def test_logarithmic_and_uneven_axes_leave_a_line_straight_and_an_odd_row_outside():
     store = Painted(
         lambda a, b: "low" if b < 0.8 + 0.15 * np.log10(a) else "high",
         special=lambda a, b: b == 0,
@@ -166,7 +157,8 @@ def test_logarithmic_and_uneven_axes_leave_a_line_straight_and_an_odd_row_no_reg
     [panel] = plot(store, phases=True).axes
     [(a, b)] = (curve.T for curve in drawn(panel, "continuous"))
     np.testing.assert_allclose(b, 0.8 + 0.15 * np.log10(a), atol=0.004)
-    assert names(panel).keys() == fills(panel).keys() == {"low", "high"}
+    assert names(panel).keys() == fills(panel).keys() == {"low", "high", "odd"}
+    assert names(panel)["odd"].xy[1] < 0
 
 
 def test_what_is_not_computed_has_no_line_and_no_colour():

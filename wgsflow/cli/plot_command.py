@@ -20,6 +20,12 @@ def plot(
     phases: bool = False,
     diagnostic: bool = False,
     state: bool = False,
+    no_intervals: bool = False,
+    no_mean_field: bool = False,
+    title: str | None = None,
+    xlabel: str | None = None,
+    ylabel: str | None = None,
+    width: float | None = None,
     output: Annotated[Path | None, Parameter(name=["--output", "-o"])] = None,
 ) -> None:
     """Draw curves for one axis, or a map for two. Several stores overlay as curves.
@@ -35,6 +41,12 @@ def plot(
         phases: Draw the phase diagram: named regions, their boundaries, and mean field's.
         diagnostic: Show the second derivative, the flagged points and what reseeding gained.
         state: Draw the state of the one point that --at names, on the lattice.
+        no_intervals: Leave the boundaries' intervals out of a phase diagram.
+        no_mean_field: Leave mean field's boundaries out of it.
+        title: In place of the automatic one; "" for none. Text between $ signs is mathtext.
+        xlabel: Likewise, for the horizontal axis.
+        ylabel: Likewise, for the vertical axis.
+        width: The picture's, in cm, such as 8.6 for a journal's column.
         output: A .png, .pdf or .svg file. Default: the first store's name with .png, .phases.png,
             .diagnostic.png or .state.png.
     """
@@ -55,6 +67,12 @@ def plot(
         labels=label or None,
         phases=phases,
         state=state,
+        intervals=not no_intervals,
+        mean_field=not no_mean_field,
+        title=title,
+        xlabel=xlabel,
+        ylabel=ylabel,
+        width=width,
     )
     view = ".phases" if phases else ".diagnostic" if diagnostic else ".state" if state else ""
     output = output or stores[0].resolve().with_suffix(f"{view}.png")

@@ -3,7 +3,7 @@
 import contextlib
 import io
 import os
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import cast
 
 import numpy as np
@@ -24,8 +24,9 @@ from wgsflow.plotting.data.diagnostic import draw_diagnostic
 from wgsflow.plotting.data.flags import with_flags
 from wgsflow.plotting.data.layouts import Curves, Maps, curves_along, layout_for
 from wgsflow.plotting.data.maps import draw_maps, map_panels, say
+from wgsflow.plotting.finishing import check_texts, check_width, finish, relabel
 from wgsflow.plotting.phases.phase_figures import Subject, draw_phases, overlay
-from wgsflow.plotting.text import literal
+from wgsflow.plotting.phases.phase_style import Extras
 from wgsflow.results.results import Results, diagram_behind, plan_behind
 
 _ERROR = "energy_error"
@@ -51,6 +52,12 @@ def plot(
     labels: Sequence[str] | None = None,
     phases: bool = False,
     state: bool = False,
+    intervals: bool = True,
+    mean_field: bool = True,
+    title: str | None = None,
+    xlabel: str | None = None,
+    ylabel: str | None = None,
+    width: float | None = None,
 ) -> Figure:
     """Draw curves over one axis, a map over two, or several maps over three.
 
@@ -64,10 +71,20 @@ def plot(
         labels: One for each store, for the legend.
         phases: Draw the phase diagram: named regions, their boundaries, and mean field's.
         state: Draw the state of the one point that `at` names, on the lattice.
+        intervals: Whether a phase diagram shows the intervals of its boundaries.
+        mean_field: Whether it shows mean field's boundaries.
+        title: In place of the automatic one; "" for none. Text between $ signs is mathtext.
+        xlabel: Likewise, for the horizontal axis.
+        ylabel: Likewise, for the vertical axis.
+        width: The figure's, in cm, such as 8.6 for a journal's column.
     """
+    check_texts(title=title, xlabel=xlabel, ylabel=ylabel)
+    check_width(width, ax)
     _check(stores, at, ax, diagnostic, phases)
     if state:
-        _check_state(stores, observable, along, labels, phases or diagnostic)
+        unfit = {"observable": observable, "along": along, "label": labels}
+        unfit |= {"xlabel": xlabel, "ylabel": ylabel}
+        _check_state(stores, unfit, width, phases or diagnostic)
         observable = "energy"  # which every point with a state has
     opened = [store if isinstance(store, Results) else Results(store) for store in stores]
     plans = [plan_behind(results) for results in opened]
@@ -82,7 +99,7 @@ def plot(
         )
         for store, results, plan in zip(stores, opened, plans, strict=True)
     ]
-    title, labels = captions(plans, cuts, labels)
+    caption, labels = captions(plans, cuts, labels)
     # The whole figure, if `ax` is in a subfigure.
     figure = (
         cast(Figure, ax.figure.figure) if ax else _Picture((6.4, 4.8), 150, layout="constrained")
@@ -94,7 +111,8 @@ def plot(
         below = draw_state(ax or figure, opened[0], cuts[0])
     elif phases:
         subjects = list(map(Subject, cuts, map(diagram_behind, opened), labels))
-        draw_phases(ax or figure, subjects, name, along, asked=observable is not None)
+        extras = Extras(estimates=True, intervals=intervals, mean_field=mean_field)
+        draw_phases(ax or figure, subjects, name, along, observable is not None, extras)
     elif diagnostic:
         draw_diagnostic(figure, cuts[0], name, along)
     else:
@@ -110,12 +128,8 @@ def plot(
             _draw_into(figure.add_subplot(), layout, name, labels)
         if observable is None and len(cuts) == 1:
             _add_phases([ax] if ax else figure.axes, layout, cuts[0], opened[0])
-    width = 50 if ax else round(11 * figure.get_figwidth())
-    title = "\n".join(literal(line, width) for line in (title, below) if line)
-    if ax:
-        ax.set_title(title, fontsize="medium")
-    else:
-        figure.suptitle(title, fontsize="medium")
+    relabel([ax] if ax else figure.axes, xlabel, ylabel)
+    finish(ax or figure, (caption, below), title, width)
     return figure
 
 
@@ -142,15 +156,17 @@ def _check(
 
 
 def _check_state(
-    stores: Sequence[object], observable: object, along: object, labels: object, other_view: bool
+    stores: Sequence[object], unfit: Mapping[str, object], width: object, other_view: bool
 ) -> None:
     if other_view:
         raise InputError("--state is a picture of its own; leave out --phases and --diagnostic")
     if len(stores) > 1:
         raise InputError("--state shows one store; plot them one by one")
-    for option, given in (("--observable", observable), ("--along", along), ("--label", labels)):
+    for option, given in unfit.items():
         if given is not None:
-            raise InputError(f"--state draws no curve or map; leave out {option}")
+            raise InputError(f"--state draws no curve or map; leave out --{option}")
+    if width is not None:
+        raise InputError("--state takes the size that its sites need; leave out --width")
 
 
 def _points(results: Results, name: str, diagnostic: bool) -> xr.Dataset:

@@ -1,128 +1,193 @@
-"""Where names fit in a panel: inside their regions if they can, or else beside them."""
+"""Where names fit in a panel: inside their regions, or at a short leader, or else as numbers."""
 
-import textwrap
-from collections.abc import Iterable, Mapping, Sequence
-from typing import Any
+import itertools
+import re
+from collections import defaultdict
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 from matplotlib import rcParams
 from matplotlib.axes import Axes
 from matplotlib.font_manager import FontProperties
 from matplotlib.path import Path
+from matplotlib.text import Annotation
 from matplotlib.textpath import text_to_path
-from numpy.typing import NDArray
 from scipy import ndimage
 
+from wgsflow.plotting.phases.masks import (
+    PLACES,
+    Mask,
+    fits,
+    inside,
+    middle,
+    nowhere,
+    parts_of,
+    under,
+    within,
+)
 from wgsflow.plotting.phases.page import Page
-from wgsflow.plotting.phases.smoothing import arc_lengths
 from wgsflow.plotting.text import literal
 from wgsflow.support.arrays import Reals
 
-Mask = NDArray[np.bool_]  # over the page, across and then up
-
-_PIXELS = 200
-_CENTRES = (np.arange(_PIXELS) + 0.5) / _PIXELS
-_PLACES = np.stack(np.meshgrid(_CENTRES, _CENTRES, indexing="ij"), axis=-1)
-_SIZES = (1.1, 0.95, 0.8)  # of the usual font
-_PADDING = 8  # points
+_SIZES = (1.1, 0.95, 0.8, 0.7)  # of the usual font
+_NARROW = 250  # points: a narrower panel does without the largest size
+_MOST_LINES = 3
+_PADDING = np.array([4, 1.5])  # points, along a text and across it
+_HINTING = 1.05  # a raster's text may be this much longer than its outlines
+_FRAME = 3  # points, for the frame of a text at a leader
 _LARGE = 0.02  # of the page, for a further region of a phase to be named too
-_LONGEST_LEADER = 0.35
+_SHORTEST_LEADER, _LEADER_OF_A_NAME, _LEADER_OF_A_NUMBER = 4, 18, 90  # points
+_MOST_COVERED = 0.1  # of a region, by the name of another
+_TRIES = 200
+# An equation stays in one piece, and so does a wave vector.
+_WORD = re.compile(r"(?:\([^()]*\)| = |\S)+")
 
 
-def inside(region: Path) -> Mask:
-    """`contains_points` knows no holes, so count the loops around each pixel."""
-    found = np.zeros(_PIXELS**2, bool)
-    for loop in region.to_polygons():
-        found ^= Path(loop).contains_points(_PLACES.reshape(-1, 2))
-    return found.reshape(_PIXELS, _PIXELS)
-
-
-def under(curves: Iterable[Reals]) -> Mask:
-    found = np.zeros((_PIXELS, _PIXELS), bool)
-    for curve in curves:
-        curve = curve[np.isfinite(curve).all(axis=1)].clip(-1, 2)
-        if len(curve):
-            lengths = arc_lengths(curve)
-            even = np.arange(0, lengths[-1] + 1e-9, 0.5 / _PIXELS)
-            pixels = np.floor([np.interp(even, lengths, part) * _PIXELS for part in curve.T])
-            found[
-                tuple(pixels[:, ((pixels >= 0) & (pixels < _PIXELS)).all(axis=0)].astype(int))
-            ] = True
-    return found
-
-
-def within(left: float, bottom: float, right: float, top: float) -> Mask:
-    return np.outer(
-        *((low <= _CENTRES) & (high >= _CENTRES) for low, high in ((left, right), (bottom, top)))
-    )
+class Region(NamedTuple):
+    name: str
+    outline: Path
+    style: Mapping[str, Any]  # of a text in it
+    fill: str | None
 
 
 class Lettering:
     """Writes into a panel, and keeps clear of its lines and of what it has written."""
 
-    def __init__(self, panel: Axes, page: Page, style: Mapping[str, Any]) -> None:
-        self._panel, self._page, self._style = panel, page, style
-        self._points = np.array(panel.bbox.size) * 72 / panel.figure.dpi
-        self.lines = np.zeros((_PIXELS, _PIXELS), bool)
-        self.faint = self.lines.copy()  # what a name covers only if it must
-        self.taken = self.lines.copy()
-        self.blank = self.lines.copy()  # where the regions are not shown
+    def __init__(self, panel: Axes, regions: Sequence[Region], height: float | None = None) -> None:
+        """Names go to this height if they fit there."""
+        self.panel, self._page, self._height = panel, Page(panel), height
+        self._limits, self._ground = panel.viewLim.extents, panel.patch
+        self._regions = [(region, inside(region.outline)) for region in regions]
+        self.lines = nowhere()
+        self.faint = nowhere()  # what a name covers only if it must
+        self.blank = nowhere()  # where the regions are not shown
+        self.taken = nowhere()
+        self._texts: dict[Annotation, object] = {}
 
-    def name(self, regions: Sequence[tuple[str, Path]], height: float | None = None) -> list[str]:
-        """Write the names, at this height if they fit there. Return those that found no room."""
-        parts: dict[str, list[Mask]] = {name: [] for name, _ in regions}
-        for name, region in regions:
-            numbers, count = ndimage.label(inside(region) & ~self.blank, np.ones((3, 3)))
-            parts[name] += [numbers == k + 1 for k in range(count)]
+    @property
+    def is_untouched(self) -> bool:
+        """Not if the user has changed a name or the panel's range, or has cleared the panel."""
+        panel = self.panel
+        return (
+            panel.axes is panel
+            and panel.patch is self._ground
+            and np.array_equal(panel.viewLim.extents, self._limits)
+            and all(_looks(text) == looks for text, looks in self._texts.items())
+        )
+
+    def name(self) -> list[str]:
+        """Write the names anew, for the panel's present size. Return those that found no room."""
+        while self._texts:
+            self._texts.popitem()[0].remove()
+        self.taken = nowhere()
+        self._points = np.array(self.panel.bbox.size) * 72 / self.panel.figure.dpi
+        self._parts: dict[str, list[tuple[Region, Mask]]] = defaultdict(list)
+        for region, mask in self._regions:
+            self._parts[region.name] += [(region, part) for part in parts_of(mask & ~self.blank)]
         left_over = []
-        for name, own in parts.items():
-            own.sort(key=lambda part: -part.sum())
-            large = own[:1] + [part for part in own[1:] if part.mean() > _LARGE]
-            written = [self._write_inside(name, part, height) for part in large]
+        for name, own in self._parts.items():
+            own.sort(key=lambda each: -each[1].sum())
+            large = own[:1] + [each for each in own[1:] if each[1].mean() > _LARGE]
+            written = [self._write_inside(self._forms(name), *each) for each in large]
             left_over += [] if any(written) else [name]
-        outlines = dict(regions)
+        # From the top down, so that numbers are easy to find.
+        left_over.sort(key=lambda name: (self._heart(name)[1] * [1, -1])[::-1].round(1).tolist())
+        self._keep_clear_of(left_over)
         return [
             name
             for name in left_over
-            if not self._write_beside(name, _heart(parts[name], outlines[name]))
+            if not any(
+                self._write_beside(text, name, _LEADER_OF_A_NAME, _MOST_COVERED)
+                for text in _wrappings(name)[:2]
+            )
         ]
 
-    def _write_inside(self, name: str, part: Mask, height: float | None) -> bool:
+    def number(self, numbers: Mapping[str, int]) -> None:
+        """Mark the regions of these names, as far as there is room."""
+        left_over = []
+        for name, number in numbers.items():
+            forms = [(size, str(number), 0) for size in _SIZES[-2:]]
+            written = [self._write_inside(forms, *each) for each in self._parts[name]]
+            left_over += [] if any(written) else [name]
+        self._keep_clear_of(left_over)
+        for name in left_over:
+            self._write_beside(str(numbers[name]), name, _LEADER_OF_A_NUMBER, 1)
+
+    def _keep_clear_of(self, names: Sequence[str]) -> None:
+        """A text at a leader must not hide a region that has yet to be marked."""
+        parts = (part for name in names for _, part in self._parts[name])
+        self._unmarked = np.any([nowhere(), *parts], axis=0)
+
+    def _forms(self, name: str) -> list[tuple[float, str, int]]:
+        """Sizes, texts and angles, from the easiest to read."""
+        sizes = _SIZES[1:] if self._points[0] < _NARROW else _SIZES
+        costs = {
+            (size, text, angle): smaller + 1.5 * breaks + angle
+            for smaller, size in enumerate(sizes)
+            for breaks, text in enumerate(_wrappings(name))
+            for angle in (0, 90)
+            if not angle or (size < 1 and breaks < 2)
+        }
+        return sorted(costs, key=costs.__getitem__)
+
+    def _write_inside(
+        self, forms: Sequence[tuple[float, str, int]], region: Region, part: Mask
+    ) -> bool:
         free = part & ~self.lines & ~self.taken
-        upright = [(size, text, 0) for text in _wrappings(name) for size in _SIZES]
-        turned = [(size, literal(name), 90) for size in _SIZES[1:]]
-        rooms = free & ~self.faint, free
-        for forms in (upright, turned):
-            for room in rooms:
-                for size, text, angle in forms:
-                    box = self._box(text, size)[:: -1 if angle else 1] / self._points * _PIXELS
-                    if (fits := _fits(room, box)).any():
-                        place = self._take(_middle(fits, height), box)
-                        self._write(text, size, place, rotation=angle)
-                        return True
+        for angle, room in itertools.product((0, 90), (free & ~self.faint, free)):
+            for size, text, _ in (form for form in forms if form[2] == angle):
+                box = _box(text, size)[:: -1 if angle else 1] / self._points
+                if (places := fits(room, box)).any():
+                    place = middle(places, self._height)
+                    # On its own ground, lest dashes or hatching run through it.
+                    ground = {"facecolor": region.fill, "linewidth": 0, "pad": 0.5}
+                    bbox = ground if region.fill and room is free else None
+                    self._write(text, size, place, box, rotation=angle, bbox=bbox, **region.style)
+                    return True
         return False
 
-    def _write_beside(self, name: str, heart: Reals) -> bool:
-        text, size = literal(name, 24), _SIZES[-1]
-        box = self._box(text, size) / self._points * _PIXELS
-        distances = np.hypot(*(_PLACES - heart).transpose(2, 0, 1))
-        clear = (distances > 0.04) & ~self.taken & ~self.lines
-        for room in (clear & ~self.faint, clear):
-            if (fits := _fits(room, box) & (distances < _LONGEST_LEADER)).any():
-                place = self._take(np.where(fits, -distances, -np.inf), box)
-                self.taken |= under([np.array([place, heart])])
-                leader = {"arrowstyle": "-", "linewidth": 0.6, "shrinkA": 0, "shrinkB": 0}
-                leader |= {
-                    key: self._style[key] for key in self._style.keys() & {"color", "path_effects"}
-                }
-                self._write(text, size, place, heart, arrowprops=leader)
+    def _write_beside(self, text: str, name: str, reach: float, most_covered: float) -> bool:
+        """Framed in the region's own colour, lest it seem to name the one in which it lies."""
+        region, heart = self._heart(name)
+        box = (_box(text, _SIZES[-1]) + _FRAME) / self._points
+        hosts = (p for own in self._parts.values() for _, p in own)
+        roomy = np.any([nowhere(), *(p for p in hosts if most_covered * p.mean() > box.prod())], 0)
+        gaps = (np.abs(PLACES - heart) - box / 2).clip(0) * self._points
+        lengths = np.linalg.norm(gaps, axis=-1)
+        near = fits(roomy & ~self._unmarked & ~self.taken & ~self.lines, box)
+        near &= (lengths > _SHORTEST_LEADER) & (lengths < reach)
+        distances = np.linalg.norm((PLACES[near] - heart) * self._points, axis=-1)
+        away = np.linalg.norm((PLACES - heart) * self._points, axis=-1) > _FRAME
+        for place in PLACES[near][distances.argsort()[:: 1 + len(distances) // _TRIES]]:
+            leader = under([np.array([place, heart])])
+            if not (leader & self.taken & away).any():
+                # Two lines can cross between pixels, unless one is wider.
+                self.taken |= ndimage.binary_dilation(leader)
+                self._write(text, _SIZES[-1], place, box, heart, **_at_a_leader(region))
                 return True
         return False
 
+    def _heart(self, name: str) -> tuple[Region, Reals]:
+        """A point well inside the largest part; on the outline, if the region covers no pixel."""
+        for region, part in self._parts[name]:
+            free = part & ~self.taken
+            return region, middle(free if free.any() else part, self._height)
+        region = next(region for region, _ in self._regions if region.name == name)
+        outline = np.asarray(region.outline.vertices)
+        return region, outline[np.hypot(*(outline - outline.mean(axis=0)).T).argmin()].clip(0, 1)
+
     def _write(
-        self, text: str, size: float, place: Reals, target: Reals | None = None, **options: Any
+        self,
+        text: str,
+        size: float,
+        place: Reals,
+        box: Reals,
+        target: Reals | None = None,
+        **options: Any,
     ) -> None:
-        self._panel.annotate(
+        self.taken |= within(*(place - box / 2), *(place + box / 2))
+        written = self.panel.annotate(
             text,
             tuple(self._page.data(place if target is None else target)),
             tuple(self._page.data(place)),
@@ -131,53 +196,44 @@ class Lettering:
             va="center",
             zorder=5,
             in_layout=False,
-            **self._style,
             **options,
         )
+        self._texts[written] = _looks(written)
 
-    def _take(self, merit: Reals, box: Reals) -> Reals:
-        place = _PLACES.reshape(-1, 2)[merit.argmax()]
-        self.taken |= within(*(place - box / 2 / _PIXELS), *(place + box / 2 / _PIXELS))
-        return place
 
-    def _box(self, text: str, size: float) -> Reals:
-        """In points."""
-        font, lines = FontProperties(size=size * rcParams["font.size"]), text.splitlines()
-        width = max(
-            text_to_path.get_text_width_height_descent(line, font, False)[0] for line in lines
-        )
-        return np.array([width + _PADDING, 1.2 * font.get_size_in_points() * len(lines) + 1])
+def _looks(text: Annotation) -> object:
+    font = text.get_fontproperties().copy()
+    return text.axes, text.get_visible(), text.get_text(), text.xyann, font, text.get_color()
+
+
+def _at_a_leader(region: Region) -> dict[str, Any]:
+    line = {"arrowstyle": "-", "linewidth": 0.6, "shrinkA": 0, "shrinkB": 0}
+    if region.fill is None:
+        ink = {key: region.style[key] for key in region.style.keys() & {"color", "path_effects"}}
+        return {"arrowprops": line | ink, **region.style}
+    frame = {"boxstyle": "round,pad=0.2", "facecolor": region.fill, "linewidth": 0.4}
+    return {"arrowprops": line, "bbox": frame, **region.style}
+
+
+def _box(text: str, size: float) -> Reals:
+    """In points."""
+    font, lines = FontProperties(size=size * rcParams["font.size"]), text.splitlines()
+    width = max(text_to_path.get_text_width_height_descent(line, font, False)[0] for line in lines)
+    return _PADDING + np.array([_HINTING * width, 1.2 * font.get_size_in_points() * len(lines)])
 
 
 def _wrappings(name: str) -> list[str]:
-    """On one line, and on two. An equation stays in one piece."""
-    glued = name.replace(" = ", "\0=\0")
-    for width in range((len(name) + 1) // 2, len(name)):
-        lines = textwrap.wrap(glued, width, break_long_words=False, break_on_hyphens=False)
-        if len(lines) == 2:
-            return [literal(name), "\n".join(literal(line.replace("\0", " ")) for line in lines)]
-    return [literal(name)]
+    """On one line, on two, and so on: as narrow as may be, and if in doubt broken at a comma."""
+    words = _WORD.findall(name)
 
+    def splits(count: int) -> Iterator[list[str]]:
+        for ends in itertools.combinations(range(1, len(words)), count - 1):
+            yield [" ".join(words[a:b]) for a, b in itertools.pairwise([0, *ends, len(words)])]
 
-def _fits(room: Mask, box: Reals) -> Mask:
-    """Where the box may have its centre."""
-    return ndimage.minimum_filter(room, np.ceil(box).astype(int) | 1, mode="constant", cval=False)
+    def width(lines: list[str]) -> int:
+        return max(map(len, lines)) - 3 * sum(line.endswith(",") for line in lines)
 
-
-def _middle(fits: Mask, height: float | None) -> Reals:
-    """A merit for each pixel: far from the rim, and near the centre of mass."""
-    offsets = _PLACES - _PLACES[fits].mean(axis=0)
-    if height is not None:
-        merit = -np.abs(offsets[..., 0]) - 3 * np.abs(_PLACES[..., 1] - height)
-    else:
-        depth = ndimage.distance_transform_edt(np.pad(fits, 1))[1:-1, 1:-1] / _PIXELS
-        merit = depth - 0.5 * np.linalg.norm(offsets, axis=-1)
-    return np.where(fits, merit, -np.inf)
-
-
-def _heart(parts: Sequence[Mask], region: Path) -> Reals:
-    """A point well inside the largest part; on the outline, if the region covers no pixel."""
-    if parts:
-        return _PLACES.reshape(-1, 2)[_middle(parts[0], None).argmax()]
-    outline = np.asarray(region.vertices)
-    return outline[np.hypot(*(outline - outline.mean(axis=0)).T).argmin()].clip(0, 1)
+    return [
+        "\n".join(literal(line, len(line)) for line in min(splits(count), key=width))
+        for count in range(1, min(len(words), _MOST_LINES) + 1)
+    ]

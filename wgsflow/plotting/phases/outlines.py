@@ -32,7 +32,7 @@ def outlines_of(phase_grid: PhaseGrid, page: Page) -> Outlines:
     tracing = Tracing(phase_grid, page)
     chains = tracing.chains()
     _place_junctions(chains)
-    borders = [Border(chain, _curve(chain.vertices)) for chain in chains]
+    borders = [Border(chain, curve_through(chain.vertices)) for chain in chains]
     return Outlines(borders, _regions(borders, tracing.frame()))
 
 
@@ -67,7 +67,7 @@ def joined_path(loops: Sequence[Reals]) -> Path:
     )
 
 
-def _curve(vertices: Sequence[Vertex]) -> Reals:
+def curve_through(vertices: Sequence[Vertex]) -> Reals:
     pinned = [
         [
             end.cell is not None or (end.on_frame and (end.direction != k or end.is_exact))
@@ -129,7 +129,7 @@ def _place_junctions(chains: Sequence[Chain]) -> None:
         for arm in own:
             start, weight = arm[0].place, _PULL * np.eye(2)
             if len(located := [vertex for vertex in arm[:6] if not vertex.is_guess]) > 1:
-                curve = _curve(located)
+                curve = curve_through(located)
                 start, normal = curve[0], -left_normals(curve)[0]
                 weight += np.outer(normal, normal)
             matrix += weight

@@ -2,6 +2,7 @@
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.path import Path
 from numpy.typing import ArrayLike
 
 from wgsflow.support.arrays import Reals
@@ -32,3 +33,11 @@ class Page:
     def data(self, places: Reals) -> Reals:
         """The parameters at (..., 2) places on the page."""
         return np.stack([self.values(places[..., k], k) for k in range(2)], axis=-1)
+
+    def data_path(self, path: Path) -> Path:
+        return Path(self.data(np.asarray(path.vertices)), path.codes)
+
+    def from_page(self, other: "Page", places: Reals) -> Reals:
+        """The places of another page of the same panel, on this one."""
+        (theirs, their_tops), (ours, our_tops) = (np.transpose(p._ends) for p in (other, self))
+        return (theirs + places * (their_tops - theirs) - ours) / (our_tops - ours)

@@ -13,10 +13,14 @@ from wgsflow.plotting.data.cuts import Cut
 from wgsflow.plotting.data.layouts import Curves, Maps, curves_along, example_cut, layout_for
 from wgsflow.plotting.data.maps import draw_maps, frame, map_panels, say
 from wgsflow.plotting.phases import phase_style as style
+from wgsflow.plotting.phases.annotations import Annotations, annotations_in
+from wgsflow.plotting.phases.colours import colours_for
 from wgsflow.plotting.phases.phase_grid import PhaseGrid, phase_grid_of
 from wgsflow.plotting.phases.phase_maps import draw_regions
 from wgsflow.plotting.phases.phase_spans import draw_spans
 from wgsflow.plotting.text import joined, literal
+from wgsflow.scan.phase_table import colours_by_name
+from wgsflow.scan.schema import Colour
 
 if TYPE_CHECKING:
     from wgsflow.boundaries.diagram import Diagram
@@ -33,7 +37,12 @@ class Subject(NamedTuple):
 
 
 def draw_phases(
-    target: Figure | Axes, subjects: Sequence[Subject], name: str, along: str | None, asked: bool
+    target: Figure | Axes,
+    subjects: Sequence[Subject],
+    name: str,
+    along: str | None,
+    asked: bool,
+    extras: style.Extras,
 ) -> None:
     """`name` is the observable of curves, and of maps if the user `asked` for it."""
     cuts = [subject.cut for subject in subjects]
@@ -47,29 +56,44 @@ def draw_phases(
         across, up = first.axes
         layout = Maps(across, up, {"": first})
     if isinstance(layout, Maps):
-        _over_two_axes(target, layout, subjects[0].diagram, name if asked else None)
+        panels, grids = _over_two_axes(target, layout, subjects[0].diagram, name if asked else None)
     else:
-        _over_one_axis(target, subjects, layout.along, name)
+        panels, grids = _over_one_axis(target, subjects, layout.along, name)
+    on_a_map = asked and isinstance(layout, Maps)
+    colours = {} if on_a_map else _colours(panels[0].figure.figure, subjects, grids)
+    letterings = []
+    for panel, phase_grid in zip(panels, grids, strict=True):
+        if phase_grid is None:
+            say(panel, "no points of the grid yet")
+        else:
+            draw = draw_regions if isinstance(layout, Maps) else draw_spans
+            letterings.append(draw(panel, phase_grid, colours, extras))
+    if letterings:
+        Annotations(letterings, colours, with_styles=True, is_shared=len(panels) > 1)
 
 
 def overlay(panels: Sequence[Axes], layout: Curves | Maps, cut: Cut, diagram: "Diagram") -> None:
     """Add the boundaries and the names to a store's maps, or to its curve if it has one axis."""
+    letterings = []
     if isinstance(layout, Maps):
         for panel, part in zip(panels, layout.parts.values(), strict=False):
             if phase_grid := phase_grid_of(diagram, part, layout[:2]):
-                draw_regions(panel, phase_grid, None, with_forecasts=False)
+                without_strips = phase_grid._replace(edges={})
+                letterings.append(draw_regions(panel, without_strips, {}, style.Extras()))
     elif list(cut.axes) == [layout.along] and (
         phase_grid := phase_grid_of(diagram, cut, [layout.along])
     ):
-        draw_spans(panels[0], phase_grid, None)
+        letterings.append(draw_spans(panels[0], phase_grid, {}, style.Extras()))
+    if letterings:
+        is_shared = isinstance(layout, Maps) and len(layout.parts) > 1
+        Annotations(letterings, {}, with_styles=False, is_shared=is_shared)
 
 
 def _over_two_axes(
     target: Figure | Axes, layout: Maps, diagram: "Diagram", observable: str | None
-) -> None:
+) -> tuple[list[Axes], list[PhaseGrid | None]]:
     panels = next(map_panels(target, [layout]))
     phase_grids = [phase_grid_of(diagram, cut, layout[:2]) for cut in layout.parts.values()]
-    colours = {} if observable else _colours(phase_grids)
     if observable:
         draw_maps(panels, layout, observable)
     else:
@@ -77,12 +101,12 @@ def _over_two_axes(
             frame(panel, layout, cut)
             if len(panels) > 1:
                 panel.set_title(literal(title), fontsize="medium")
-    _finish(panels, phase_grids, colours)
+    return panels, phase_grids
 
 
 def _over_one_axis(
     target: Figure | Axes, subjects: Sequence[Subject], along: str, name: str
-) -> None:
+) -> tuple[list[Axes], list[PhaseGrid | None]]:
     """A panel for each line of each store, as their phases cannot share one."""
     first = subjects[0].cut
     others = [key for key in first.axes if key != along]
@@ -111,34 +135,25 @@ def _over_one_axis(
         if not alone:
             panel.set_title(literal(label, 60), fontsize="medium")
             panel.label_outer()
-    phase_grids = [phase_grid_of(diagram, cut, [along]) for cut, diagram, _ in rows]
-    _finish(panels, phase_grids, _colours(phase_grids))
+    return panels, [phase_grid_of(diagram, cut, [along]) for cut, diagram, _ in rows]
 
 
-def _colours(phase_grids: Sequence[PhaseGrid | None]) -> dict[str, str]:
-    counts: Counter[str] = Counter()
-    for phase_grid in filter(None, phase_grids):
-        counts.update(phase_grid.names.ravel().tolist())
-        counts.update({each.above: 0 for own in phase_grid.passages.values() for each in own})
-    return style.colours_for(name for name, _ in counts.most_common())
+def _colours(
+    figure: Figure, subjects: Sequence[Subject], phase_grids: Sequence[PhaseGrid | None]
+) -> dict[str, str]:
+    """By the whole stores, so that a cut has the colours of its map.
 
-
-def _finish(
-    panels: Sequence[Axes], phase_grids: Sequence[PhaseGrid | None], colours: dict[str, str]
-) -> None:
-    unnamed: dict[str, str] = {}
-    lettering = None
-    for panel, phase_grid in zip(panels, phase_grids, strict=True):
-        if phase_grid is None:
-            say(panel, "no points of the grid yet")
-            continue
-        if len(phase_grid.axes) == 1:
-            lettering, left_out = draw_spans(panel, phase_grid, colours)
-        else:
-            lettering, left_out = draw_regions(panel, phase_grid, colours, with_forecasts=True)
-        unnamed |= {name: colours[name] for name in left_out if colours}
-    keys = style.keys_of(panels, unnamed)
-    if len(panels) > 1:
-        style.add_shared_key(panels, keys)
-    elif lettering:
-        style.add_key(panels[0], keys, lettering)
+    The user's come first, and then those of the diagrams that are already in the figure.
+    """
+    given: dict[str, Colour] = {}
+    for earlier in annotations_in(figure):
+        given |= earlier.colours
+    for subject in reversed(subjects):
+        given |= colours_by_name(subject.cut.plan.file.phases)
+    counts = Counter(name for each in subjects for name in each.diagram.phase_map.names.values())
+    # A phase may be so thin that it holds no point.
+    grids = [line for grid in filter(None, phase_grids) for line in (grid, *grid.edges.values())]
+    passages = (each for grid in grids for own in grid.passages.values() for each in own)
+    sides = [name for passage in passages for name in passage[:2]]
+    nodes = [name for grid in grids for name in grid.names.ravel().tolist()]
+    return colours_for([*(name for name, _ in counts.most_common()), *sides, *nodes], given)

@@ -3,6 +3,7 @@
 Along every edge the names lead from one node's to the other's, which lets regions be traced.
 """
 
+import itertools
 import math
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
@@ -19,9 +20,11 @@ from wgsflow.sweep.axes import from_steps, in_steps
 
 if TYPE_CHECKING:
     from wgsflow.boundaries.diagram import Boundary, Diagram
+    from wgsflow.boundaries.phase_map import PhaseMap
 
 Node = tuple[int, ...]
 Edge = tuple[int, Node]  # a direction, and the node from which it rises
+Side = tuple[int, int]  # of a map: a direction, and 0 for its lower end or 1 for its upper
 
 _AT_A_NODE = 0.05  # steps
 _REACH = 5  # steps, within which a boundary speaks for a node
@@ -47,6 +50,8 @@ class PhaseGrid(NamedTuple):
     names: NDArray[np.object_]  # a node without a phase of its own has a neighbour's
     gaps: Reals  # the steps from each node to the nearest that is computed
     passages: dict[Edge, list[Passage]]
+    jumps: list[tuple[Edge, Passage]]  # those with one name on both sides
+    edges: dict[Side, "PhaseGrid"]  # lines of extra symmetry, whose phases the map lacks
 
 
 def phase_grid_of(diagram: "Diagram", cut: Cut, keys: Sequence[str]) -> PhaseGrid | None:
@@ -55,6 +60,27 @@ def phase_grid_of(diagram: "Diagram", cut: Cut, keys: Sequence[str]) -> PhaseGri
     rows = {node: row for node, row in _rows_at_nodes(cut, keys) if row in phase_map.names}
     if not rows:
         return None
+    on_lines = _on_lines(diagram, cut, keys)
+    whole = _phase_grid(phase_map, axes, rows, on_lines)
+    least = min(phase_map.labels[row].rank for row in rows.values())
+    for direction, end in itertools.product(range(2), range(2)) if len(keys) == 2 else ():
+        along, at = 1 - direction, end * (len(axes[direction]) - 1)
+        own = {node[along : along + 1]: row for node, row in rows.items() if node[direction] == at}
+        if len(own) > 1 and all(phase_map.labels[row].rank > least for row in own.values()):
+            start = (0, at) if direction else (at, 0)
+            found: dict[Edge, list[Passage]] = {(0, (0,)): on_lines.get((along, start), [])}
+            line = _phase_grid(phase_map, [axes[along]], own, found)
+            if {*line.names} - {*whole.names[_line(along, start)]}:
+                whole.edges[direction, end] = line
+    return whole
+
+
+def _phase_grid(
+    phase_map: "PhaseMap",
+    axes: list[Reals],
+    rows: Mapping[Node, int],
+    boundaries: Mapping[Edge, Sequence[Passage]],
+) -> PhaseGrid:
     own = np.full([len(axis) for axis in axes], "", object)
     missing, special = np.ones(own.shape, bool), np.zeros(own.shape, bool)
     least = min(phase_map.labels[row].rank for row in rows.values())
@@ -64,7 +90,11 @@ def phase_grid_of(diagram: "Diagram", cut: Cut, keys: Sequence[str]) -> PhaseGri
         special[node] = label.exceptional and label.rank > least
     borrowed = missing | special
     names = own[tuple(ndimage.distance_transform_edt(borrowed, return_indices=True)[1])]
-    on_lines = _on_lines(diagram, cut, keys)
+    on_lines = {
+        line: changes
+        for line, found in boundaries.items()
+        if (changes := [each for each in found if each.below != each.above])
+    }
     _name_by_sides(names, borrowed, axes, on_lines, {*own[special]} - {*names.flat})
 
     gaps = ndimage.distance_transform_edt(missing)
@@ -78,7 +108,20 @@ def phase_grid_of(diagram: "Diagram", cut: Cut, keys: Sequence[str]) -> PhaseGri
                     some, names[line][ends], special[line][ends], gaps[line][ends], k, axis
                 ):
                     passages[direction, (*start[:direction], k, *start[direction + 1 :])] = whole
-    return PhaseGrid(axes, names, gaps, passages)
+    shown = {*names.flat, *(each.above for found in passages.values() for each in found)}
+    jumps = [
+        (_edge_of(each, line, axes), each)
+        for line, found in boundaries.items()
+        for each in found
+        if each.below == each.above and each.below in shown
+    ]
+    return PhaseGrid(axes, names, gaps, passages, jumps, {})
+
+
+def _edge_of(passage: Passage, line: Edge, axes: Sequence[Reals]) -> Edge:
+    direction, start = line
+    k = min(math.floor(in_steps(passage.position, axes[direction])), len(axes[direction]) - 2)
+    return direction, (*start[:direction], k, *start[direction + 1 :])
 
 
 def _rows_at_nodes(cut: Cut, keys: Sequence[str]) -> Iterator[tuple[Node, int]]:

@@ -8,7 +8,8 @@ from matplotlib.axes import Axes
 from matplotlib.patches import Rectangle
 
 from wgsflow.plotting.phases import phase_style as style
-from wgsflow.plotting.phases.lettering import Lettering, under
+from wgsflow.plotting.phases.lettering import Lettering, Region
+from wgsflow.plotting.phases.masks import under, within
 from wgsflow.plotting.phases.outlines import joined_path
 from wgsflow.plotting.phases.page import Page
 from wgsflow.plotting.phases.phase_grid import Passage, PhaseGrid
@@ -18,9 +19,9 @@ _HEADROOM = 0.13
 
 
 def draw_spans(
-    panel: Axes, phase_grid: PhaseGrid, colours: Mapping[str, str] | None
-) -> tuple[Lettering, list[str]]:
-    """Without `colours`, only the boundaries and the names. Also return the names left out."""
+    panel: Axes, phase_grid: PhaseGrid, colours: Mapping[str, str], extras: style.Extras
+) -> Lettering:
+    """Without `colours`, only the boundaries. The names are left to be written."""
     ink, [axis] = style.ON_PAPER if colours else style.ON_A_CURVE, phase_grid.axes
     if colours:
         shown = np.concatenate([axis, *(np.asarray(line.get_xdata()) for line in panel.lines)])
@@ -28,50 +29,36 @@ def draw_spans(
     low, high = panel.get_ylim()
     panel.set_ylim(low, high + _HEADROOM * (high - low))
     page, upright = Page(panel), panel.get_xaxis_transform()
-    lettering = Lettering(panel, page, ink.text)
 
-    def shade(start: float, end: float, colour: str, gid: str, top: float = 1) -> None:
+    def rectangle(start: float, end: float, top: float = 1) -> Rectangle:
         start, end = np.clip([start, end], *panel.get_xlim())
-        panel.add_artist(
-            Rectangle(
-                (start, 0),
-                end - start,
-                top,
-                transform=upright,
-                facecolor=colour,
-                linewidth=0,
-                zorder=0.5,
-                gid=gid,
-            )
-        )
+        return Rectangle((start, 0), end - start, top, transform=upright, linewidth=0, zorder=0.5)
 
-    spans = list(_spans(phase_grid))
-    found = [
-        each for own in phase_grid.passages.values() for each in own if each.continuous is not None
-    ]
+    regions, found = [], located(phase_grid)
+    for name, start, end in spans_of(phase_grid):
+        left, right = map(_vertical, page.shares([start, end], 0))
+        outline, colour = joined_path([np.vstack([left, right[::-1]])]), colours.get(name)
+        regions.append(Region(name, outline, style.text_on(colour) if colour else ink.text, colour))
+        if colour:
+            panel.add_artist(rectangle(start, end)).set(facecolor=colour, gid=name)
+    bands = [(each.low, each.high) for each in found if extras.intervals and np.isfinite(each.low)]
+    for start, end in bands:
+        panel.add_artist(style.as_band(rectangle(start, end, 1 - _HEADROOM), ink))
     places = {
-        kind: [passage.position for passage in found if passage.continuous == continuous]
-        for kind, continuous in ((style.CONTINUOUS, True), (style.FIRST_ORDER, False))
+        style.CONTINUOUS: [each.position for each in found if each.continuous],
+        style.FIRST_ORDER: [each.position for each in found if not each.continuous],
     }
-    if colours:
-        for name, start, end in spans:
-            shade(start, end, colours[name], name)
-        for passage in found:
-            if np.isfinite(passage.low):
-                shade(passage.low, passage.high, ink.band, style.INTERVAL, 1 - _HEADROOM)
-        beside = {
-            style.MEAN_FIELD: [each.mean_field for each in found],
-            style.ESTIMATE: [each.sharpened for each in found],
-        }
-        beside = {
-            kind: [x for x in own if axis[0] <= x <= axis[-1]] for kind, own in beside.items()
-        }
-        places |= beside
-        lettering.faint = under(
-            map(_vertical, page.shares([*itertools.chain(*beside.values())], 0))
-        )
-    for kind, own in places.items():
+    beside = {
+        style.MEAN_FIELD: [each.mean_field for each in found if extras.mean_field],
+        style.ESTIMATE: [each.sharpened for each in found if extras.estimates],
+    }
+    beside = {kind: [x for x in own if axis[0] <= x <= axis[-1]] for kind, own in beside.items()}
+    for kind, own in (places | beside).items():
         style.draw_lines(panel, kind, [*map(_vertical, own)], ink, transform=upright, zorder=1.5)
+    lettering = Lettering(panel, regions, height=1 - _HEADROOM / 2)
+    lettering.faint = under(map(_vertical, page.shares([*itertools.chain(*beside.values())], 0)))
+    for start, end in page.shares(bands, 0):
+        lettering.faint |= within(start, 0, end, 1 - _HEADROOM)
     lettering.lines = under(
         [
             *(_vertical(float(page.shares(passage.position, 0))) for passage in found),
@@ -81,19 +68,21 @@ def draw_spans(
             ),
         ]
     )
-    regions = [
-        (name, joined_path([np.vstack([_vertical(left), _vertical(right)[::-1]])]))
-        for name, *ends in spans
-        for left, right in [page.shares(ends, 0)]
-    ]
-    return lettering, lettering.name(regions, height=1 - _HEADROOM / 2)
+    return lettering
+
+
+def located(phase_grid: PhaseGrid) -> list[Passage]:
+    """The boundaries of a line, without those that are only guessed from its names."""
+    changes = itertools.chain(*phase_grid.passages.values())
+    jumps = (passage for _, passage in phase_grid.jumps)
+    return [each for each in (*changes, *jumps) if each.continuous is not None]
 
 
 def _vertical(place: float) -> Reals:
     return np.array([(place, 0), (place, 1)])
 
 
-def _spans(phase_grid: PhaseGrid) -> Iterator[tuple[str, float, float]]:
+def spans_of(phase_grid: PhaseGrid) -> Iterator[tuple[str, float, float]]:
     """A name, a start and an end, over each run of computed nodes."""
     [axis] = phase_grid.axes
     for first, stop in (

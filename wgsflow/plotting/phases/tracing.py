@@ -66,11 +66,11 @@ class _Gate(NamedTuple):
 
 class Tracing:
     def __init__(self, phase_grid: PhaseGrid, page: Page) -> None:
-        self._phase_grid, self._page = phase_grid, page
+        self._phase_grid = phase_grid
         self._nodes = [page.shares(axis, k) for k, axis in enumerate(phase_grid.axes)]
         self._abundance = Counter[str](phase_grid.names.ravel().tolist())
         self._vertices = {
-            edge: [self._vertex(edge, passage) for passage in passages]
+            edge: [vertex_of(phase_grid, page, edge, passage) for passage in passages]
             for edge, passages in phase_grid.passages.items()
         }
 
@@ -112,23 +112,6 @@ class Tracing:
             FrameSection(start.vertex, corners[first:last], end.vertex, start.after)
             for (start, first), (end, last) in itertools.pairwise(gates)
         ]
-
-    def _vertex(self, edge: Edge, passage: Passage) -> Vertex:
-        direction, node = edge
-        place = np.array([nodes[k] for nodes, k in zip(self._nodes, node, strict=True)])
-        place[direction] = self._page.shares(passage.position, direction)
-        step = np.array(
-            [
-                np.diff(nodes)[min(k, len(nodes) - 2)]
-                for nodes, k in zip(self._nodes, node, strict=True)
-            ]
-        )
-        error = leeway(_LEAST_ERROR, step)
-        error[direction] = np.hypot(passage.error * step[direction], error[direction])
-        on_frame = node[1 - direction] in (0, len(self._nodes[1 - direction]) - 1)
-        other = (node[0] + 1 - direction, node[1] + direction)
-        computed = not (self._phase_grid.gaps[node] or self._phase_grid.gaps[other])
-        return Vertex(place, error, step, passage, direction, on_frame, computed)
 
     def _around(self, left: int, bottom: int, right: int, top: int) -> list[list[_Gate]]:
         """The gates on each side of a rectangle of nodes, from its lower left corner."""
@@ -177,6 +160,21 @@ class Tracing:
             junction = Vertex(middle, step / 2, step, cell=cell)
             for gate in gates:
                 yield Chain([gate.vertex, junction], gate.before, gate.after)
+
+
+def vertex_of(phase_grid: PhaseGrid, page: Page, edge: Edge, passage: Passage) -> Vertex:
+    (direction, node), gaps = edge, phase_grid.gaps
+    axes = [page.shares(axis, k) for k, axis in enumerate(phase_grid.axes)]
+    place = np.array([nodes[k] for nodes, k in zip(axes, node, strict=True)])
+    place[direction] = page.shares(passage.position, direction)
+    step = np.array(
+        [np.diff(nodes)[min(k, len(nodes) - 2)] for nodes, k in zip(axes, node, strict=True)]
+    )
+    error = leeway(_LEAST_ERROR, step)
+    error[direction] = np.hypot(passage.error * step[direction], error[direction])
+    on_frame = node[1 - direction] in (0, len(axes[1 - direction]) - 1)
+    other = (node[0] + 1 - direction, node[1] + direction)
+    return Vertex(place, error, step, passage, direction, on_frame, not (gaps[node] or gaps[other]))
 
 
 def _tip(one: Vertex, other: Vertex, cell: Reals) -> Vertex:
