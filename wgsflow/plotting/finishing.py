@@ -14,7 +14,7 @@ from wgsflow.plotting.text import literal
 
 _CM = 1 / 2.54  # inches
 _NARROWEST, _WIDEST = 5, 100  # cm
-_MARGIN = 0.9  # inches of a figure's height, for text that does not shrink with it
+_MARGIN = 0.9  # inches of each row's height, for text that does not shrink with it
 _LETTERS = 11  # of a title, in an inch
 
 
@@ -59,8 +59,9 @@ def finish(
         target.set_title(_wrapped(caption, 50) if title is None else title, fontsize="medium")
         return
     if width is not None:
-        scale = width * _CM / target.get_figwidth()
-        target.set_size_inches(width * _CM, _MARGIN + scale * (target.get_figheight() - _MARGIN))
+        scale, grid = width * _CM / target.get_figwidth(), target.axes[0].get_gridspec()
+        margin = _MARGIN * (grid.nrows if grid else 1)
+        target.set_size_inches(width * _CM, margin + scale * (target.get_figheight() - margin))
     if title is None:
         title = _wrapped(caption, round(_LETTERS * target.get_figwidth()))
     if title:

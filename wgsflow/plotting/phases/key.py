@@ -19,13 +19,15 @@ from wgsflow.plotting.phases.masks import within
 from wgsflow.plotting.text import literal
 
 _CORNERS: Final = ("upper right", "lower right", "upper left", "lower left", "center right")
-_NARROW = 3.5  # inches: a narrower panel has a smaller legend
+_NARROW = 3.5  # inches: a narrower figure has a smaller legend
 _MOST_COLUMNS = 5
+_LETTERS = 45  # in a line that fits 8.6 cm
 
 
 class _Swatch(Patch):
     def __init__(self, name: str, number: int, colour: str) -> None:
-        super().__init__(facecolor=colour, edgecolor="#808080", linewidth=0.3, label=literal(name))
+        label = literal(name, _LETTERS)
+        super().__init__(facecolor=colour, edgecolor="#808080", linewidth=0.3, label=label)
         self.number, self.ink = number, style.text_on(colour)
 
 

@@ -39,7 +39,6 @@ _FRAME = 3  # points, for the frame of a text at a leader
 _LARGE = 0.02  # of the page, for a further region of a phase to be named too
 _SHORTEST_LEADER, _LEADER_OF_A_NAME, _LEADER_OF_A_NUMBER = 4, 18, 90  # points
 _MOST_COVERED = 0.1  # of a region, by the name of another
-_TRIES = 200
 # An equation stays in one piece, and so does a wave vector.
 _WORD = re.compile(r"(?:\([^()]*\)| = |\S)+")
 
@@ -157,9 +156,11 @@ class Lettering:
         lengths = np.linalg.norm(gaps, axis=-1)
         near = fits(roomy & ~self._unmarked & ~self.taken & ~self.lines, box)
         near &= (lengths > _SHORTEST_LEADER) & (lengths < reach)
-        distances = np.linalg.norm((PLACES[near] - heart) * self._points, axis=-1)
-        away = np.linalg.norm((PLACES - heart) * self._points, axis=-1) > _FRAME
-        for place in PLACES[near][distances.argsort()[:: 1 + len(distances) // _TRIES]]:
+        ways = (PLACES - heart) * self._points @ [1, 1j]
+        away, order = np.abs(ways) > _FRAME, np.abs(ways[near]).argsort()
+        # What blocks the nearest place in one direction blocks all behind it.
+        directions = np.angle(ways[near][order], deg=True).round()
+        for place in PLACES[near][order[np.sort(np.unique(directions, return_index=True)[1])]]:
             leader = under([np.array([place, heart])])
             if not (leader & self.taken & away).any():
                 # Two lines can cross between pixels, unless one is wider.
