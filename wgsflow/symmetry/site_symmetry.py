@@ -159,8 +159,8 @@ class SiteSymmetries:
             tensors = pair_vectors(pairs)
             left = np.einsum("mk,kma->ma", on_pairs, y @ tensors.transpose(0, 2, 1))
             right = np.einsum("mk,kma->ma", on_pairs, x @ tensors)
-            both = _commutators(left, x) + _commutators(right, y)
-            torques.append(np.concatenate([both, _commutators(on_sites @ sites, x)]))
+            both = commutators(left, x) + commutators(right, y)
+            torques.append(np.concatenate([both, commutators(on_sites @ sites, x)]))
         return np.array(torques)
 
     def words(self, rows: Reals, invariants: Reals) -> Iterator[Complexes]:
@@ -244,13 +244,13 @@ def _row_space(entries: Sequence[tuple[np.ndarray, ...]], terms: int) -> Reals:
     return directions[sizes > 1e-12 * sizes[0]].reshape(-1, terms, 2)
 
 
-def _commutators(first: Reals, second: Reals) -> Reals:
+def commutators(first: Reals, second: Reals) -> Reals:
     a, b = as_matrices(first), as_matrices(second)
     return as_vectors(1j * (a @ b - b @ a))
 
 
 def _turns(generators: Reals) -> Reals:
-    return _commutators(generators[:, None], np.eye(generators.shape[1]))
+    return commutators(generators[:, None], np.eye(generators.shape[1]))
 
 
 def _casimir(turns: Reals) -> tuple[Reals, Reals]:
