@@ -2,17 +2,16 @@
 
 import functools
 import math
-import sys
 from fractions import Fraction
 from typing import NamedTuple
 
 import numpy as np
 
-from wgsflow.geometry.lattice import Cell, Lattice
+from wgsflow.geometry.lattice import Cell
 from wgsflow.geometry.symmetry import Symmetry
-from wgsflow.models.models import Model
 from wgsflow.support.arrays import Indices, Reals
-from wgsflow.symmetry.lattice_symmetry import coordinates_at, has_flux, lattice_symmetry_of
+from wgsflow.symmetry.group import Group
+from wgsflow.symmetry.translations import coordinates_at, primitive_cell_of
 
 
 class Star(NamedTuple):
@@ -22,26 +21,17 @@ class Star(NamedTuple):
     q: tuple[Fraction, ...]  # one of them, in units of the reciprocal cell
     vector: tuple[float, ...]  # the shortest of them, Cartesian
     corner: bool  # whether it turns by a third along each of the shortest translations
-
-
-INCOMMENSURATE = Star(sys.maxsize, (), (), corner=False)
+    triangular: bool  # whether those form a triangular net
 
 
 class Waves:
     """For `values` (states, sites, components) on the `sites` of one repeat of a cell."""
 
-    def __init__(self, model: Model, lattice: Lattice, cell: Cell) -> None:
-        self.lattice_symmetry, self.lattice = (
-            lattice_symmetry_of(model, lattice),
-            lattice.fitted(cell, None),
-        )
-        self.has_even_terms = all(term.isotropic for term in model.terms)
-        fitted = self.lattice
-        box, unit, crystal = (
-            fitted.translations(cell),
-            self.lattice_symmetry.primitive,
-            lattice.crystal,
-        )
+    def __init__(self, group: Group, cell: Cell) -> None:
+        lattice, self.repeats = group.unit.lattice, group.unit.repeats
+        self.lattice = fitted = lattice.fitted(cell, None)
+        box, unit, crystal = fitted.translations(cell), primitive_cell_of(lattice), lattice.crystal
+        self._edges, self._turns = unit.edges, _turns_in(group, unit.edges)
         sides = fitted.with_basis(box)
         self.coordinates = np.indices(sides).reshape(len(sides), -1).T
         self.sites = fitted.site_at(self.coordinates)
@@ -59,14 +49,11 @@ class Waves:
         self._stars: dict[tuple[Fraction, ...], Star] = {}
         stars = [self._star(np.array(k)) for k in np.ndindex(*self._counts)]
         self.stars = sorted(set(stars))
-        # In a flux, any condensate has vortices, and they have these waves of density.
-        magnetic = math.lcm(*fitted.translations("uniform"))
-        self.of_vortices = {s for s in self.stars if has_flux(model) and magnetic % s.period == 0}
         numbers = {star: number for number, star in enumerate(self.stars)}
         self._star_numbers = np.array([numbers[star] for star in stars])
 
     def even_part(self, values: Reals) -> Reals:
-        """The mean over the sites that are alike to the Hamiltonian."""
+        """The mean over the sites that are alike without a turn of their states."""
         sums = np.zeros((self._kinds.max() + 1, len(values), values.shape[2]))
         np.add.at(sums, self._kinds, values.swapaxes(0, 1))
         return (sums / np.bincount(self._kinds)[:, None, None])[self._kinds].swapaxes(0, 1)
@@ -87,24 +74,32 @@ class Waves:
         overlaps = (first * second).sum(axis=2) @ self._bond_counts
         a, b = (first**2).sum(axis=2), (second**2).sum(axis=2)
         # Without translations, lengths differ for other reasons than the order.
-        lengths = (a + b) / 2 if self.lattice_symmetry.repeats else np.sqrt(a * b)
+        lengths = (a + b) / 2 if self.repeats else np.sqrt(a * b)
         return overlaps / (lengths @ self._bond_counts).clip(1e-300)
 
     def _kinds_of_sites(self) -> Indices:
-        if not self.lattice_symmetry.repeats:
+        if not self.repeats:
             return np.zeros(len(self.sites), np.int64)
         symmetry = Symmetry(self.lattice, "uniform")
         return np.unique(symmetry.keys(self.sites, self.sites), return_inverse=True)[1]
 
     def _star(self, k: Indices) -> Star:
         whole = math.lcm(*self._counts)
-        images = self.lattice_symmetry.primitive.turns @ (k * whole // self._counts)
+        images = self._turns @ (k * whole // self._counts)
         folded = whole // 2 - (whole // 2 - np.concatenate([images, -images])) % whole
         best = max(folded.tolist(), key=lambda q: (-sum(map(abs, q)), q))
         q = tuple(Fraction(part, whole) for part in best)
         if q not in self._stars:
-            self._stars[q] = _star_of(q, folded / whole, self.lattice_symmetry.primitive.edges)
+            self._stars[q] = _star_of(q, folded / whole, self._edges)
         return self._stars[q]
+
+
+def _turns_in(group: Group, edges: Reals) -> Indices:
+    """The group's turns of the lattice that keep a cell with these edges, in its terms."""
+    basis = edges @ np.linalg.pinv(group.unit.lattice.crystal.edges)
+    turns = basis @ group.lattice_turns @ np.linalg.inv(basis)
+    whole = np.isclose(turns, turns.round(), atol=1e-6).all(axis=(1, 2))
+    return turns[whole].round().astype(np.int64)
 
 
 def _star_of(q: tuple[Fraction, ...], members: Reals, edges: Reals) -> Star:
@@ -116,8 +111,13 @@ def _star_of(q: tuple[Fraction, ...], members: Reals, edges: Reals) -> Star:
     distances = np.linalg.norm(around @ edges, axis=1)
     nearest = around[np.isclose(distances, distances[distances > 0].min(), atol=0)]
     corner = np.allclose(np.cos(2 * np.pi * nearest @ np.array(q, float)), -0.5)
+    corner &= len(nearest) > 2
     period = math.lcm(*(part.denominator for part in q))
-    return Star(period, q, tuple(shortest.round(9).tolist()), corner)
+    return Star(period, q, tuple(shortest.round(9).tolist()), corner, _is_triangular(nearest))
+
+
+def _is_triangular(nearest: Indices) -> bool:
+    return len(nearest) == 6 and np.linalg.matrix_rank(nearest) == 2
 
 
 def _denominator(share: float) -> int:
