@@ -68,7 +68,7 @@ def test_shastry_sutherland_has_its_three_phases(run):
     scan = shastry_sutherland([0.69, 0.702, 0.9], block=plaquettes, cell=[1, 1])
     scan["ansatz"]["rivals"] = [{"block": 2, "cutoff": 1}]
     results = run(scan)
-    assert results.phases().values.tolist() == ["paramagnet", "valence-bond solid", "Néel"]
+    assert results.phases().values.tolist() == ["dimer paramagnet", "valence-bond solid", "Néel"]
     assert results.grid.energy[0] == pytest.approx(-3 / 8, abs=1e-6)
 
 

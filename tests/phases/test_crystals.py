@@ -7,7 +7,7 @@ from tests.helpers import EXCHANGE, HALF, custom
 from tests.phases.spins import THIRDS, UP, spin
 from wgsflow import Scan
 from wgsflow.api.scan import plan_of
-from wgsflow.phases.labels import Labeller
+from wgsflow.phases.labeller import Labeller
 
 H = 0.75**0.5
 CELLS = {
@@ -41,7 +41,7 @@ def name_of(scan, box, state_at):
     states = np.array([state_at(*at) for at in lattice.cartesian(lattice.coordinates[first])])
     states = states / np.linalg.norm(states, axis=1, keepdims=True) + 0j
     return (
-        Labeller(plan).of_products(plan.coefficients(plan.grid.points), box, states[None])[0].name
+        Labeller(plan).of_products(plan.coefficients(plan.grid.points), box, states[None])[0].family
     )
 
 
@@ -73,7 +73,7 @@ def zigzag(turn):
 def test_an_order_has_one_name_in_every_cell(kind, copies, text):
     scan = custom(HALF, kind, {"J": 1}, ("J", EXCHANGE))
     names = {name_of(on(scan, cell), (6, 6), state) for cell in CELLS[kind] for state in copies}
-    assert [name.text for name in names] == [text]
+    assert names == {text}
 
 
 @pytest.mark.parametrize(("kind", "cell"), [(k, cell) for k in CELLS for cell in CELLS[k][-3:]])
@@ -125,7 +125,7 @@ def test_stripes_that_a_turn_of_a_superlattice_relates_are_one_phase():
     scan = custom(HALF, "square", {"J": 1}, *terms)
     along_x, along_y = (lambda *at, k=k: spin(np.pi * (at[k] // 2)) for k in range(2))
     assert name_of(scan, (4, 4), along_x) == name_of(scan, (4, 4), along_y)
-    assert name_of(scan, (4, 4), lambda x, y: UP).text == "ferromagnet"
+    assert name_of(scan, (4, 4), lambda x, y: UP) == "ferromagnet"
 
 
 @pytest.mark.parametrize(
@@ -142,9 +142,7 @@ def test_stripes_that_a_turn_of_a_superlattice_relates_are_one_phase():
 def test_two_components_say_what_flows(state, text):
     parts = {"parts": {"a": {"levels": 2}, "b": {"levels": 2}}}
     terms = (-1, "a.bdag[i] * a.b[j] + h.c."), ("-t", "b.bdag[i] * b.b[j] + h.c."), (1, "a.n * b.n")
-    assert (
-        name_of(custom(parts, "square", {"t": 0.3}, *terms), (1, 1), lambda *_: state).text == text
-    )
+    assert name_of(custom(parts, "square", {"t": 0.3}, *terms), (1, 1), lambda *_: state) == text
 
 
 def test_a_cavity_takes_its_first_polariton_where_the_one_particle_band_begins(run):

@@ -8,7 +8,8 @@ from tests.helpers import EXCHANGE, HALF, ONE, case, custom, tables
 from tests.phases.spins import DOWN, EMPTY, FULL, THIRDS, UP, spin
 from wgsflow import Scan
 from wgsflow.api.scan import plan_of
-from wgsflow.phases.labels import Labeller
+from wgsflow.phases.labeller import Labeller
+from wgsflow.phases.qualifiers import shown_names
 from wgsflow.symmetry.site_symmetry import as_matrices
 
 
@@ -90,36 +91,44 @@ def test_a_state_has_its_name_whichever_of_its_degenerate_copies_it_is(scan, cel
     labeller, rows = Labeller(plan), plan.coefficients(plan.grid.points)
     vectors = np.array(state, complex) / np.linalg.norm(state, axis=1, keepdims=True)
     [label] = labeller.of_products(rows, cell, vectors[None])
-    assert label.name.text == name
+    assert label.family == name
 
-    generators = label.symmetry.generators
+    generators = label.own.reader.group.continuous.generators[:, 0]
     turn = expm(1j * as_matrices(3 * rng.normal(size=len(generators)) @ generators))
     moved = vectors[::-1] @ turn.T  # and inverted in space
-    assert labeller.of_products(rows, cell, moved[None])[0].name == label.name
+    assert labeller.of_products(rows, cell, moved[None])[0].phase == label.phase
 
 
-def variants(scan, *states):
-    """At each point of the scan, of these uniform states."""
+def shown(scan, *states):
+    """At each point of the scan, the names that these uniform states get beside one another."""
     plan = plan_of(Scan(**scan))
     labeller, vectors = Labeller(plan), np.array(states, complex)[:, None]
-    return [
-        [
-            label.name.variant
-            for label in labeller.of_products(np.tile(row, (len(states), 1)), "uniform", vectors)
-        ]
+    vectors /= np.linalg.norm(vectors, axis=2, keepdims=True)
+    labels = [
+        labeller.of_products(np.tile(row, (len(states), 1)), "uniform", vectors)
         for row in plan.coefficients(plan.grid.points)
     ]
+    names = shown_names([label for own in labels for label in own], labeller.groups.is_fixed)
+    return [[names[label.phase] for label in own] for own in labels]
 
 
 def test_axes_are_told_apart_unless_a_turn_of_the_lattice_relates_them():
     bonds = ("-J", "X[i] * X[j]", {"offset": [1, 0]}), (-1, "Y[i] * Y[j]", {"offset": [0, 1]})
     compass = custom(HALF, "square", {"J": [0.5, 1]}, *bonds)
     x, y = spin(np.pi / 2), spin(np.pi / 2, np.pi / 2)
-    assert variants(compass, x, y, UP) == [["along x", "along y", "along z"], ["", "", "along z"]]
-    assert len({*variants(KITAEV, x, y, UP, spin(1, 2))[0]}) == 1
+    along = [f"ferromagnet along {axis}" for axis in "xyz"]
+    assert shown(compass, x, y, UP) == [along, ["ferromagnet", "ferromagnet", along[2]]]
+    diagonal = spin(np.arccos(3**-0.5), np.pi / 4)
+    assert shown(KITAEV, x, y, UP, diagonal) == [
+        ["ferromagnet along <100>"] * 3 + ["ferromagnet along <111>"]
+    ]
 
 
 def test_an_easy_axis_that_turns_smoothly_stays_one_phase():
     terms = (-1, "Z[i] * Z[j]"), ("-t", "X[i] * Z[j] + Z[i] * X[j] + 3 * X[i] * X[j]")
-    scan = custom(HALF, "square", {"t": [0.1, 0.5, 2]}, *terms)
-    assert variants(scan, UP, spin(1), spin(np.pi / 2)) == [["along x and z"] * 3] * 3
+    plan = plan_of(Scan(**custom(HALF, "square", {"t": [0.1, 0.5, 2]}, *terms)))
+    t = np.array([0.1, 0.5, 2])
+    easy = np.array([spin(angle) for angle in np.arctan2(2 * t, 1 - 3 * t) / 2])
+    labels = Labeller(plan).of_products(plan.coefficients(t[:, None]), "uniform", easy[:, None])
+    assert len({label.phase for label in labels}) == 1
+    assert [label.own.order.domains for label in labels] == [2, 2, 2]

@@ -21,7 +21,7 @@ from wgsflow.meanfield.table import Periodicity
 from wgsflow.phases.labels import PRODUCT
 from wgsflow.sweep.axes import is_logarithmic
 from wgsflow.sweep.points import Place, Point
-from wgsflow.symmetry.lattice_symmetry import lattice_symmetry_of
+from wgsflow.symmetry.translations import has_translations
 
 NOTABLE_LOSS = 1e-4  # of a point's scale
 _BULK_SIDE = 6
@@ -82,7 +82,7 @@ class Diagram:
             self.phase_map.classifier.state_of(point)[0].m > 1 for point in self.phase_map.points
         ):
             return "superpositions"
-        if not lattice_symmetry_of(self.plan.model, lattice).repeats:
+        if not has_translations(lattice):
             return "uneven"
         small = (
             not lattice.infinite and min(side for side in lattice.shape if side > 1) < _BULK_SIDE

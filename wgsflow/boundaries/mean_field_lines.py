@@ -9,7 +9,8 @@ from wgsflow.boundaries.pinning import next_point
 from wgsflow.geometry.cells import sites_in
 from wgsflow.meanfield.lowest import mean_field
 from wgsflow.meanfield.table import MeanFieldTable, Periodicity
-from wgsflow.phases.labels import Label, Labeller
+from wgsflow.phases.labeller import Labeller
+from wgsflow.phases.labels import Label
 from wgsflow.scan.plan import Plan
 from wgsflow.support.arrays import Reals
 from wgsflow.sweep.points import Place, Point

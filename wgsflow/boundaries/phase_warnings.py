@@ -13,11 +13,11 @@ from wgsflow.candidates.choice import named_rivals
 from wgsflow.candidates.sources import Candidate, Sources
 from wgsflow.geometry.cells import sites_in
 from wgsflow.geometry.written import cell_name, cell_to_write
-from wgsflow.phases.order import MULTIPOLE, PRODUCT
+from wgsflow.phases.labels import PRODUCT
 from wgsflow.scan.limits import is_affordable, is_allowed
 from wgsflow.scan.messages import shown
 from wgsflow.sweep.points import Place
-from wgsflow.symmetry.lattice_symmetry import lattice_symmetry_of
+from wgsflow.symmetry.translations import has_translations
 
 _LINES_OF_A_BOUNDARY = 3
 _MOST_NAMED = 12
@@ -56,8 +56,8 @@ def _false_order(diagram: Diagram) -> Iterator[str]:
     ordered = [
         point
         for point in phase_map.points
-        if MULTIPOLE in (order := phase_map.labels[point.index].order).broken
-        and order.linear_entropy > PRODUCT
+        if (label := phase_map.labels[point.index]).breaks_continuous
+        and label.linear_entropy > PRODUCT
     ]
     if ordered and is_chain(diagram.plan.lattice):
         names = _listed(sorted({phase_map.names[point.index] for point in ordered}))
@@ -192,7 +192,7 @@ def _against_mean_field(diagram: Diagram, sample: Sequence[Boundary]) -> Iterato
 
 
 def _limits(diagram: Diagram, sample: Sequence[Boundary]) -> Iterator[str]:
-    plan, orders = diagram.plan, [label.order for label in diagram.phase_map.labels.values()]
+    plan, orders = diagram.plan, [label.shown.order for label in diagram.phase_map.labels.values()]
     withheld = any(np.isnan(each.low) and np.isfinite(each.mean_field) for each in sample)
     if diagram.obstacle and withheld:
         yield (
@@ -200,9 +200,10 @@ def _limits(diagram: Diagram, sample: Sequence[Boundary]) -> Iterator[str]:
             "no interval"
         )
     uneven = any(
-        order.broken or (order.charge is not None and order.locked is None) for order in orders
+        not order.breaks_nothing or not all(each.values for each in order.densities)
+        for order in orders
     )
-    if uneven and not lattice_symmetry_of(plan.model, plan.lattice).repeats:
+    if uneven and not has_translations(plan.lattice):
         yield (
             "without translation symmetry, a phase is named for the lattice as a whole: regions "
             "that differ, glasses and most density waves are not told apart; see site_values"
@@ -236,7 +237,7 @@ def _some_lines(diagram: Diagram) -> list[Line]:
     """A few across each boundary, from its middle."""
     across: dict[tuple[frozenset[str], int], list[Line]] = defaultdict(list)
     for line, crossings in diagram.crossings.items():
-        for pair in {frozenset([c.below.name.text, c.above.name.text]) for c in crossings}:
+        for pair in {frozenset([c.below.family, c.above.family]) for c in crossings}:
             across[pair, line.axis].append(line)
     chosen: set[Line] = set()
     for lines in across.values():

@@ -158,7 +158,7 @@ class Proposals:
         return sites_in(self._own.lattice, self._rival(candidate).beside(self._own).cell)
 
     def _kind(self, point: Point) -> Hashable:
-        return self._labelled.labels[point.index].kind
+        return self._labelled.labels[point.index].family
 
 
 def _best_of_each(certain: list[Candidate], sites: Callable[[Candidate], int]) -> list[Candidate]:

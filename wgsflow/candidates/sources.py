@@ -51,7 +51,7 @@ class Sources:
             if found := self._labelled.instability(point):
                 winner, hint = self._winner(point), Hint(wave=found.mode.q)
                 charge = self._orders.charge(
-                    self._labelled.labels[point.index].symmetry, point.coefficients
+                    self._labelled.classifier.site_symmetry(point), point.coefficients
                 )
                 if charge and not winner.spiral:
                     cell = common_cell(self._lattice, winner.cell, self._orders.primitive)
@@ -94,9 +94,7 @@ class Sources:
         entangled state may do better by pairing its sites.
         """
         lattice, labelled = self._lattice, self._labelled
-        entropies = {
-            p: labelled.labels[p.index].order.linear_entropy for p in labelled.representatives
-        }
+        entropies = {p: labelled.labels[p.index].linear_entropy for p in labelled.representatives}
         unlike_bonds = 0 if self._orders.is_unfrustrated else TIE_GAIN / 2
         for point, entropy in entropies.items():
             ansatz, winner = labelled.classifier.ansatz_of(point), self._winner(point)

@@ -1,6 +1,5 @@
 """The points of a scan, each with the phase of its own state."""
 
-from collections import Counter
 from collections.abc import Callable, Hashable, Sequence
 from functools import cached_property
 
@@ -9,13 +8,14 @@ import numpy as np
 from wgsflow.ansatz.ansatz import Ansatz
 from wgsflow.ansatz.layout import Layout
 from wgsflow.geometry.lattice import Cell
-from wgsflow.phases.labels import Label, Labeller
-from wgsflow.phases.names import Name
+from wgsflow.phases.labeller import Labeller
+from wgsflow.phases.labels import Label
+from wgsflow.phases.qualifiers import shown_names
 from wgsflow.response.stability import Instability, instability_of
 from wgsflow.scan.plan import Plan
 from wgsflow.support.arrays import Reals
 from wgsflow.sweep.points import Place, Point
-from wgsflow.symmetry.site_symmetry import as_matrices
+from wgsflow.symmetry.site_symmetry import SiteSymmetry, as_matrices, site_symmetries
 
 _AT_ONCE = 2000
 
@@ -54,10 +54,14 @@ class Classifier:
             }
         return {point.index: self._seen[point.index][1] for point in points}
 
+    def site_symmetry(self, point: Point) -> SiteSymmetry:
+        return site_symmetries(self.plan.model, self.plan.lattice).shared_by(
+            point.coefficients[None]
+        )
+
     def instability(self, point: Point) -> Instability | None:
-        """Of a point that has its label."""
         if self._tested.get(point.index, (None,))[0] != point.energy:
-            generators = as_matrices(self._seen[point.index][1].symmetry.generators)
+            generators = as_matrices(self.site_symmetry(point).generators)
             found = (
                 instability_of(
                     *self.state_of(point), self.plan.model, point.coefficients, generators
@@ -88,39 +92,28 @@ class LabelledPoints:
 
     @cached_property
     def representatives(self) -> list[Point]:
-        """In each phase the most entangled point, of the grid if it has one."""
-        best: dict[Hashable, tuple[tuple[object, ...], Point]] = {}
+        """In each family of phases the most entangled point, of the grid if it has one."""
+        best: dict[str, tuple[tuple[object, ...], Point]] = {}
         for point in self.points:
             label = self.labels[point.index]
-            on_grid, linear_entropy = (
-                point.place in self.plan.space.numbers,
-                round(label.order.linear_entropy, 4),
-            )
             rank = (
                 not label.exceptional,
-                on_grid,
-                linear_entropy,
+                point.place in self.plan.space.numbers,
+                round(label.linear_entropy, 4),
                 point.coupling / point.scale,
                 point.place,
             )
-            if label.kind not in best or rank > best[label.kind][0]:
-                best[label.kind] = rank, point
+            if label.family not in best or rank > best[label.family][0]:
+                best[label.family] = rank, point
         return sorted((point for _, point in best.values()), key=lambda point: point.place)
 
     def name_of(self, label: Label) -> str:
         """As the results show its phase."""
-        return self.text(label.name)
-
-    def text(self, name: Name) -> str:
-        text = name.signed() if name.sign and self._has_both_signs else name.text
-        return f"{text} {name.variant}" if name.variant and name.text in self._ambiguous else text
+        name = self._shown.get(label.phase, label.family)
+        return self.plan.file.phases.rename.get(name, name)
 
     @cached_property
-    def _ambiguous(self) -> set[str]:
-        names = {label.name for label in self.labels.values() if not label.exceptional}
-        variants = Counter(text for text, _ in {(name.text, name.variant) for name in names})
-        return {text for text, count in variants.items() if count > 1}
-
-    @cached_property
-    def _has_both_signs(self) -> bool:
-        return {-1, 1} <= {label.name.sign for label in self.labels.values()}
+    def _shown(self) -> dict[Hashable, str]:
+        rising = sorted(self.points, key=lambda point: point.place)
+        labels = (self.labels[point.index] for point in rising)
+        return shown_names(labels, self.classifier.labeller.groups.is_fixed)

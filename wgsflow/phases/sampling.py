@@ -1,7 +1,9 @@
-"""What of a stored state shows its order: its sites, and failing that its bonds."""
+"""The one-site density matrices of a stored state, in the cell in which it repeats."""
 
 import functools
+from collections.abc import Callable
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -10,17 +12,14 @@ from wgsflow.ansatz.layout import Layout, layout_of
 from wgsflow.ansatz.pair_tables import PairTables, pairs_of
 from wgsflow.ansatz.turning_frame import period_of
 from wgsflow.geometry.cells import kept_turns
-from wgsflow.geometry.lattice import Cell, Kept, Lattice, cell_from
-from wgsflow.geometry.superlattices import holding_waves
-from wgsflow.geometry.symmetry import Symmetry
+from wgsflow.geometry.lattice import Cell, Lattice, cell_from
+from wgsflow.geometry.superlattices import common, holding_waves, of_box, periods_of
+from wgsflow.meanfield.placing import bonds_of
 from wgsflow.models.models import Model
-from wgsflow.models.operators import products, swapped, traced
-from wgsflow.models.scales import scales_of
-from wgsflow.phases.order import SiteDensities
-from wgsflow.phases.waves import Waves
+from wgsflow.models.operators import swapped, traced
+from wgsflow.phases.fields import Repeat
 from wgsflow.support.arrays import Indices, Reals
-from wgsflow.symmetry.lattice_symmetry import lattice_symmetry_of
-from wgsflow.symmetry.site_symmetry import SiteSymmetry, as_vectors, pair_vectors
+from wgsflow.symmetry.site_symmetry import as_vectors, pair_vectors
 
 _FAR_PAIRS = 8
 _MOST_GROWTH = 4.0
@@ -35,72 +34,79 @@ def linear_entropies_of(vectors: Reals) -> Reals:
     return (1 - (vectors.shape[-1] + 1) ** -0.5 - (vectors**2).sum(axis=-1)).mean(axis=-1).clip(0)
 
 
+def real_pitch(model: Model, lattice: Lattice, pitch: Reals) -> Reals:
+    """Without a twist that means nothing: between uncoupled layers, or one that is very slow."""
+    if not len(pitch):
+        return pitch
+    pitch = pitch * _coupled_axes(model, lattice)[np.array(lattice.endless)]
+    has_inversion = (kept_turns(lattice) == -np.eye(len(lattice.shape))).all(axis=(1, 2)).any()
+    is_slow = has_inversion and np.abs(np.angle(np.exp(1j * pitch))).max() < _SLOW_TWIST
+    return 0 * pitch if is_slow else pitch
+
+
 def repeating(lattice: Lattice, cell: Cell, pitch: Reals) -> tuple[Cell, bool]:
     """The cell in which a state repeats, and whether it does so only in a turning frame."""
-    if not len(pitch):
-        return cell, False
-    repeat = np.array(lattice.repeat_of(cell))
-    has_inversion = (kept_turns(lattice) == -np.eye(len(repeat))).all(axis=(1, 2)).any()
-    if has_inversion and np.abs(np.angle(np.exp(1j * pitch))).max() < _SLOW_TWIST:
+    if not pitch.any():
         return cell, False
     if not (period := period_of(lattice, cell, pitch, _LONGEST_LOCKED, _LOCKED)):
         return cell, True
+    repeat = np.array(lattice.repeat_of(cell))
     turns = repeat[:, np.array(lattice.endless)] @ pitch * period / (2 * np.pi)
     return cell_from(np.array(holding_waves(turns.round().astype(int), period)) @ repeat), False
 
 
-def cell_of(layout: Layout, x: Reals) -> tuple[Cell, bool]:
-    return repeating(layout.ansatz.lattice, layout.ansatz.cell, x[layout.graph_size :])
+@functools.lru_cache(maxsize=256)
+def one_layer(model: Model, lattice: Lattice, cell: Cell) -> Cell:
+    """Uncoupled layers or chains order each on their own, so one stands for all."""
+    uncoupled = ~_coupled_axes(model, lattice) & lattice.endless
+    if not uncoupled.any() or max(lattice.translations("uniform")) > 1:
+        return cell
+    whole = lattice.repeat_of(cell)
+    within = common(whole, of_box(tuple(np.where(uncoupled, periods_of(whole), 1).tolist())))
+    return cell_from(np.vstack([within, np.eye(len(whole), dtype=int)[uncoupled]]))
 
 
-def site_vectors(layout: Layout, x: Reals, waves: Waves, symmetry: SiteSymmetry) -> SiteDensities:
-    """The density matrices of the sites of `waves`, and how mixed they are.
+def site_vectors(layout: Layout, x: Reals, repeat: Repeat) -> Reals:
+    """(sites, n^2 - 1); of a spiral, in its turning frame."""
+    return as_vectors(Densities(layout, x).each_site[repeat.sites_on(layout.lattice)])
 
-    Superpositions can restore a symmetry, and hide the order. Its pattern is then that of one of
+
+def order_behind(
+    layout: Layout, x: Reals, repeat: Repeat, symmetric: Callable[[Reals], Reals], invariants: Reals
+) -> tuple[Reals, Reals]:
+    """Superpositions can restore a symmetry, and hide the order. Its pattern is then that of one of
     them, and its size is that of the whole state's correlations between the farthest sites.
+
+    Gives the sites' vectors with that order, and that one superposition's. `symmetric` projects on
+    what the group keeps, and `invariants` on what its generators do.
     """
-    sites = layout.lattice.site_at(waves.coordinates)
-    if layout.m == 1:
-        densities = Densities(layout, x)
-        is_turning = cell_of(layout, x)[1]
-        vectors = as_vectors(
-            densities.each_site[sites] if is_turning else densities.at(waves.coordinates)
-        )
-        return SiteDensities(
-            vectors, linear_entropies_of(vectors), blurred=False, tiled=layout.ansatz.block > 2
-        )
-    whole, size = Densities(layout, x), layout.levels**2 - 1
-    even = waves.even_part(as_vectors(whole.each_site[sites])[None])[0]
-    even = even @ symmetry.invariants.T @ symmetry.invariants
-    pattern = _most_ordered_term(layout, x, sites, even)
+    even = symmetric(site_vectors(layout, x, repeat))
+    pattern = _most_ordered_term(layout, x, repeat, even)
     pairs, tables = _far_pairs(layout)
-    far = whole.of(tables)
+    far = Densities(layout, x).of(tables)
     far = np.stack([far, swapped(far)], axis=1).reshape(-1, *far.shape[1:])[tables.orbits.members]
-    box = layout.lattice.with_basis(layout.lattice.translations(layout.ansatz.cell))
-    a, b = np.ravel_multi_index(tuple(layout.lattice.coordinates[pairs].T), box, mode="wrap")
+    a, b = repeat.index(layout.lattice.coordinates[pairs.T])
     ends = [as_vectors(end) for end in traced(far)]
     correlations = pair_vectors(far) + even[a, :, None] * even[b, None]
     correlations -= ends[0][:, :, None] * even[b, None] + even[a, :, None] * ends[1][:, None]
 
-    vectors, kept = even.copy(), symmetry.harmonics[0].T @ symmetry.harmonics[0]
-    for projector in (kept, np.eye(size) - kept):
+    vectors = even.copy()
+    for projector in (invariants, np.eye(len(invariants)) - invariants):
         part = (pattern - even) @ projector
         expected = (part[a] * part[b]).sum(axis=1)
         found = np.einsum("pxy,xy->p", correlations, projector)
         vectors += part * np.sqrt(
             np.clip(found @ expected / (expected @ expected + 1e-12), 0, _MOST_GROWTH)
         )
-    return SiteDensities(
-        vectors, linear_entropies_of(pattern), blurred=True, tiled=layout.ansatz.block > 2
-    )
+    return vectors, pattern
 
 
-def _most_ordered_term(layout: Layout, x: Reals, sites: Indices, even: Reals) -> Reals:
+def _most_ordered_term(layout: Layout, x: Reals, repeat: Repeat, even: Reals) -> Reals:
     single, whole = layout_of(replace(layout.ansatz, superpositions=1)), layout.unpack(x)
     patterns = []
     for d in whole.deformations:
         alone = whole._replace(deformations=d[None], weights=np.ones(1, complex))
-        patterns.append(as_vectors(Densities(single, single.pack(alone)).each_site[sites]))
+        patterns.append(site_vectors(single, single.pack(alone), repeat))
     orders = ((np.array(patterns) - even) ** 2).sum(axis=(1, 2))
     return patterns[(np.abs(whole.weights) ** 2 * orders).argmax()]
 
@@ -116,17 +122,7 @@ def _far_pairs(layout: Layout) -> tuple[Indices, PairTables]:
     return pairs, pairs_of(layout).tables(pairs)
 
 
-def bond_disparity(model: Model, row: Reals, layout: Layout, x: Reals) -> float:
-    """How far the correlation energies of alike bonds differ, relative to their size."""
-    lattice_symmetry = lattice_symmetry_of(model, layout.ansatz.lattice)
-    if not lattice_symmetry.repeats:
-        return 0.0
-    terms, tables = pairs_of(layout).term_tables(scales_of(model, layout.ansatz.lattice).centred)
-    pairs, counts = Densities(layout, x).for_terms(tables), terms.counts
-    connected = pairs - products(*traced(pairs))
-    energies = np.einsum("prs,psr->p", terms.matrices(row), connected).real / counts
-    kept = Kept(layout.lattice.translations("uniform"), lattice_symmetry.moves)
-    symmetry = Symmetry(replace(layout.lattice, kept=kept), "uniform")
-    kinds = symmetry.orbits(terms.orbits.pairs).members // 2
-    means = np.bincount(kinds, counts * energies) / np.bincount(kinds, counts)
-    return float(np.sqrt(counts @ (energies - means[kinds]) ** 2 / (counts @ energies**2 + 1e-300)))
+@functools.lru_cache(maxsize=8)
+def _coupled_axes(model: Model, lattice: Lattice) -> Any:
+    steps = np.concatenate([each.ends - each.starts for each in bonds_of(model, lattice)])
+    return steps[:, : len(lattice.shape)].any(axis=0)
