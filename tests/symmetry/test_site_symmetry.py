@@ -9,6 +9,7 @@ from tests.helpers import EXCHANGE, HALF, ONE, case, custom, tables
 from wgsflow import Scan
 from wgsflow.api.scan import plan_of
 from wgsflow.models.algebra import operator_from
+from wgsflow.symmetry.scan_groups import EXACT, ScanGroups
 from wgsflow.symmetry.site_symmetry import as_matrices, as_vectors, site_symmetries
 
 
@@ -20,6 +21,10 @@ def symmetry_of(scan):
     plan = plan_of(Scan(**scan))
     [found] = site_symmetries(plan.model, plan.lattice).at_each(plan.coefficients(plan.grid.points))
     return plan, found
+
+
+def group_at(plan):
+    return ScanGroups(plan.model, plan.lattice, plan.coefficients(plan.grid.points), EXACT).usual
 
 
 def dense(plan):
@@ -60,12 +65,15 @@ KNOWN = {
 def test_known_groups_are_found_and_commute_with_the_hamiltonian(name):
     scan, dimension, kept = KNOWN[name]
     plan, symmetry = symmetry_of(scan)
-    assert (len(symmetry.generators), len(symmetry.invariants)) == (dimension, len(kept))
+    group = group_at(plan)
+    assert len(symmetry.generators) == group.continuous.count == dimension
+    invariants = np.mean(
+        [group.continuous.invariants[0] @ each.turn[0] for each in group.elements], 0
+    )
+    assert round(np.trace(invariants), 5) == len(kept)
     for text in kept:
         vector = as_vectors(operator_from(text, plan.model.operators))
-        np.testing.assert_allclose(
-            vector @ symmetry.invariants.T @ symmetry.invariants, vector, atol=1e-7
-        )
+        np.testing.assert_allclose(vector @ invariants, vector, atol=1e-6)
     hamiltonian, one = dense(plan), np.eye(plan.model.levels)
     for generator in as_matrices(symmetry.generators):
         total = sum(
@@ -78,5 +86,9 @@ def test_known_groups_are_found_and_commute_with_the_hamiltonian(name):
 def test_each_point_has_its_own_symmetry_also_where_a_coefficient_is_round_off():
     plan = plan_of(Scan(**case("kitaev_heisenberg")))
     found = site_symmetries(plan.model, plan.lattice).at_each(plan.coefficients(plan.grid.points))
-    isotropic = [deg for (deg,), each in zip(plan.grid.points, found, strict=True) if each.is_su2]
+    isotropic = [
+        deg
+        for (deg,), each in zip(plan.grid.points, found, strict=True)
+        if len(each.generators) == 3
+    ]
     assert isotropic == [0, 180]

@@ -1,16 +1,11 @@
-"""The symmetries of a Hamiltonian that act alike on every site, found from its terms.
+"""The continuous symmetries that act alike on every site, about which a spiral can turn.
 
-A traceless Hermitian operator on one site is a real vector here, in an orthonormal basis.
-
-- The continuous ones are the generators that commute with every site's and pair's operator.
-- The discrete ones, time reversal among them, are never listed. A state breaks one if it gives a
-  value to an operator that they do not keep, and the operators that they keep are those that
-  products and partial traces of the Hamiltonian's own make.
+A traceless Hermitian operator on one site is a real vector here, in an orthonormal basis. The
+generators are those that commute with every site's and pair's operator. `group` has all others.
 """
 
 import functools
-import itertools
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -54,53 +49,20 @@ def pair_vectors(matrices: Complexes) -> Reals:
 
 @dataclass(frozen=True, eq=False)
 class SiteSymmetry:
-    """Each array has orthonormal vectors as its rows."""
-
-    generators: Reals
-    invariants: Reals  # the operators that every symmetry keeps
-
-    @cached_property
-    def turns(self) -> Reals:
-        """(generators, n^2 - 1, n^2 - 1): how each generator moves a vector."""
-        return _turns(self.generators)
-
-    @cached_property
-    def harmonics(self) -> tuple[Reals, Reals, Reals]:
-        """The operators that the generators keep, those that turn slowest, and the others.
-
-        For bosons these are the diagonal ones, b, and b^2 and higher; for an isotropic spin none,
-        the dipoles, and the higher multipoles.
-        """
-        rates, vectors = _casimir(self.turns)
-        kept = rates < _ZERO
-        slowest = ~kept & (rates < 1.5 * rates[~kept].min(initial=np.inf))
-        if len(self.generators) > 1 and not self.is_su2:
-            slowest = ~kept
-        return vectors[kept], vectors[slowest], vectors[~kept & ~slowest]
+    generators: Reals  # orthonormal rows
 
     @cached_property
     def charges(self) -> Reals:
         """The generators that commute with all others."""
-        rates, vectors = _casimir(self.generators @ self.turns @ self.generators.T)
-        return vectors[rates < _ZERO] @ self.generators
-
-    @property
-    def is_su2(self) -> bool:
-        return len(self.generators) == 3 and not len(self.charges)
-
-    @property
-    def size(self) -> tuple[int, int]:
-        """It rises with the group."""
-        return len(self.generators), -len(self.invariants)
+        count = len(self.generators)
+        rates = commutators(self.generators[:, None], self.generators) @ self.generators.T
+        stacked = rates.reshape(count * count, count)
+        sizes, mixtures = np.linalg.eigh(stacked.T @ stacked)
+        return mixtures.T[sizes < _ZERO] @ self.generators
 
     def equals(self, other: "SiteSymmetry") -> bool:
-        return self.size == other.size and all(
-            np.allclose(ours.T @ ours, theirs.T @ theirs, atol=1e-5)
-            for ours, theirs in [
-                (self.generators, other.generators),
-                (self.invariants, other.invariants),
-            ]
-        )
+        ours, theirs = self.generators, other.generators
+        return np.allclose(ours.T @ ours, theirs.T @ theirs, atol=1e-5)
 
 
 class SiteSymmetries:
@@ -116,8 +78,7 @@ class SiteSymmetries:
         rows = rows[np.random.default_rng(0).permutation(len(rows))[:12]]
         torques = np.tensordot(self.normalised(rows), self._torques, 1).reshape(-1, self._n**2 - 1)
         _, sizes, directions = np.linalg.svd(torques, full_matrices=False)
-        generators = directions[sizes < _ZERO]
-        return SiteSymmetry(generators, self._invariants(rows, generators))
+        return SiteSymmetry(directions[sizes < _ZERO])
 
     def at_each(self, rows: Reals) -> list[SiteSymmetry]:
         """Points that look alike share one, if the first and the last of them bear that out."""
@@ -162,38 +123,6 @@ class SiteSymmetries:
             both = commutators(left, x) + commutators(right, y)
             torques.append(np.concatenate([both, commutators(on_sites @ sites, x)]))
         return np.array(torques)
-
-    def words(self, rows: Reals, invariants: Reals) -> Iterator[Complexes]:
-        """Random products of bonds and invariants on two sites, which every symmetry keeps."""
-        rng, n = np.random.default_rng(len(invariants)), self._n
-        bonds = np.tensordot(self.normalised(rows), self._pairs, 1).reshape(-1, n * n, n * n)
-        bonds = bonds[np.abs(bonds).max(axis=(1, 2), initial=0) > _ZERO]
-        bonds = np.concatenate([bonds, swapped(bonds)])
-
-        def invariant() -> Complexes:
-            return np.eye(n) + as_matrices(rng.normal(size=len(invariants)) @ invariants)
-
-        for length in itertools.cycle(range(5)):
-            word = np.kron(invariant(), invariant()) @ np.kron(invariant(), invariant())
-            for _ in range(length if len(bonds) else 0):
-                bond = np.tensordot(rng.normal(size=len(bonds)), bonds, 1)
-                word = word @ bond @ np.kron(invariant(), invariant())
-            yield word / np.linalg.norm(word).clip(1e-300)
-
-    def _invariants(self, rows: Reals, generators: Reals) -> Reals:
-        rates, vectors = _casimir(_turns(generators))
-        room, found = vectors[rates < _ZERO], np.empty((0, self._n**2 - 1))
-        fields = np.tensordot(self.normalised(rows), self._sites, 1).reshape(-1, self._n**2 - 1)
-        while len(found) < len(room):
-            some = itertools.islice(self.words(rows, found), 10 + len(found))
-            words = as_vectors(np.array([traced(word[None])[0][0] for word in some]))
-            new = np.concatenate([fields, words]) @ room.T @ room
-            _, sizes, directions = np.linalg.svd(new - new @ found.T @ found, full_matrices=False)
-            if sizes[0] < 10 * _ZERO:
-                break
-            # The strong ones first: a weak one is known less well, and would pass that on.
-            found = np.concatenate([found, directions[sizes > max(1e-3 * sizes[0], _ZERO)]])
-        return found
 
 
 @functools.lru_cache(maxsize=4)
@@ -247,14 +176,3 @@ def _row_space(entries: Sequence[tuple[np.ndarray, ...]], terms: int) -> Reals:
 def commutators(first: Reals, second: Reals) -> Reals:
     a, b = as_matrices(first), as_matrices(second)
     return as_vectors(1j * (a @ b - b @ a))
-
-
-def _turns(generators: Reals) -> Reals:
-    return commutators(generators[:, None], np.eye(generators.shape[1]))
-
-
-def _casimir(turns: Reals) -> tuple[Reals, Reals]:
-    """The squared rates at which vectors turn, rising, and those vectors as rows."""
-    stacked = turns.reshape(len(turns) * turns.shape[1], turns.shape[2])
-    rates, vectors = np.linalg.eigh(stacked.T @ stacked)
-    return rates, vectors.T

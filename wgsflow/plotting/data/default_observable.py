@@ -11,7 +11,8 @@ from wgsflow.results.results import Results, diagram_behind, plan_behind
 from wgsflow.scan.models import has_bare_levels
 from wgsflow.scan.plan import Plan
 from wgsflow.support.arrays import Reals
-from wgsflow.symmetry.site_symmetry import SiteSymmetry, as_vectors, site_symmetries
+from wgsflow.symmetry.scan_groups import EXACT, ScanGroups
+from wgsflow.symmetry.site_symmetry import as_vectors, site_symmetries
 
 BROKEN_ORDER = "broken_order"
 
@@ -55,18 +56,12 @@ def default_observable(opened: Sequence[Results], with_offsets: bool) -> str:
 
 def with_broken_order(results: Results) -> xr.Dataset:
     """The points, with the size of what their states break: no symmetry changes that."""
-    from wgsflow.phases.order import BONDS, FLIP, MULTIPOLE  # imports numba
-    from wgsflow.phases.waves import Star
 
     def size(row: int) -> float:
         if row not in labels:
             return math.nan
-        strengths = labels[row].order.strengths
-        waves = sum(strength for kind, strength in strengths.items() if isinstance(kind, Star))
-        # A wave may be the very order that breaks a discrete symmetry.
-        return math.sqrt(
-            strengths[MULTIPOLE] + max(strengths[FLIP], waves) + strengths.get(BONDS, 0)
-        )
+        order = labels[row].own.order
+        return math.sqrt(order.sites.order if order.breaks_nothing else order.deciding.order)
 
     labels, points = diagram_behind(results).phase_map.labels, results.points
     sizes = [size(row) for row in points.point.values.tolist()]
@@ -82,10 +77,6 @@ def _rows(plan: Plan, points: xr.Dataset) -> Reals:
     return rows[coupled] if coupled.any() else rows
 
 
-def _symmetries(plan: Plan, rows: Reals) -> set[SiteSymmetry]:
-    return set(site_symmetries(plan.model, plan.lattice).at_each(rows))
-
-
 def _keeps_number(plan: Plan, rows: Reals) -> bool:
     """Whether every symmetry keeps n, or turns it upside down."""
     if plan.model.levels == 2:
@@ -93,11 +84,12 @@ def _keeps_number(plan: Plan, rows: Reals) -> bool:
     if plan.has_bosons:
         return True
     number = as_vectors(plan.model.operators["n"])
-    return all(
-        _spans(each.invariants, number)
-        or (len(each.generators) == 1 and _spans(each.charges, number))
-        for each in _symmetries(plan, rows)
-    )
+    found = ScanGroups(plan.model, plan.lattice, rows[:: 1 + len(rows) // 6], EXACT).at_each(rows)
+    if any(each.frame is not None for each in found):
+        return False
+    groups = {each.special or each.usual for each in found}
+    overlaps = [number @ each.turn @ number for group in groups for each in group.generating]
+    return np.allclose(np.abs(overlaps), number @ number)
 
 
 def _keeps_dipoles(plan: Plan, rows: Reals) -> bool:
@@ -107,10 +99,7 @@ def _keeps_dipoles(plan: Plan, rows: Reals) -> bool:
     spins = as_vectors(np.array([plan.model.operators[name] for name in ("Sx", "Sy", "Sz")]))
     spins /= np.linalg.norm(spins, axis=1, keepdims=True)
     return all(
-        len(each.charges) == len(each.generators) or _spans(spins, each.generators)
-        for each in _symmetries(plan, rows)
+        len(each.charges) == len(each.generators)
+        or np.abs(each.generators - each.generators @ spins.T @ spins).max() < _ZERO
+        for each in set(site_symmetries(plan.model, plan.lattice).at_each(rows))
     )
-
-
-def _spans(basis: Reals, vectors: Reals) -> bool:
-    return bool(np.abs(vectors - vectors @ basis.T @ basis).max() < _ZERO)
