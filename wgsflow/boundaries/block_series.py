@@ -5,6 +5,8 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from wgsflow.ansatz.ansatz import MOST_KEPT, Ansatz
+from wgsflow.ansatz.joining import holds_nodes
+from wgsflow.ansatz.layout import layout_of
 from wgsflow.ansatz.rival import Rival
 from wgsflow.candidates.blocks import automatic_tilings
 from wgsflow.candidates.tilings import Couplings
@@ -41,6 +43,9 @@ class BlockSeries:
 
         def member(size: int) -> SeriesMember | None:
             tilings = [winning.tiling] if size == winning.block else self._tilings(size)
+            if size > winning.block > 1:
+                # Blocks that cut the winners' are another series, whose errors are unrelated.
+                tilings = [each for each in tilings if each and self._holds(each, winning)]
             if not (tilings and self._keeps_enough(size)):
                 return None
             shares = [round(share_inside(self._plan, tiling, row), 9) for tiling in tilings]
@@ -60,6 +65,10 @@ class BlockSeries:
                 members = [*filter(None, [member(size)]), *members]
         rising = [r for k, r in enumerate(members) if all(r.share > q.share for q in members[:k])]
         return rising if len(rising) > 1 else []
+
+    def _holds(self, tiling: Tiling, winning: Ansatz) -> bool:
+        smaller = winning.with_blocks(winning.tiling, 1, 1)
+        return holds_nodes(layout_of(smaller), layout_of(smaller.with_blocks(tiling, 1, 1)))
 
     def _automatic_tilings(self, size: int) -> Sequence[Tiling | None]:
         plan = self._plan

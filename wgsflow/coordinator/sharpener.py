@@ -2,6 +2,9 @@
 
 import math
 
+import numpy as np
+
+from wgsflow.ansatz.joining import joined
 from wgsflow.ansatz.layout import Layout, layout_of
 from wgsflow.ansatz.rival import Rival
 from wgsflow.boundaries.block_series import BlockSeries
@@ -12,11 +15,14 @@ from wgsflow.candidates.short_search import Target
 from wgsflow.coordinator.ledger import Ledger
 from wgsflow.coordinator.ledgers import Ledgers
 from wgsflow.phases.labelled_points import Classifier
+from wgsflow.solve.starts import shaken
 from wgsflow.support.arrays import Reals
 from wgsflow.sweep.on_demand import OnDemandSweep, extension
 from wgsflow.sweep.points import Job, Kind, Place, Point
 from wgsflow.upkeep.tables import StateTable
 from wgsflow.workers.tasks import Request
+
+_SHAKE = 0.01  # lets a state leave the symmetries of the smaller blocks, but not its minimum
 
 
 class Sharpener:
@@ -30,7 +36,7 @@ class Sharpener:
         )
         self._series = BlockSeries(plan, tables.own.ansatz)
         self._sweeps: dict[Rival, tuple[OnDemandSweep, Classifier]] = {}
-        self._donors: dict[Place, Point] = {}  # among the winners, for a search afresh
+        self._donors: dict[tuple[int, Place], Point] = {}  # among the winners, for a search afresh
         self._diagram: Diagram | None = None
         for table in tables.rivals:
             if table.rival.for_extrapolation:
@@ -54,18 +60,24 @@ class Sharpener:
             if rival not in self._sweeps:
                 self._begin(self._tables.table_of(rival))
             if afresh:
-                self._donors[place] = donor
+                self._donors[self._sweeps[rival][0].number, place] = donor
             job = Job(Kind.SHORT_SEARCH, place) if afresh else extension(donor, place)
             self._sweeps[rival][0].offer_if_new(job)
 
     def completed(self, job: Job, request: Request) -> Request:
         if job.kind != Kind.SHORT_SEARCH:
             return request
-        donor = self._donors[job.place]
+        donor = self._donors[job.rival, job.place]
         layout, x = self._classifier.state_of(donor)
-        return request._replace(
-            start=x, start_ansatz=layout.ansatz, target=Target(math.inf, donor.correlation_scale)
-        )
+        request = request._replace(target=Target(math.inf, donor.correlation_scale))
+        ansatz = self._ledgers[job.rival].table.ansatz
+        # Fresh starts often miss the minimum that the winner's own entanglement leads to.
+        whole = joined(x, layout, layout_of(ansatz))
+        if whole is None:
+            return request._replace(start=x, start_ansatz=layout.ansatz)
+        if self._plan.file.search.effort == "thorough":  # with fresh starts besides
+            return request._replace(start=whole, start_ansatz=ansatz)
+        return request._replace(start=shaken(whole, np.random.default_rng(request.seed), _SHAKE))
 
     def _begin(self, table: StateTable) -> None:
         plan, ledger = self._plan, Ledger(self._plan, table, {})
