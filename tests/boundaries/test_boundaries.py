@@ -104,6 +104,51 @@ def test_orders_along_different_axes_are_different_phases(run, scan, below, abov
     assert abs(mean_field) != 1 or found.position == pytest.approx(mean_field, rel=5e-3)
 
 
+@pytest.mark.parametrize("fields", [[-0.25, 0.25, 0.5, 0.75], [-0.5, -0.25, 0.25, 0.5]])
+def test_a_jump_within_one_phase_is_a_row(run, fields):
+    terms = (-1, "Z[i] * Z[j]"), ("h", "Z"), (0.5, "X")
+    found = run(custom(HALF, "square", {"h": fields}, *terms)).boundaries().squeeze()
+    assert found.below == found.above and found.kind == "first_order"
+    assert (found.position, found.mean_field) == pytest.approx((0, 0), abs=1e-3)
+    assert not found.warnings
+
+
+def test_a_grown_scan_has_the_boundaries_of_a_new_one(run):
+    def chain(*fields):
+        bonds = (1, "Z[i] * Z[j]"), (0.25, "Z[i] * Z[j]", {"neighbours": 2})
+        scan = custom(HALF, "chain", {"h": [*fields]}, *bonds, ("-h", "Z"), (0.1, "X"))
+        return scan | {"search": QUICK | {"refine": 8}}
+
+    run(chain(0.2, 0.6, 2.8, 3.2))
+    whole = chain(0.2, 0.6, 1.5, 2, 2.8, 3.2)
+    grown, new = run(whole), run(whole, "new")
+    inserted = grown.points.inserted.sum()
+    assert 8 < inserted <= 16 and run(whole).points.inserted.sum() == inserted
+    grown, new = grown.boundaries(), new.boundaries()
+    assert grown.kind.values.tolist() == new.kind.values.tolist() == ["first_order"] * 2
+    np.testing.assert_allclose(grown.position, new.position, rtol=2e-3)
+
+
+def test_a_spin_flop_has_no_sliver_of_supersolid(run):
+    results = run(infinite("square", refine=6, delta=1.5, B=span(0.3, 12.3, 21)))
+    found = results.boundaries()
+    assert found.kind.values.tolist() == ["first_order", "continuous"]
+    assert found.below[0] == "Néel" and found.above[0] == found.below[1]
+    np.testing.assert_allclose(found.mean_field, [20**0.5, 10], rtol=1e-3)
+    assert len(set(results.phases().values)) == 3
+
+
+def test_saturation_is_exact_between_distant_points(run):
+    """One magnon of this chain is lowest at cos q = -1 / (4 J2), which is no cell's wave."""
+    bonds = (1, EXCHANGE), (0.4, EXCHANGE, {"neighbours": 2})
+    field = 1 + 2 * 0.4 + 1 / (8 * 0.4)
+    scan = custom(
+        HALF, "chain", {"h": [0.6 * field, 0.93 * field, 1.1 * field]}, *bonds, ("-h", "Sz")
+    )
+    found = run(scan | {"search": QUICK | {"refine": 0}}).boundaries().isel(boundary=-1)
+    assert found.kind == "continuous" and found.position == pytest.approx(field, rel=1e-5)
+
+
 def test_refinement_pins_a_boundary_down_and_the_interval_holds_monte_carlo_s(run):
     ising = custom(HALF, "square", {"h": span(2, 3.5, 4)}, (-1, "Z[i] * Z[j]"), ("h", "X"))
     results = run(ising | {"search": QUICK | {"refine": 12}})
@@ -157,11 +202,6 @@ def test_a_narrow_phase_does_not_pass_for_a_jump(run):
             tables([4, 4], {"gamma": 1, "B": span(2, 4.5, 6)}, search=QUICK),
             "no sharp transitions",
             [False],
-        ),
-        (
-            xyz(-1, y=0, z=2, h=[-0.5, -0.25, 0.25, 0.5]),
-            "abruptly within one phase near h = 0:",
-            [],
         ),
         (
             custom(

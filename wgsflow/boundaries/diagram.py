@@ -8,16 +8,17 @@ from typing import NamedTuple
 import numpy as np
 
 from wgsflow.ansatz.ansatz import Ansatz
+from wgsflow.boundaries.block_lines import Surroundings
 from wgsflow.boundaries.block_series import share_inside
-from wgsflow.boundaries.crossings import Crossing, Line
-from wgsflow.boundaries.mean_field_lines import MeanField, matching
+from wgsflow.boundaries.crossings import Line
+from wgsflow.boundaries.labelled_line import PINNED
+from wgsflow.boundaries.locator import Crossing
+from wgsflow.boundaries.mean_field_lines import matching
 from wgsflow.boundaries.phase_map import PhaseMap
-from wgsflow.boundaries.pinning import PINNED
-from wgsflow.boundaries.readings import Surroundings
+from wgsflow.boundaries.positions import DOUBT
 from wgsflow.boundaries.saturation import onset_beside
 from wgsflow.boundaries.sharpening import LARGEST_SHARE, LIKELY_SHARE, Forecast, Sharpening
 from wgsflow.geometry.lattice import Lattice
-from wgsflow.meanfield.table import Periodicity
 from wgsflow.phases.labels import PRODUCT
 from wgsflow.sweep.axes import is_logarithmic
 from wgsflow.sweep.points import Place, Point
@@ -89,20 +90,11 @@ class Diagram:
         )
         return "size" if small else ""
 
-    @cached_property
-    def _mean_field(self) -> MeanField:
-        states = map(self.phase_map.classifier.state_of, self.phase_map.points)
-        cells = {
-            Periodicity(layout.ansatz.symmetric_cell, layout.ansatz.spiral) for layout, _ in states
-        }
-        cells.add(Periodicity(self.phase_map.classifier.cell))
-        return MeanField(self.plan, self.phase_map.classifier.labeller, cells)
-
     def _settled_on(
         self, lines: Sequence[Line]
     ) -> Iterator[tuple[Line, Crossing, Crossing | None]]:
         """Each crossing, with what mean field's adds to it; and mean field's."""
-        partners = self._mean_field.partners(lines) if lines else {}
+        partners = self.phase_map.mean_field.partners(lines) if lines else {}
         for line in lines:
             for crossing in self.crossings[line]:
                 classical = matching(crossing, line, partners[line])
@@ -120,34 +112,32 @@ class Diagram:
         onset = onset_beside(self.phase_map.classifier, line, ends[0], ours.position)
         if onset is None:
             return None
-        (low, high), ends_at = map(line.value, ours.ends), line.value(ends[0])
-        is_near = low <= onset <= high or line.span(onset, ours.position) <= max(
-            3 * ours.error, PINNED
-        )
-        is_smooth = ours.continuous and (not classical or classical.continuous)
-        comes_first = (onset - ours.position) * (ends_at - ours.position) > 0 and line.span(
-            onset, ours.position
-        ) > PINNED
-        if is_near and (is_smooth or comes_first):
-            return ours._replace(position=onset, error=_EXACT, continuous=True)
-        return None
+        [other], [row] = {*ours.ends} - {*ends}, line.coefficients(np.array([onset]))
+        if row @ (other.terms - ends[0].terms) < 0 or not _is_beside(line, ours, onset):
+            return None  # a lower state ends it sooner
+        # In steps, by which the states' energies say that it does.
+        sooner = np.sign((ours.position - onset) * (line.value(ends[0]) - line.value(other)))
+        sooner *= line.span(onset, ours.position)
+        if ours.continuous or ours.otherwise:
+            is_jump = sooner > PINNED and classical and not classical.continuous
+        else:
+            is_jump = sooner > -PINNED
+        return None if is_jump else ours._replace(position=onset, error=_EXACT, continuous=True)
 
     def _settled(self, line: Line, crossing: Crossing, classical: Crossing | None) -> Crossing:
-        if crossing.if_smooth is not None and classical and classical.continuous:
-            # The points are too far apart to show a steep rise, or two minima have crossed early.
-            position, error = crossing.if_smooth
-            crossing = crossing._replace(position=position, error=error, continuous=True)
-        if classical and classical.continuous and crossing.continuous:
-            low, high = map(line.value, crossing.ends)
-            rigid = any(map(line.is_rigid, crossing.ends))
-            beside = line.span(classical.position, crossing.position) <= 3 * crossing.error
+        if not classical:
+            return crossing
+        # The points may be too far apart to tell a steep rise from a jump.
+        crossing = crossing.of_kind(classical.continuous)
+        if crossing.continuous and classical.continuous:
             nearer = crossing.below if crossing.position < classical.position else crossing.above
-            if rigid and (low <= classical.position <= high or beside):
+            if any(map(line.is_rigid, crossing.ends)):
                 # The first particle in a vacuum has nothing to be entangled with.
-                crossing = crossing._replace(position=classical.position, error=classical.error)
-            elif beside and nearer.linear_entropy < PRODUCT:
+                if _is_beside(line, crossing, classical.position):
+                    return crossing._replace(position=classical.position, error=classical.error)
+            elif nearer.linear_entropy < PRODUCT and _agrees(line, crossing, classical.position):
                 # The atomic limit hides what its own phase gains, and so makes it too small.
-                crossing = crossing._replace(position=classical.position)
+                return crossing._replace(position=classical.position)
         return crossing
 
     def _boundary(self, line: Line, crossing: Crossing, classical: Crossing | None) -> Boundary:
@@ -222,6 +212,15 @@ class Diagram:
 
     def _sides(self, crossing: Crossing) -> list[Ansatz]:
         return [*map(self.phase_map.classifier.ansatz_of, crossing.ends)]
+
+
+def _agrees(line: Line, crossing: Crossing, value: float) -> bool:
+    return line.span(value, crossing.position) <= max(crossing.error / DOUBT, PINNED)
+
+
+def _is_beside(line: Line, crossing: Crossing, value: float) -> bool:
+    low, high = map(line.value, crossing.ends)
+    return low <= value <= high or _agrees(line, crossing, value)
 
 
 def _blur(crossing: Crossing) -> float:

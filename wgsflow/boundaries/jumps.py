@@ -1,30 +1,51 @@
-"""Where the state jumps within one phase, as from a gas to a liquid, which no name shows."""
+"""Where the slope of the energy jumps along a line, whatever the labels say."""
 
-from collections.abc import Iterator
+from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
-from wgsflow.boundaries.crossings import Line
+from wgsflow.boundaries.labelled_line import LabelledLine
 from wgsflow.support.arrays import Reals
 from wgsflow.sweep.axes import in_steps
-
-_LARGE = 0.3  # of the terms' sizes; a spin that turns over changes its field's by 2
-_STEEP = 8  # times the rate on either side
+from wgsflow.sweep.points import Point
 
 
-def jumps_within_phases(line: Line, sizes: Reals) -> Iterator[float]:
-    """The middle of each interval over which the energy's slope jumps. `sizes` are the terms'."""
-    points = [point for point in line.points if point not in line.left_out]
-    if len(points) < 4:
-        return
-    values = np.array([*map(line.value, points)])
+class Jump(NamedTuple):
+    size: float  # the change of the slope, as a share of the terms' sizes; a spin flip has 2
+    steepness: float  # the ratio of its rate to that in the intervals beside it
+
+    def exceeds(self, other: "Jump") -> bool:
+        return self.size > other.size and self.steepness > other.steepness
+
+
+# Where the labels differ too, a little is enough: more than the states' convergence, and than a
+# smooth curve's change from one interval to the next.
+BETWEEN_PHASES = Jump(1e-3, 2)
+# Where they do not, it must be more than two minima of the ansatz differ by, and than any
+# crossover that the points resolve.
+WITHIN_A_PHASE = Jump(0.2, 8)
+
+
+def slope_jumps(line: LabelledLine, points: Sequence[Point], sizes: Reals) -> list[Jump]:
+    """For each interval. `sizes` are the terms'.
+
+    The slope is sum_i c_i' <H_i>. Other mixtures of the <H_i> may be degenerate.
+    """
+    if len(points) < 2:
+        return []
     rises = np.diff([point.coefficients for point in points], axis=0)
     bends = np.abs((rises * np.diff([point.terms for point in points], axis=0)).sum(axis=1))
-    changes = bends / (np.abs(rises) @ sizes).clip(1e-300)
-    rates = changes / np.diff(in_steps(values, line.space.axes[line.axis]))
-    steep = rates[1:-1] > _STEEP * np.maximum(rates[:-2], rates[2:])
-    for k in np.flatnonzero(steep & (changes[1:-1] > _LARGE)) + 1:
-        label, *others = (line.labels[point.index] for point in points[k - 1 : k + 3])
-        # Only the cells make a spiral's pitch jump.
-        if all(each.phase == label.phase for each in others) and "spiral" not in label.family:
-            yield float(values[k : k + 2].mean())
+    changes = bends / (np.abs(rises) @ sizes).clip(np.finfo(float).tiny)
+    if len(points) == 2:  # nothing tells a jump from a bend, so the labels decide
+        return [Jump(changes[0], WITHIN_A_PHASE.steepness)]
+    steps = in_steps([*map(line.value, points)], line.space.axes[line.axis])
+    rates = changes / np.diff(steps) + BETWEEN_PHASES.size**2
+    beside = np.concatenate([[_continued(rates)], rates, [_continued(rates[::-1])]])
+    steepness = rates / np.maximum(beside[:-2], beside[2:])
+    return [*map(Jump, changes.tolist(), steepness.tolist())]
+
+
+def _continued(rates: Reals) -> float:
+    """What the first rate may be, if the next two are the tail of a smooth bend."""
+    return float(rates[1] ** 2 / rates[:3][-1])

@@ -1,16 +1,20 @@
 """Labelled points on one line of the grid."""
 
-from collections.abc import Mapping, Set
+from collections.abc import Callable, Mapping, Set
 from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from wgsflow.phases.labels import PRODUCT, Label
+from wgsflow.phases.labels import PRODUCT, Label, order_parameter
 from wgsflow.support.arrays import Reals
 from wgsflow.sweep.axes import from_steps, in_steps
 from wgsflow.sweep.lines import Space
 from wgsflow.sweep.points import Place, Point
+
+PINNED = 0.01  # steps: a scan inserts no points closer than this, which no picture would show
+
+OrderParameter = Callable[[Label], float]
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,6 +26,22 @@ class LabelledLine:
     points: list[Point]  # rising
     labels: Mapping[int, Label]  # by the points' index
     undecided: Set[Point] = frozenset()  # those that lie on a boundary of another line
+    precision: float = PINNED  # steps, to which its boundaries are wanted
+    # The least squared order to extrapolate from, if not by the labels' noise. A line that has one
+    # is solved for that fit alone, so its points may go beyond its ends.
+    faintest: float | None = None
+
+    def label(self, point: Point) -> Label:
+        return self.labels[point.index]
+
+    def onset(self, below: Label, above: Label) -> tuple[int, OrderParameter] | None:
+        """The side that breaks all that the other does and more, as -1 or 1; and what it adds."""
+        if len({below.locked, above.locked} - {None}) > 1:
+            return None  # a locked density cannot change smoothly
+        for direction, more, less in ((-1, below, above), (1, above, below)):
+            if added := order_parameter(more, less):
+                return direction, added
+        return None
 
     def value(self, point: Point) -> float:
         return point.place[self.axis]
@@ -31,7 +51,7 @@ class LabelledLine:
 
         A Mott state without hopping does only while no coupling changes.
         """
-        label = self.labels[point.index]
+        label = self.label(point)
         if label.linear_entropy >= PRODUCT or label.locked is None:
             return False
         changes = np.ptp([each.coefficients for each in self.points], axis=0)

@@ -1,11 +1,13 @@
 """The boundaries of mean field on the lines of a scan, also where they lie beyond its ends."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Hashable, Iterable, Sequence
+from dataclasses import replace
 
 import numpy as np
 
-from wgsflow.boundaries.crossings import Crossing, Line
-from wgsflow.boundaries.pinning import next_point
+from wgsflow.boundaries.crossings import Line
+from wgsflow.boundaries.labelled_line import PINNED
+from wgsflow.boundaries.locator import Crossing
 from wgsflow.geometry.cells import sites_in
 from wgsflow.meanfield.lowest import mean_field
 from wgsflow.meanfield.table import MeanFieldTable, Periodicity
@@ -16,9 +18,10 @@ from wgsflow.support.arrays import Reals
 from wgsflow.sweep.points import Place, Point
 
 _MOST_POINTS = 48  # of a line, to begin with
-_ROUNDS = 6
-_PRECISE = 0.003  # steps
-_SOFT = 1e4
+_ROUNDS = 10
+# In steps. Beside an eigenstate mean field is exact, and worth finding exactly.
+_PRECISE, _EXACT = PINNED / 2, PINNED / 50
+_SOFT = 1e4  # between the magnitudes of terms: a wider gap stalls mean field's iteration
 
 
 class MeanField:
@@ -47,7 +50,7 @@ class MeanField:
             self._solve(place for own in places.values() for place in own)
             for line in list(values):
                 found[line] = self._line(line, places[line])
-                more = self._closer(line, found[line])
+                more = _wanted(line, found[line])
                 lacking = any(not matching(c, line, found[line]) for c in line.crossings)
                 if lacking and line not in extended:
                     extended.add(line)
@@ -57,22 +60,13 @@ class MeanField:
                     del values[line]
         return found
 
-    def _closer(self, line: Line, own: Line) -> list[float]:
-        names = {label.family for c in line.crossings for label in (c.below, c.above)}
-        # Beside an eigenstate, mean field is exact, and worth finding exactly.
-        exact = any(line.is_rigid(end) for c in line.crossings for end in c.ends)
-        precise = _PRECISE / 30 if exact else _PRECISE
-        return [
-            value
-            for crossing in own.crossings
-            if {crossing.below.family, crossing.above.family} & names
-            for urgency, value in next_point(own, crossing, precise)
-            if urgency > (0.1 if crossing.error < precise else 0)
-        ]
-
     def _line(self, line: Line, places: list[Place]) -> Line:
         points = [self._points[place] for place in places if place in self._points]
-        return Line(line.space, line.axis, points, self._labels)
+        is_exact = any(line.is_rigid(end) for c in line.crossings for end in c.ends)
+        precision = _EXACT if is_exact else _PRECISE
+        return replace(
+            line, points=points, labels=self._labels, undecided=frozenset(), precision=precision
+        )
 
     def _seed(self, rows: list[Reals]) -> None:
         """A few careful solutions, as random starts freeze into domains in a large cell."""
@@ -119,35 +113,61 @@ class MeanField:
 
 
 def matching(crossing: Crossing, line: Line, classical: Line) -> Crossing | None:
-    """Mean field's nearest boundary between the same phases, or at which the same order ends."""
+    """Mean field's nearest boundary between the same phases, or else between the likest ones.
+
+    Mean field is often degenerate by accident, so its subgroup may differ within a family. And
+    where the same order ends, it may have another pitch, or no entangled phase to go to.
+    """
 
     def same_phases(other: Crossing) -> bool:
-        return (
-            other.below.phase == crossing.below.phase and other.above.phase == crossing.above.phase
-        )
+        return (other.below.phase, other.above.phase) == (below.phase, above.phase)
 
-    def same_order(other: Crossing) -> bool:
-        return all(
-            ours.family == theirs.family
-            or (crossing.continuous and _essence(ours) == _essence(theirs))
-            for ours, theirs in ((crossing.below, other.below), (crossing.above, other.above))
-        )
+    def same_families(other: Crossing) -> bool:
+        return _is_akin(other.below, below) and _is_akin(other.above, above)
 
-    twins = [c.position for c in line.crossings if c is not crossing and same_phases(c)]
+    def same_onset(other: Crossing) -> bool:
+        ours, theirs = line.onset(below, above), line.onset(other.below, other.above)
+        if not (ours and theirs and ours[0] == theirs[0]):
+            return False
+        pairs = [(below, other.below), (above, other.above)][:: -ours[0]]
+        if any(_essence(one) != _essence(another) for one, another in pairs):
+            return False
+        return _is_akin(*pairs[0]) or _essence(below) != _essence(above)
 
-    def is_free(other: Crossing) -> bool:
-        """A line may cross the same boundary again, in the next lobe."""
-        distance = line.span(other.position, crossing.position)
-        return all(line.span(other.position, twin) >= distance for twin in twins)
+    def distance(other: Crossing) -> float:
+        return line.span(other.position, crossing.position)
 
-    for test in (same_phases, same_order):
-        if alike := [*filter(is_free, filter(test, classical.crossings))]:
-            return min(alike, key=lambda other: line.span(other.position, crossing.position))
+    below, above = crossing.below, crossing.above
+    for is_alike in (same_phases, same_families, same_onset):
+        # A line may cross the same boundary again, in the next lobe.
+        twins = [c.position for c in line.crossings if c.ends != crossing.ends and is_alike(c)]
+        if alike := [
+            other
+            for other in filter(is_alike, classical.crossings)
+            if all(line.span(other.position, twin) >= distance(other) for twin in twins)
+        ]:
+            return min(alike, key=distance)
     return None
 
 
-def _essence(label: Label) -> tuple[object, ...]:
+def _is_akin(one: Label, other: Label) -> bool:
+    return (one.family, one.locked) == (other.family, other.locked)
+
+
+def _essence(label: Label) -> Hashable:
     return label.breaks_continuous, label.locked
+
+
+def _wanted(line: Line, classical: Line) -> list[float]:
+    """The next points of those boundaries that the scan may have too."""
+    families = {side.family for c in line.crossings for side in (c.below, c.above)}
+    return [
+        c.wanted.value
+        for c in classical.crossings
+        if c.wanted
+        and {c.below.family, c.above.family} & families
+        and (c.wanted.urgency > classical.precision / 2 or c.otherwise)
+    ]
 
 
 def _thinned(line: Line) -> list[float]:

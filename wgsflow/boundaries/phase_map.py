@@ -7,7 +7,11 @@ from dataclasses import replace
 from functools import cached_property
 
 from wgsflow.boundaries.crossings import Line
+from wgsflow.boundaries.mean_field_lines import MeanField
+from wgsflow.boundaries.slivers import may_have_slivers, slivers
+from wgsflow.meanfield.table import Periodicity
 from wgsflow.phases.labelled_points import LabelledPoints
+from wgsflow.phases.labels import Label
 from wgsflow.sweep.lines import Lines
 from wgsflow.sweep.points import Point
 
@@ -17,11 +21,25 @@ _ALONG, _AT_ENDS = 24, 24  # points at which the winners are put to the test
 class PhaseMap(LabelledPoints):
     @cached_property
     def lines(self) -> list[Line]:
+        """Without the phases that are too thin to be resolved."""
+        if all(label is self.labels[index] for index, label in self._resolved.items()):
+            return self.lines_as_labelled
+        return [replace(line, labels=self._resolved) for line in self.lines_as_labelled]
+
+    @cached_property
+    def _resolved(self) -> dict[int, Label]:
+        found, doubtful = dict(self.labels), [*filter(may_have_slivers, self.lines_as_labelled)]
+        for line, classical in (self.mean_field.partners(doubtful) if doubtful else {}).items():
+            found |= slivers(line, classical)
+        return found
+
+    @cached_property
+    def lines_as_labelled(self) -> list[Line]:
         space, lines = self.plan.space, Lines(self.plan.space)
         for point in self.points:
             lines.add(point)
         found = [
-            Line(space, axis, points, self.labels)
+            Line(space, axis, points, self.labels, sizes=self.plan.scales.sizes)
             for axis, points in lines
             if len(points) > 1 and len(space.axes[axis]) > 1
         ]
@@ -29,9 +47,17 @@ class PhaseMap(LabelledPoints):
         return [replace(line, undecided=undecided) for line in found]
 
     @cached_property
+    def mean_field(self) -> MeanField:
+        """In the winners' cells."""
+        ansatzes = {*map(self.classifier.ansatz_of, self.points)}
+        cells = {Periodicity(ansatz.symmetric_cell, ansatz.spiral) for ansatz in ansatzes}
+        cells.add(Periodicity(self.classifier.cell))
+        return MeanField(self.plan, self.classifier.labeller, cells)
+
+    @cached_property
     def names(self) -> dict[int, str]:
         """By the points' index, with what their neighbours add to their own states."""
-        found = dict(self.labels)
+        found = dict(self._resolved)
         for line in self.lines:
             found |= {point.index: label for point, label in line.corrections()}
         for line in self.lines:
@@ -53,7 +79,7 @@ class PhaseMap(LabelledPoints):
         """Some of the points at which a branch of winners ends, where any other order may lie."""
         ends = (
             pair
-            for line in self.lines
+            for line in self.lines_as_labelled
             for pair in itertools.pairwise(line.points)
             if len({(self.labels[p.index].phase, self.classifier.ansatz_of(p)) for p in pair}) > 1
         )
@@ -62,7 +88,7 @@ class PhaseMap(LabelledPoints):
     @cached_property
     def at_jumps(self) -> list[Point]:
         """Some of those beside first-order boundaries, where distant orders compete."""
-        jumps = (c for line in self.lines for c in line.crossings if not c.continuous)
+        jumps = (c for line in self.lines_as_labelled for c in line.crossings if not c.continuous)
         return _thinned((end for jump in jumps for end in jump.ends), _AT_ENDS)
 
 

@@ -8,7 +8,6 @@ import numpy as np
 from wgsflow.ansatz.ordering import as_reported
 from wgsflow.boundaries.crossings import Line
 from wgsflow.boundaries.diagram import NOTABLE_LOSS, Boundary, Diagram, is_chain
-from wgsflow.boundaries.jumps import jumps_within_phases
 from wgsflow.candidates.choice import named_rivals
 from wgsflow.candidates.sources import Candidate, Sources
 from wgsflow.geometry.cells import sites_in
@@ -43,7 +42,6 @@ def phase_warnings(diagram: Diagram) -> list[str]:
         *_degeneracy(diagram, sources),
         *_instabilities(diagram, sources),
         *_lower_products(diagram, sources),
-        *_jumps(diagram),
         *_against_mean_field(diagram, sample),
         *_limits(diagram, sample),
         *_truncation(diagram),
@@ -147,18 +145,6 @@ def _advice(diagram: Diagram, sources: Sources, candidates: Iterable[Candidate])
     cell, spiral = max(untried, key=lambda each: each.gain).periodicity
     keys = f"cell = {shown(cell_to_write(plan.lattice, cell))}" + ", spiral = true" * bool(spiral)
     return f"; its cell is too large to try unasked, so write rivals = [{{ {keys} }}]"
-
-
-def _jumps(diagram: Diagram) -> Iterator[str]:
-    if places := [
-        line.place(value)
-        for line in diagram.phase_map.lines
-        for value in jumps_within_phases(line, diagram.plan.scales.sizes)
-    ]:
-        yield (
-            f"the state changes abruptly within one phase near {_where(diagram, places)}: that may "
-            "be a first-order transition that breaks no symmetry, which the boundaries leave out"
-        )
 
 
 def _where(diagram: Diagram, found: Sequence[Place]) -> str:

@@ -12,10 +12,10 @@ from wgsflow.ansatz.ansatz import Ansatz
 from wgsflow.ansatz.layout import layout_of
 from wgsflow.ansatz.operation_count import operations
 from wgsflow.ansatz.rival import Rival
+from wgsflow.boundaries.block_lines import Probe, Reading, Surroundings
 from wgsflow.boundaries.block_series import BlockSeries, SeriesMember
 from wgsflow.boundaries.labelled_line import LabelledLine
 from wgsflow.boundaries.phase_map import PhaseMap
-from wgsflow.boundaries.readings import Probe, Reading, Surroundings
 from wgsflow.support.arrays import Reals
 from wgsflow.sweep.axes import is_logarithmic
 from wgsflow.sweep.points import Place, Point

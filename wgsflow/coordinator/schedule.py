@@ -7,8 +7,7 @@ from functools import partial
 from wgsflow.ansatz.rival import Rival
 from wgsflow.boundaries.phase_map import PhaseMap
 from wgsflow.boundaries.phase_warnings import phase_warnings
-from wgsflow.boundaries.pinning import pins
-from wgsflow.boundaries.refinement import refine
+from wgsflow.boundaries.refinement import at_boundaries, refine
 from wgsflow.candidates.choice import named_rivals
 from wgsflow.candidates.proposals import Proposals
 from wgsflow.coordinator.ledger import Ledger
@@ -18,7 +17,7 @@ from wgsflow.coordinator.sharpener import Sharpener
 from wgsflow.coordinator.winners import Winners
 from wgsflow.phases.labelled_points import Classifier
 from wgsflow.scan.plan import Plan
-from wgsflow.sweep.points import Job
+from wgsflow.sweep.points import Job, Point
 from wgsflow.sweep.policy import Settings, Sweep
 from wgsflow.upkeep.seeds import Seeds
 from wgsflow.upkeep.tables import StateTables
@@ -36,8 +35,11 @@ class Schedule:
             plan.effort(tables.own.ansatz),
         )
         searches = effort.searches_in(plan.grid.size) // (4 if seeds else 1)
-        settings = Settings(searches, plan.refine, effort.worthwhile)
-        self.sweep = Sweep(plan.space, settings, own.points(), own.adopt, own.untried_imports())
+        points = own.points()
+        settings = Settings(
+            searches, plan.refine + _inserted_in_older_grids(plan, points), effort.worthwhile
+        )
+        self.sweep = Sweep(plan.space, settings, points, own.adopt, own.untried_imports())
         own.begin(self.sweep)
         self.ledgers = Ledgers(own)
         self._winners = Winners(self.ledgers)
@@ -99,7 +101,7 @@ class Schedule:
             rivals.offer_searches(proposals.automatic(along, along))
         yield
         if refining:
-            refine(self.sweep, pins(phase_map.lines))
+            refine(self.sweep, at_boundaries(phase_map.lines_as_labelled))
             yield
         if automatic:
             rivals.offer_searches(
@@ -109,3 +111,13 @@ class Schedule:
 
     def _phase_map(self) -> PhaseMap:
         return PhaseMap(self._classifier, self._winners.points())
+
+
+def _inserted_in_older_grids(plan: Plan, points: list[Point]) -> int:
+    """A grid that has grown has other boundaries to refine, and so gets its `refine` anew.
+
+    Points are inserted only once the grid is whole, so those before its last point are older.
+    """
+    on_grid = [point.index for point in points if point.place in plan.space.numbers]
+    last = max(on_grid) if len(on_grid) == len(plan.space.numbers) else len(points)
+    return sum(point.inserted for point in points[:last])
