@@ -25,6 +25,8 @@ class Cut(NamedTuple):
     start: float  # of the parameter g
     stop: float
     others: dict[str, Any] = {}  # noqa: RUF012
+    lattice: dict[str, Any] = {}  # noqa: RUF012
+    ansatz: dict[str, Any] = {}  # noqa: RUF012
 
 
 def custom(site: dict[str, Any], *terms: tuple[str, str, dict[str, Any]]) -> dict[str, Any]:
@@ -37,6 +39,15 @@ def dot(first: str, second: str) -> str:
     return " + ".join(f"{first[0]}{x}{first[1:]} * {second[0]}{x}{second[1:]}" for x in "xyz")
 
 
+def dimers_as_spins(model: str, lattice: str) -> Cut:
+    exchange = dot("S[i]", "S[j]")
+    terms = custom({"spin": 0.5}, ("1", exchange, {}), ("g - 1", exchange, {"bonds": [[0, 1]]}))
+    vectors = [[2, 0], [1, 1] if "staggered" in model else [0, 1]]
+    crystal = {"kind": "custom", "vectors": vectors, "sites": [[0, 0], [1, 0]]}
+    start = 2 if "staggered" in model else 1.5
+    return Cut(terms, start, start + 2, {}, crystal if lattice == "square" else {}, {"block": 2})
+
+
 def cut_for(model: str, lattice: str) -> Cut:
     pauli = {"x": [[0, 1], [1, 0]], "y": [[0, -1j], [1j, 0]], "z": [[1, 0], [0, -1]]}
     spins = {f"A{x}": np.kron(matrix, np.eye(2)) / 2 for x, matrix in pauli.items()}
@@ -45,6 +56,22 @@ def cut_for(model: str, lattice: str) -> Cut:
     legs = f"{dot('A[i]', 'A[j]')} + {dot('B[i]', 'B[j]')}"
     if model.startswith("Ising"):
         return Cut(custom({"spin": 0.5}, ("-1", "Z[i] * Z[j]", {}), ("g", "X", {})), 0.5, 6.5)
+    if model.startswith("antiferromagnetic Ising"):
+        return Cut(custom({"spin": 0.5}, ("1", "Z[i] * Z[j]", {}), ("g", "X", {})), 1, 3.5)
+    if model.startswith("xxz"):
+        return Cut({"name": "xxz"}, 2, 6, {"delta": 1.5})
+    if model.startswith("xy"):
+        return Cut({"name": "xy"}, 0.5, 2, {"gamma": 0.5})
+    if "as spins" in model:
+        return dimers_as_spins(model, lattice)
+    if "staggered potential" in model:
+        hopping = ("-1", "bdag[i] * b[j] + b[i] * bdag[j]", {})
+        signs = "(-1) ** (x + y)" if lattice == "square" else "(-1) ** (x + y + z)"
+        return Cut(custom({"levels": 2}, hopping, ("g", "n", {"weights": signs})), 1, 6)
+    if "Kondo" in model:
+        return Cut(custom(pair, rung, ("1", dot("A[i]", "A[j]"), {})), 1, 2.5)
+    if model.startswith("bose_hubbard, 5"):
+        return Cut({"name": "bose_hubbard", "levels": 5}, 0.02, 0.045, {"mu": 1.427})
     if model.startswith("bose_hubbard"):
         mu = float(model.rpartition("=")[2])
         stop = 0.12 if lattice == "honeycomb" else 0.07
@@ -69,15 +96,20 @@ class Found(NamedTuple):
     seconds: float
 
 
-def find(row: dict[str, str], sharpen: bool, store: Path, client: Client) -> Found:
+def scan_of(row: dict[str, str], sharpen: bool) -> dict[str, Any]:
     cut = cut_for(row["model"], row["lattice"])
-    axis = {"J": "J", "V / J": "V", "degrees": "deg"}.get(row["parameter"], "g")
-    scan = wgsflow.Scan(
-        model=cut.model,
-        lattice={"kind": row["lattice"], "size": "infinite"},
-        parameters={axis: {"start": cut.start, "stop": cut.stop, "num": POINTS}, **cut.others},
-        search={"refine": INSERTED, "sharpen": sharpen},
-    )
+    axis = {"J": "J", "B": "B", "V / J": "V", "degrees": "deg"}.get(row["parameter"], "g")
+    return {
+        "model": cut.model,
+        "lattice": {"kind": row["lattice"], "size": "infinite"} | cut.lattice,
+        "parameters": {axis: {"start": cut.start, "stop": cut.stop, "num": POINTS}, **cut.others},
+        "ansatz": cut.ansatz,
+        "search": {"refine": INSERTED, "sharpen": sharpen},
+    }
+
+
+def find(row: dict[str, str], sharpen: bool, store: Path, client: Client) -> Found:
+    scan = wgsflow.Scan(**scan_of(row, sharpen))
     start = time.perf_counter()
     table = wgsflow.run(scan, store, client=client, progress=False).boundaries()
     nearest = np.abs(table.position.values - float(row["published"])).argmin()
@@ -109,7 +141,7 @@ def row_of(row: dict[str, str], store: Path, client: Client) -> Iterator[str]:
 
 
 def published_rows() -> Iterator[dict[str, str]]:
-    for name in ("boundaries.csv", "other_boundaries.csv"):
+    for name in ("boundaries.csv", "other_boundaries.csv", "held_out_boundaries.csv"):
         with (ROOT / "tests" / "reference" / name).open() as file:
             yield from csv.DictReader(file)
 
