@@ -35,6 +35,7 @@ class Probe(NamedTuple):
 class Reading(NamedTuple):
     found: Position | None = None
     wanted: tuple[Probe, ...] = ()
+    points: tuple[Point, ...] = ()  # from which it was found
 
 
 @dataclass(frozen=True)
@@ -57,30 +58,47 @@ class Surroundings:
             [point for point, own in zip(near, sides, strict=True) if own == side]
             for side in (-1, 1)
         )
-        if not (below and above):
-            probes = (self._first(blocks, side, lead) for side in (-1, 1) if side not in sides)
-            return Reading(None, tuple(filter(None, probes)))
-        if near.index(above[0]) != near.index(below[-1]) + 1:
-            return Reading()  # they alternate, or another phase lies between
-        found = locate(blocks, below, above, self._phases)
-        # An order that is seen to fall to zero needs no points in its tail.
-        is_done = not found.wanted or (found.fitted and not found.wanted.for_fit)
-        if found.wanted and not is_done:
-            value = found.wanted.value
-            side = (
-                self._onset[0] if found.wanted.for_fit and self._onset else value - found.position
+        lacking = [side for side in (-1, 1) if side not in sides]
+        wanted = tuple(filter(None, (self._first(blocks, side, lead) for side in lacking)))
+        if self._onset and lacking == [-self._onset[0]]:
+            # The order can be fitted already, with the scan's own point on the other side.
+            end = self.crossing.ends[lacking[0] > 0]
+            stand_in = replace(end, index=-1)
+            (above if lacking[0] > 0 else below).append(stand_in)
+            blocks = replace(
+                blocks,
+                points=sorted([*near, stand_in], key=blocks.value),
+                labels={**blocks.labels, -1: self.line.label(end)},
             )
-            donor = min(below if side < 0 else above, key=lambda p: abs(blocks.value(p) - value))
-            if probe := self._probe(blocks, value, donor, afresh=False):
-                return Reading(None, (probe,))
+        if not (below and above):
+            return Reading(None, wanted)
+        if blocks.points.index(above[0]) != blocks.points.index(below[-1]) + 1:
+            return Reading(None, wanted)  # they alternate, or another phase lies between
+        found = locate(blocks, below, above, self._phases)
+        wanted = wanted or self._next(blocks, found, below, above)
+        is_checked = min(len(below), len(above)) > 1
+        if self._onset:
+            is_checked = bool(found.fitted) and sides.count(self._onset[0]) > 2
+        if (wanted or lacking) and not is_checked:
+            return Reading(None, wanted)
         position, error = found.position, found.error
         if self._onset and not found.fitted:
             # Two minima have crossed before the order ends, and neither need be the lowest.
             last = self._onset[1](blocks.label(found.ends[self._onset[0] > 0]))
-            error = max(
-                error, DOUBT * blocks.span(position, position + last * self._depth_per_order)
-            )
-        return Reading(Position(position, error))
+            unseen = blocks.span(position, position + last * self._depth_per_order)
+            error = max(error, DOUBT * unseen)
+        return Reading(Position(position, error), wanted, tuple(near))
+
+    def _next(
+        self, blocks: LabelledLine, found: Crossing, below: list[Point], above: list[Point]
+    ) -> tuple[Probe, ...]:
+        """An order that is seen to fall to zero needs no points in its tail."""
+        if not found.wanted or (found.fitted and not found.wanted.for_fit):
+            return ()
+        value, _, for_fit = found.wanted
+        side = self._onset[0] if for_fit and self._onset else value - found.position
+        donor = min(below if side < 0 else above, key=lambda p: abs(blocks.value(p) - value))
+        return tuple(filter(None, [self._probe(blocks, value, donor, afresh=False)]))
 
     def _side(self, blocks: LabelledLine, point: Point) -> int:
         """As -1 or 1; or 0 in a third phase. A tiling blurs the finer parts of a label."""

@@ -125,11 +125,17 @@ class _Onset:
     def _by_order(self) -> Position | None:
         """None unless the order falls towards the boundary, and is gone before it drops."""
         line, fitted = self._line, self._fitted
-        if len(fitted) < 2:
+        # More order than the noise on the other side is the ansatz's own, and hides the end.
+        if len(fitted) < 2 or self._order(self._other[0]) > line.label(self._other[0]).noise:
             return None
         orders, start = np.array([*map(self._order, fitted)]), line.value(fitted[0])
         zero, error = order_vanishes(line, fitted, orders)
-        limit = self._far
+        limit, beyond = self._far, self._order(self._other[0])
+        if DOUBT * self._noise < beyond < self._last and (zero - limit) * (limit - start) < 0:
+            # The fit falls short of a point that still has some order.
+            zero, error = order_vanishes(
+                line, [self._other[0], self._ordered[0]], np.array([beyond, self._last])
+            )
         # An order too weak for a label may go on among the other side's points.
         for point in self._other:
             expected = orders[0] * (zero - line.value(point)) / (zero - start)

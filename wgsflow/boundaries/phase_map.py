@@ -13,7 +13,7 @@ from wgsflow.meanfield.table import Periodicity
 from wgsflow.phases.labelled_points import LabelledPoints
 from wgsflow.phases.labels import Label
 from wgsflow.sweep.lines import Lines
-from wgsflow.sweep.points import Point
+from wgsflow.sweep.points import Place, Point
 
 _ALONG, _AT_ENDS = 24, 24  # points at which the winners are put to the test
 
@@ -63,6 +63,16 @@ class PhaseMap(LabelledPoints):
         for line in self.lines:
             found |= {point.index: found[side.index] for point, side in line.ties}
         return {index: self.name_of(label) for index, label in found.items()}
+
+    def wanted(self) -> list[Place]:
+        """The next point of each boundary that wants one, the most useful first."""
+        ranked = [
+            (-crossing.wanted.urgency, line.place(crossing.wanted.value))
+            for line in self.lines_as_labelled
+            for crossing in filter(line.is_complete, line.crossings)
+            if crossing.wanted
+        ]
+        return [place for _, place in sorted(ranked)]
 
     def counts(self) -> dict[str, int]:
         """The points of each phase, in the order in which the scan meets them."""

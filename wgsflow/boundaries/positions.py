@@ -76,14 +76,13 @@ def order_vanishes(line: LabelledLine, points: Sequence[Point], orders: Reals) -
     height, *rises = np.array([orders[0], *(orders[1:] - orders[0])]) / (orders[1] - orders[0])
     distance = correction = height
     if len(points) > 2:
-        # A parabola bends too little where the order saturates, and a hyperbola too much.
+        # The hyperbola (1 + c) x / (1 + c x) saturates as an order does, and a parabola checks it.
         x, y = places[1], rises[1]
-        bend = (x - y) / (x * (x - 1))  # of the parabola (1 + bend) x - bend x^2
-        pole = (x - y) / (x * (y - 1))  # of the hyperbola (1 + pole) x / (1 + pole x)
-        squared, divisor = (1 + bend) ** 2 + 4 * bend * height, 1 + pole * (1 + height)
+        c, bend = (x - y) / (x * (y - 1)), (x - y) / (x * (x - 1))
+        squared, divisor = (1 + bend) ** 2 + 4 * bend * height, 1 + c * (1 + height)
         if squared > 0 and min(divisor, 1 + bend) > 0:
-            both = np.array([2 * height / (1 + bend + squared**0.5), height / divisor])
-            distance, correction = both.mean(), abs(both.mean() - height) + np.ptp(both)
+            distance, check = height / divisor, 2 * height / (1 + bend + squared**0.5)
+            correction = abs(distance - height) + abs(distance - check)
     # Towards a full order the curve bends in ways that neither follows.
     correction = max(correction, (orders[-1] / FULL_ORDER) ** 2 * distance)
     zero, unit = first - distance * (others[0] - first), line.span(first, others[0])

@@ -1,4 +1,4 @@
-"""Where to insert points: at boundaries, at stuck reseeds, and where the stored <H_i> bend most."""
+"""Where to insert points: at stuck reseeds, and where the stored <H_i> bend most."""
 
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
@@ -6,7 +6,6 @@ from decimal import Decimal
 
 import numpy as np
 
-from wgsflow.boundaries.crossings import Line
 from wgsflow.support.arrays import Reals
 from wgsflow.sweep.curvature import excess
 from wgsflow.sweep.lines import Lines, Space
@@ -22,17 +21,6 @@ def refine(sweep: Sweep, urgent: Iterable[Place] = ()) -> None:
     """Insert some of these places or, if none will do, where the energy bends most."""
     if not sweep.insert(urgent):
         sweep.insert(midpoints(sweep.space, sweep.lines, sweep.settings.worthwhile))
-
-
-def at_boundaries(lines: Iterable[Line]) -> list[Place]:
-    """The next point of each boundary that wants one, the most useful first."""
-    ranked = [
-        (-crossing.wanted.urgency, line.place(crossing.wanted.value))
-        for line in lines
-        for crossing in filter(line.is_complete, line.crossings)
-        if crossing.wanted
-    ]
-    return [place for _, place in sorted(ranked)]
 
 
 def midpoints(space: Space, lines: Lines, worthwhile: float) -> Iterator[Place]:

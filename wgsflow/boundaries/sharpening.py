@@ -7,6 +7,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from wgsflow.ansatz.ansatz import Ansatz
 from wgsflow.ansatz.layout import layout_of
@@ -16,13 +17,15 @@ from wgsflow.boundaries.block_lines import Probe, Reading, Surroundings
 from wgsflow.boundaries.block_series import BlockSeries, SeriesMember
 from wgsflow.boundaries.labelled_line import LabelledLine
 from wgsflow.boundaries.phase_map import PhaseMap
+from wgsflow.boundaries.positions import Position
 from wgsflow.support.arrays import Reals
 from wgsflow.sweep.axes import is_logarithmic
 from wgsflow.sweep.points import Place, Point
 
 # The truth lies beyond a boundary, by a share of its step from mean field: docs/accuracy.md.
 LIKELY_SHARE, LARGEST_SHARE = 1 / 3, 0.9
-# Half the interval is this share of the way extrapolated, and at least that of mean field's error.
+# Beyond what the run itself shows, the line may bend where no block reaches. That is allowed this
+# share of the way extrapolated, and at least that of the step from mean field.
 _OF_THE_WAY, _OF_THE_SHIFT = 0.5, 0.1
 # For a third block size, by effort: the operations of one step at every boundary. At normal
 # effort that is two boundaries in plaquettes of the square lattice.
@@ -57,33 +60,54 @@ class Sharpening:
         the `guess` of the rule of thumb says."""
         if not self._maps:
             return None
-        readings = [
-            (member.share, *found)
-            for member in self._members_at(around)
-            if (found := self._read(around, member).found)
-        ]
-        if len(readings) < 2:
+        levels = self._levels(around)
+        if len(levels) < 2:
             return None
-        shares, positions, errors = np.array(readings).T
         line, here = around.line, around.crossing.position
-        if is_logarithmic(line.space.axes[line.axis]) and (positions * here > 0).all():
-            estimate, uncertainty = extrapolated(shares, np.log(positions / here))
-            uncertainty = max(uncertainty, _OF_THE_SHIFT * np.log1p(around.shift / abs(here)))
-            estimate, *ends = here * np.exp(estimate + np.array([0, -uncertainty, uncertainty]))
-        else:
-            estimate, uncertainty = extrapolated(shares, positions)
-            uncertainty = max(uncertainty, _OF_THE_SHIFT * around.shift)
-            ends = [estimate - uncertainty, estimate + uncertainty]
-        if len(readings) == 2 and not math.isnan(guess):
+        shares = np.array([member.share for member, _ in levels])
+        positions = np.array([found.position for _, found in levels])
+        blurred = np.array([line.at_steps(line.steps(p) + e) for _, (p, e) in levels])
+        logarithmic = is_logarithmic(line.space.axes[line.axis]) and (positions * here > 0).all()
+
+        def scaled(values: ArrayLike) -> Reals:
+            return np.log(np.divide(values, here)) if logarithmic else np.subtract(values, here)
+
+        errors = np.abs(scaled(blurred) - scaled(positions))
+        estimate, uncertainty = extrapolated(shares, scaled(positions), errors)
+        if self._ansatz(levels[0][0]).block == max(side.block for side in self._sides(around)):
+            # The scan has searched the smallest blocks on its own, and may have found other minima.
+            uncertainty += abs(float(scaled(positions[0])))
+        shift = abs(float(scaled(here + np.copysign(around.shift, here))))
+        uncertainty = max(uncertainty, _OF_THE_SHIFT * shift)
+        ends = estimate + np.array([0, -uncertainty, uncertainty])
+        estimate, *ends = (here * np.exp(ends) if logarithmic else here + ends).tolist()
+        if len(levels) == 2 and not math.isnan(guess):
             ends.append(guess)
-        low, high = line.steps(min(ends)), line.steps(max(ends))
-        blur = errors.max()
-        return Forecast(float(estimate), line.at_steps(low - blur), line.at_steps(high + blur))
+        return Forecast(estimate, min(ends), max(ends))
+
+    def _levels(self, around: Surroundings) -> list[tuple[SeriesMember, Position]]:
+        """The block sizes that have the boundary, but for those that smaller ones underbid."""
+        found: list[tuple[SeriesMember, Position]] = []
+        smaller: list[Point] = []
+        for member in self._members_at(around):
+            position, _, points = self._read(around, member)
+            margin = self._phase_map.plan.effort(self._ansatz(member)).worthwhile
+            has_missed = any(
+                point.energy_of(other) < point.energy - margin * point.scale
+                for point in points
+                for other in smaller
+            )
+            if position and not has_missed:
+                found.append((member, position))
+                smaller += points
+        return found
+
+    def _sides(self, around: Surroundings) -> list[Ansatz]:
+        return [*map(self._phase_map.classifier.ansatz_of, around.crossing.ends)]
 
     def _members_at(self, around: Surroundings) -> list[SeriesMember]:
-        sides = [*map(self._phase_map.classifier.ansatz_of, around.crossing.ends)]
         row = around.line.coefficients(np.array([around.crossing.position]))[0]
-        return self._series.between(sides, row)
+        return self._series.between(self._sides(around), row)
 
     def _ansatz(self, member: SeriesMember) -> Ansatz:
         return member.rival.beside(self._series.own)
@@ -107,12 +131,15 @@ class Sharpening:
         )
 
 
-def extrapolated(shares: Reals, positions: Reals) -> tuple[float, float]:
+def extrapolated(shares: Reals, positions: Reals, errors: ArrayLike = 0) -> tuple[float, float]:
     """The line through the positions at a share of 1, and half an interval around it.
 
-    With three sizes, that holds what each two neighbouring ones say.
+    That holds the positions' own errors, which the extrapolation magnifies, and with three sizes
+    what each two neighbouring ones say.
     """
-    estimate = float(np.polyval(np.polyfit(shares, positions, 1), 1))
+    weights = np.polyfit(shares, np.eye(len(shares)), 1).sum(axis=0)
+    estimate = float(weights @ positions)
     by_twos = positions[1:] + (1 - shares[1:]) * np.diff(positions) / np.diff(shares)
     disagreement = np.abs(by_twos - estimate).max()
-    return estimate, float(np.hypot(_OF_THE_WAY * (estimate - positions[-1]), disagreement))
+    bend = np.hypot(_OF_THE_WAY * (estimate - positions[-1]), disagreement)
+    return estimate, float(bend + np.linalg.norm(weights * errors))

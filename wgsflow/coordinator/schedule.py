@@ -7,7 +7,7 @@ from functools import partial
 from wgsflow.ansatz.rival import Rival
 from wgsflow.boundaries.phase_map import PhaseMap
 from wgsflow.boundaries.phase_warnings import phase_warnings
-from wgsflow.boundaries.refinement import at_boundaries, refine
+from wgsflow.boundaries.refinement import refine
 from wgsflow.candidates.choice import named_rivals
 from wgsflow.candidates.proposals import Proposals
 from wgsflow.coordinator.ledger import Ledger
@@ -101,7 +101,7 @@ class Schedule:
             rivals.offer_searches(proposals.automatic(along, along))
         yield
         if refining:
-            refine(self.sweep, at_boundaries(phase_map.lines_as_labelled))
+            refine(self.sweep, phase_map.wanted())
             yield
         if automatic:
             rivals.offer_searches(
