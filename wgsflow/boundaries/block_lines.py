@@ -61,8 +61,8 @@ class Surroundings:
         lacking = [side for side in (-1, 1) if side not in sides]
         wanted = tuple(filter(None, (self._first(blocks, side, lead) for side in lacking)))
         if self._onset and lacking == [-self._onset[0]]:
-            # The order can be fitted already, with the scan's own point on the other side.
-            end = self.crossing.ends[lacking[0] > 0]
+            # The order can be fitted already, with a point of the scan's own on the other side.
+            end = self._winners(lacking[0])[-1]
             stand_in = replace(end, index=-1)
             (above if lacking[0] > 0 else below).append(stand_in)
             blocks = replace(

@@ -194,7 +194,8 @@ class _Onset:
             points = run[:1]
             for point in run[1:]:
                 rise = self._order(point) / self._order(points[-1])
-                if rise > RATIO / _MARGIN or is_behind(self._line, point, points[-1], self._far):
+                least = _MARGIN if point is run[-1] else RATIO / _MARGIN  # if no other follows
+                if rise > least or is_behind(self._line, point, points[-1], self._far):
                     if rise <= 1 or len(points) == 3:
                         break
                     points.append(point)
