@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from wgsflow.boundaries.crossings import Line
+from wgsflow.boundaries.flicker import flicker
 from wgsflow.sweep.lines import Space
 from wgsflow.sweep.points import Point
 
@@ -46,7 +47,7 @@ def label(family, **orders):
 Curve = Callable[[float], tuple[float, float, Label]]  # at p: the energy, its slope and the label
 
 
-def line_of(curve: Curve, grid, inserted=(), **fields):
+def line_of(curve: Curve, grid, inserted=()):
     """Of H = H_0 + p H_1."""
     grid = np.asarray(grid, float)
 
@@ -62,7 +63,8 @@ def line_of(curve: Curve, grid, inserted=(), **fields):
         energy, slope, labels[index] = curve(p)
         terms = np.array([energy - p * slope, slope])
         points.append(Point(index, (p,), np.array([1, p]), terms, energy))
-    return replace(Line(space, 0, points, labels, sizes=np.ones(2)), **fields)
+    line = Line(space, 0, points, labels, sizes=np.ones(2))
+    return replace(line, namesakes=flicker([line]))
 
 
 def refined(curve: Curve, grid, inserted=(), most=30):

@@ -9,6 +9,8 @@ from tests.boundaries import made_up
 from tests.boundaries.made_up import crossover, jump, label, line_of, onset, refined
 from wgsflow.boundaries import labelled_line
 from wgsflow.boundaries.block_lines import Surroundings
+from wgsflow.boundaries.flicker import flicker
+from wgsflow.boundaries.jumps import Jump
 from wgsflow.boundaries.labelled_line import PINNED
 from wgsflow.boundaries.mean_field_lines import matching
 from wgsflow.boundaries.slivers import slivers
@@ -107,8 +109,34 @@ def test_subgroups_of_a_flat_direction_are_one_phase(pattern, orders):
     labels = {"a": label("order", a=0.3), "b": label("order", **orders), "c": label("order", c=0.3)}
     line = line_of(lambda p: (*crossover(3, 5)(p)[:2], labels[pattern[int(p)]]), GRID)
     assert not line.crossings
-    renamed = {line.value(point): own for point, own in line.corrections()}
-    assert renamed == {k: labels["a"] for k, own in enumerate(pattern) if own != "a"}
+    assert line.namesakes == {k: labels["a"] for k, own in enumerate(pattern) if own != "a"}
+
+
+@pytest.mark.parametrize("at", PLACES[6:12])
+def test_a_closer_look_finds_a_faint_kink_between_two_subgroups(at):
+    curve, inserted = jump(at, *SIDES["one family"], size=0.01), []
+    while not (line := line_of(curve, GRID, inserted)).crossings:
+        [wanted] = replace(line, namesakes={}).wanted_for_evidence()
+        inserted.append(wanted.value)
+    assert 1 <= len(inserted) <= 4 and line.crossings[0].position == pytest.approx(at, abs=0.05)
+
+
+def test_on_a_map_a_patch_flickers_as_a_whole_or_not_at_all():
+    """The two phases on the left touch only in the first row."""
+    rows = ["yvvvvvy", "ypvvvvy", "yppvvvy", "yppvvyy", "ypppvvy"]
+    labels = {"y": label("order", y=0.3), "v": label("order", v=0.3), "p": PLAIN}
+    points = np.array([line_of(crossover(3, 5), GRID).points for _ in rows])
+    for index, point in enumerate(points.flat):
+        point.index = index
+    line = replace(
+        line_of(crossover(3, 5), GRID), labels=dict(enumerate(map(labels.get, "".join(rows))))
+    )
+    lines = [replace(line, points=[*each]) for each in points]
+    for column in points.T:  # only which points are neighbours matters here
+        lines.append(replace(line, points=[*column]))
+        vars(lines[-1])["_jumps"] = dict.fromkeys(column, Jump(0, 0))
+    right = [index for index, own in enumerate("".join(rows)) if own == "y" and index % 7]
+    assert flicker(lines) == dict.fromkeys(right, labels["v"])
 
 
 @pytest.mark.parametrize("at", PLACES[3:-3])
@@ -145,7 +173,7 @@ def test_a_sliver_beside_a_jump_is_resolved_only_if_it_is_wider_than_its_shift(c
 
     ours = refined(curve, GRID, [2.5, 2.6])
     theirs = line_of(jump(classical, NEEL, FLOPPED), GRID) if classical else ours
-    found = replace(ours, labels=ours.labels | slivers(ours, theirs)).crossings
+    found = replace(ours, namesakes=slivers(ours, theirs)).crossings
     assert len(ours.crossings) == 2 and len(found) == phases - 1
     assert found[0].position == pytest.approx(2.4, abs=1e-3) and found[-1].above == FLOPPED
 

@@ -7,12 +7,16 @@ import pytest
 import xarray as xr
 
 import wgsflow
-from tests.helpers import tables
+from benchmarks.boundaries import scan_of
+from tests.helpers import reference, tables
 from tests.plotting.drawn import drawn
+from wgsflow.ansatz.joining import holds_nodes
+from wgsflow.ansatz.layout import layout_of
 from wgsflow.api.scan import plan_of
 from wgsflow.boundaries.block_series import BlockSeries
 from wgsflow.boundaries.sharpening import extrapolated
 from wgsflow.candidates.choice import own_ansatz
+from wgsflow.results.results import diagram_behind
 from wgsflow.store import rivals, snapshot
 from wgsflow.upkeep.merging import merge
 
@@ -113,6 +117,40 @@ def test_an_exact_boundary_costs_nothing(run, tmp_path):
     scan = ising(True) | {"model": {"name": "xxz"}, "parameters": {"delta": 1, "B": [6, 7, 9, 10]}}
     assert run(scan).boundaries().estimate == pytest.approx(8, rel=1e-3)
     assert not stored_blocks(tmp_path / "s.zarr")
+
+
+def test_the_errors_of_close_block_sizes_are_magnified():
+    def uncertainty(share):
+        return extrapolated(np.array([0, share]), np.array([3.0, 3.0]), np.array([0, 0.01]))[1]
+
+    assert (uncertainty(0.5), uncertainty(0.1)) == pytest.approx((0.02, 0.1))
+
+
+def test_blocks_that_smaller_ones_underbid_give_no_estimate(stores):
+    diagram = diagram_behind(wgsflow.open_results(stores[1]))
+    [around] = diagram.to_sharpen
+    assert diagram.sharpening.forecast(around)
+    for point in [*diagram.sharpening._maps.values()][1].points:
+        point.energy += 0.1
+    assert diagram.sharpening.forecast(around) is None
+
+
+def test_larger_blocks_hold_the_winner_s():
+    """Plaquettes would hold more bonds, but cut these staggered dimers."""
+    staggered = [[[0, 0], [1, 0]], [[1, 1], [2, 1]]]
+    scan = tables("infinite", {"B": 3, "gamma": 1}, kind="square", block=staggered)
+    plan = plan_of(wgsflow.Scan(**scan))
+    own, [row] = own_ansatz(plan), plan.coefficients(plan.grid.points)
+    members = BlockSeries(plan, own).between([own] * 2, row)
+    layouts = [layout_of(member.rival.beside(own)) for member in members]
+    assert len(layouts) == 2 and holds_nodes(*layouts)
+
+
+@pytest.mark.slow
+def test_the_interval_of_dimerised_spins_holds_monte_carlo_s(run):
+    [row] = [row for row in reference("other_boundaries.csv") if "as spins" in row["model"]]
+    found = run(scan_of(row, sharpen=True)).boundaries().squeeze()
+    assert found.low < float(row["published"]) < found.estimate < found.position
 
 
 def test_block_sizes_that_disagree_widen_the_interval():

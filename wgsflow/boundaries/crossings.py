@@ -1,17 +1,15 @@
 """A line of points, cut into runs of one phase, and the boundaries between those."""
 
 import itertools
-from collections import Counter
-from collections.abc import Hashable, Iterator
+from collections.abc import Hashable, Iterator, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import NamedTuple
 
 import numpy as np
 
 from wgsflow.boundaries.jumps import BETWEEN_PHASES, WITHIN_A_PHASE, Jump, slope_jumps
 from wgsflow.boundaries.labelled_line import LabelledLine
-from wgsflow.boundaries.locator import Crossing, locate
+from wgsflow.boundaries.locator import Crossing, Wanted, locate, midway
 from wgsflow.boundaries.positions import DOUBT
 from wgsflow.phases.labels import Label
 from wgsflow.support.arrays import Reals
@@ -22,14 +20,11 @@ _KINK = 1e6  # between a state's loss beside a tie and at it; a smooth onset giv
 _TRACE = 0.01  # of the noise: less order than this is none
 
 
-class _Run(NamedTuple):
-    points: list[Point]
-    phase: Hashable  # that of most of them
-
-
 @dataclass(frozen=True, eq=False)
 class Line(LabelledLine):
     sizes: Reals = field(kw_only=True)  # of the terms
+    # By their index, for the points whose own phase is overruled: a label of the right one.
+    namesakes: Mapping[int, Label] = field(kw_only=True, default_factory=dict)
 
     @cached_property
     def ties(self) -> list[tuple[Point, Point]]:
@@ -62,7 +57,7 @@ class Line(LabelledLine):
     @cached_property
     def crossings(self) -> list[Crossing]:
         found: list[Crossing] = []
-        for below, above in itertools.pairwise(self._runs):
+        for below, above in itertools.pairwise(self.runs):
             crossing = self._between(below, above)
             if found and crossing.position <= found[-1].position:
                 # The points between are weakly ordered, and no phase of their own.
@@ -77,19 +72,15 @@ class Line(LabelledLine):
         return found
 
     def corrections(self) -> Iterator[tuple[Point, Label]]:
-        """Points whose own label the others overrule, each with one that has the right phase."""
-        for run in self._runs:
-            usual = self._usual(run.points, run)
-            yield from ((point, usual) for point in run.points if self._phase(point) != run.phase)
+        """Points whose order is too weak to tell from the noise, but which the others vouch for."""
         edges = [crossing.position for crossing in self.crossings]
         for point in self.points if edges else ():
             number, own = int(np.searchsorted(edges, self.value(point))), self.label(point)
             beside = (
                 self.crossings[number].below if number < len(edges) else self.crossings[-1].above
             )
-            if own.phase == beside.phase or own.exceptional or own.blurred:
+            if self._phase(point) == beside.phase or own.exceptional or own.blurred:
                 continue
-            # Its order is too weak to tell from the noise, but the others vouch for it.
             direction, order = self.onset(own, beside) or (0, None)
             if order and direction > 0 and order(own) > _TRACE * own.noise:
                 yield point, beside
@@ -102,24 +93,34 @@ class Line(LabelledLine):
         return bool(np.isin(inside, values).all()) and values[0] <= crossing.position <= values[-1]
 
     @cached_property
-    def _runs(self) -> list[_Run]:
-        points = [point for point in self.points if point not in self.left_out]
-        jumps = dict(zip(points[1:], slope_jumps(self, points, self.sizes), strict=True))
-        runs: list[_Run] = []
+    def runs(self) -> list[list[Point]]:
+        """The points that are not left out, cut where the phase changes or the state jumps."""
+        points, found = [*self._jumps], []
         for k, point in enumerate(points):
-            has_jumped = k and jumps[point].exceeds(WITHIN_A_PHASE) and self._is_inside(points, k)
-            if has_jumped or not runs or runs[-1].phase != self._phase(point):
-                runs.append(_Run([], self._phase(point)))
-            runs[-1].points.append(point)
-        # Where a direction is flat in energy, chance chooses among the subgroups of one family.
-        merged = runs[:1]
-        for below, above in itertools.pairwise(runs):
-            if jumps[above.points[0]].exceeds(BETWEEN_PHASES) or self._differ(below, above):
-                merged.append(above)
-                continue
-            both = merged.pop().points + above.points
-            merged.append(_Run(both, Counter(map(self._phase, both)).most_common(1)[0][0]))
-        return self._joined(merged, jumps)
+            has_jumped = self._jumps[point].exceeds(WITHIN_A_PHASE) and self._is_inside(points, k)
+            if not k or has_jumped or self._phase(points[k - 1]) != self._phase(point):
+                found.append([point])
+            else:
+                found[-1].append(point)
+        return found
+
+    @cached_property
+    def evidence(self) -> list[bool]:
+        """Between each two runs, whether more than their subgroups shows a boundary."""
+        return [self._shows_a_boundary(*pair) for pair in itertools.pairwise(self.runs)]
+
+    def wanted_for_evidence(self) -> Iterator[Wanted]:
+        """Between runs without any, if both are too long to be chance."""
+        for below, above, shows in zip(self.runs, self.runs[1:], self.evidence, strict=False):
+            if not shows and min(len(below), len(above)) > 2:
+                yield from filter(None, [midway(self, below[-1], above[0])])
+
+    @cached_property
+    def _jumps(self) -> dict[Point, Jump]:
+        """Below each point that is not left out."""
+        points = [point for point in self.points if point not in self.left_out]
+        jumps = [Jump(0, 0), *slope_jumps(self, points, self.sizes)]
+        return dict(zip(points, jumps, strict=False))
 
     def _is_inside(self, points: list[Point], k: int) -> bool:
         """Whether the four points around the interval below the k-th are of one family.
@@ -128,37 +129,29 @@ class Line(LabelledLine):
         """
         first = max(min(k - 2, len(points) - 4), 0)
         (family, _), *others = {
-            (label.family, label.locked) for label in map(self.label, points[first : first + 4])
+            (label.family, label.locked) for label in map(self._named, points[first : first + 4])
         }
         return not others and "spiral" not in family
 
-    def _joined(self, runs: list[_Run], jumps: dict[Point, Jump]) -> list[_Run]:
-        """Neighbours may have ended up in one phase, and then only a large jump parts them."""
-        found = runs[:1]
-        for run in runs[1:]:
-            if run.phase == found[-1].phase and not jumps[run.points[0]].exceeds(WITHIN_A_PHASE):
-                run = _Run(found.pop().points + run.points, run.phase)
-            found.append(run)
-        return found
-
-    def _differ(self, below: _Run, above: _Run) -> bool:
-        """By their family or density, or by an order that is seen to set in."""
-        first, second = self.label(below.points[-1]), self.label(above.points[0])
+    def _shows_a_boundary(self, below: list[Point], above: list[Point]) -> bool:
+        """By another family or density, by a jump, or by an order that is seen to set in."""
+        first, second = self._named(below[-1]), self._named(above[0])
         if (first.family, first.locked) != (second.family, second.locked):
+            return True
+        if self._jumps[above[0]].exceeds(BETWEEN_PHASES):
             return True
         fitted = self._between(below, above).fitted
         # Any two orders lie on a line, so two count only where the points end.
         return len(fitted) > 2 or bool({*fitted} & {self.points[0], self.points[-1]})
 
-    def _between(self, below: _Run, above: _Run) -> Crossing:
-        phases = self._usual(below.points[::-1], below), self._usual(above.points, above)
-        return locate(self, below.points, above.points, phases)
+    def _between(self, below: list[Point], above: list[Point]) -> Crossing:
+        return locate(self, below, above, (self._named(below[-1]), self._named(above[0])))
 
-    def _usual(self, points: list[Point], run: _Run) -> Label:
-        return next(self.label(point) for point in points if self._phase(point) == run.phase)
+    def _named(self, point: Point) -> Label:
+        return self.namesakes.get(point.index) or self.label(point)
 
     def _phase(self, point: Point) -> Hashable:
-        return self.label(point).phase
+        return self._named(point).phase
 
 
 def _is_as_low(visitor: Point, host: Point) -> bool:

@@ -47,5 +47,8 @@ def slope_jumps(line: LabelledLine, points: Sequence[Point], sizes: Reals) -> li
 
 
 def _continued(rates: Reals) -> float:
-    """What the first rate may be, if the next two are the tail of a smooth bend."""
-    return float(rates[1] ** 2 / rates[:3][-1])
+    """What the first rate may be, if the next two are the tail of a smooth bend.
+
+    Doubled, as one side is half the evidence: a continuous boundary may lie just off the line.
+    """
+    return float(2 * rates[1] ** 2 / rates[:3][-1])

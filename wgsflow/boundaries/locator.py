@@ -81,6 +81,13 @@ def locate(
     return found._replace(wanted=found.wanted or _bracketing(line, found))
 
 
+def midway(line: LabelledLine, below: Point, above: Point) -> Wanted | None:
+    """Where only the labels differ, a closer look may show a kink or a narrow phase."""
+    low, high = (line.steps(line.value(point)) for point in (below, above))
+    value = _new(line, (low + high) / 2) if high - low > line.precision else None
+    return None if value is None else Wanted(value, DOUBT**2 * (high - low))
+
+
 class _Onset:
     """A boundary at which an order may set in smoothly. Both runs lead away from it.
 

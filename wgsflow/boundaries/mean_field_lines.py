@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from wgsflow.boundaries.crossings import Line
+from wgsflow.boundaries.flicker import flicker
 from wgsflow.boundaries.labelled_line import PINNED
 from wgsflow.boundaries.locator import Crossing
 from wgsflow.geometry.cells import sites_in
@@ -64,9 +65,11 @@ class MeanField:
         points = [self._points[place] for place in places if place in self._points]
         is_exact = any(line.is_rigid(end) for c in line.crossings for end in c.ends)
         precision = _EXACT if is_exact else _PRECISE
-        return replace(
-            line, points=points, labels=self._labels, undecided=frozenset(), precision=precision
+        own = Line(
+            line.space, line.axis, points, self._labels, precision=precision, sizes=line.sizes
         )
+        namesakes = flicker([own]) if points else {}
+        return replace(own, namesakes=namesakes) if namesakes else own
 
     def _seed(self, rows: list[Reals]) -> None:
         """A few careful solutions, as random starts freeze into domains in a large cell."""

@@ -7,6 +7,7 @@ from dataclasses import replace
 from functools import cached_property
 
 from wgsflow.boundaries.crossings import Line
+from wgsflow.boundaries.flicker import flicker
 from wgsflow.boundaries.mean_field_lines import MeanField
 from wgsflow.boundaries.slivers import may_have_slivers, slivers
 from wgsflow.meanfield.table import Periodicity
@@ -22,19 +23,23 @@ class PhaseMap(LabelledPoints):
     @cached_property
     def lines(self) -> list[Line]:
         """Without the phases that are too thin to be resolved."""
-        if all(label is self.labels[index] for index, label in self._resolved.items()):
-            return self.lines_as_labelled
-        return [replace(line, labels=self._resolved) for line in self.lines_as_labelled]
-
-    @cached_property
-    def _resolved(self) -> dict[int, Label]:
-        found, doubtful = dict(self.labels), [*filter(may_have_slivers, self.lines_as_labelled)]
+        lines, found = self.lines_as_labelled, dict(self._flicker)
+        doubtful = [*filter(may_have_slivers, lines)]
         for line, classical in (self.mean_field.partners(doubtful) if doubtful else {}).items():
             found |= slivers(line, classical)
-        return found
+        return lines if found == self._flicker else _renamed(lines, found)
 
     @cached_property
     def lines_as_labelled(self) -> list[Line]:
+        """They take no mean field, and may have slivers."""
+        return _renamed(self._bare_lines, self._flicker) if self._flicker else self._bare_lines
+
+    @cached_property
+    def _flicker(self) -> dict[int, Label]:
+        return flicker(self._bare_lines)
+
+    @cached_property
+    def _bare_lines(self) -> list[Line]:
         space, lines = self.plan.space, Lines(self.plan.space)
         for point in self.points:
             lines.add(point)
@@ -57,7 +62,7 @@ class PhaseMap(LabelledPoints):
     @cached_property
     def names(self) -> dict[int, str]:
         """By the points' index, with what their neighbours add to their own states."""
-        found = dict(self._resolved)
+        found = self.labels | dict(self.lines[0].namesakes if self.lines else {})
         for line in self.lines:
             found |= {point.index: label for point, label in line.corrections()}
         for line in self.lines:
@@ -66,13 +71,15 @@ class PhaseMap(LabelledPoints):
 
     def wanted(self) -> list[Place]:
         """The next point of each boundary that wants one, the most useful first."""
-        ranked = [
-            (-crossing.wanted.urgency, line.place(crossing.wanted.value))
+        found = [
+            (crossing.wanted, line)
             for line in self.lines_as_labelled
             for crossing in filter(line.is_complete, line.crossings)
             if crossing.wanted
         ]
-        return [place for _, place in sorted(ranked)]
+        found += [(each, line) for line in self._bare_lines for each in line.wanted_for_evidence()]
+        ranked = sorted((-each.urgency, line.place(each.value)) for each, line in found)
+        return [place for _, place in ranked]
 
     def counts(self) -> dict[str, int]:
         """The points of each phase, in the order in which the scan meets them."""
@@ -100,6 +107,10 @@ class PhaseMap(LabelledPoints):
         """Some of those beside first-order boundaries, where distant orders compete."""
         jumps = (c for line in self.lines_as_labelled for c in line.crossings if not c.continuous)
         return _thinned((end for jump in jumps for end in jump.ends), _AT_ENDS)
+
+
+def _renamed(lines: Iterable[Line], namesakes: dict[int, Label]) -> list[Line]:
+    return [replace(line, namesakes=namesakes) for line in lines]
 
 
 def _thinned(points: Iterable[Point], most: int) -> list[Point]:
