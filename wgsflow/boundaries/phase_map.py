@@ -61,13 +61,17 @@ class PhaseMap(LabelledPoints):
 
     @cached_property
     def names(self) -> dict[int, str]:
+        return {index: self.name_of(label) for index, label in self.deciding.items()}
+
+    @cached_property
+    def deciding(self) -> dict[int, Label]:
         """By the points' index, with what their neighbours add to their own states."""
         found = self.labels | dict(self.lines[0].namesakes if self.lines else {})
         for line in self.lines:
             found |= {point.index: label for point, label in line.corrections()}
         for line in self.lines:
             found |= {point.index: found[side.index] for point, side in line.ties}
-        return {index: self.name_of(label) for index, label in found.items()}
+        return found
 
     def wanted(self) -> list[Place]:
         """The next point of each boundary that wants one, the most useful first."""

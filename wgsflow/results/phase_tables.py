@@ -1,11 +1,13 @@
 """Phases and boundaries as xarray objects."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from typing import Any
 
 import numpy as np
 import xarray as xr
 
 from wgsflow.boundaries.diagram import Boundary
+from wgsflow.boundaries.phase_map import PhaseMap
 from wgsflow.store.schema import PARAMETER
 from wgsflow.support.words import unclashed
 
@@ -24,7 +26,33 @@ _MEANINGS = {
     "low": "the lower end of an interval for the true position",
     "high": "the upper end of that interval",
 }
+_SYMMETRY = {
+    "domains": (-1, "degenerate states that no continuous symmetry connects; 0 if incommensurate"),
+    "broken_generators": (-1, "the number of continuous symmetries that are broken"),
+    "broken": ("", "what is broken, in words"),
+}
 _TEXTS = ("along", "below", "above", "kind")
+
+
+def symmetry_table(phase_map: PhaseMap, coordinates: Mapping[Any, Any]) -> xr.Dataset:
+    labels = map(phase_map.deciding.get, range(len(coordinates["point"])))
+    orders = [label and label.own.order for label in labels]
+    variables = {
+        name: (
+            "point",
+            np.array(
+                [getattr(order, name) if order else missing for order in orders], type(missing)
+            ),
+            {"long_name": name.replace("_", " "), "formula": meaning},
+        )
+        for name, (missing, meaning) in _SYMMETRY.items()
+    }
+    clashing = {
+        name: unclashed(name, [*_SYMMETRY, *coordinates])
+        for name in _SYMMETRY
+        if name in coordinates
+    }
+    return xr.Dataset(coords=coordinates).rename_vars(clashing).assign(variables)
 
 
 def boundary_table(

@@ -30,7 +30,7 @@ _MOST_BYTES_OF_STATES = 200_000_000
 _COMPRESSIBILITY = {"long_name": "compressibility", "formula": "d density / d mu, along the scan"}
 _ERROR = {"long_name": "energy error per site", "formula": "energy - exact_energy"}
 _MISSING = {"f": np.nan, "c": np.nan, "O": None, "u": 0, "i": 0, "b": False, "U": ""}
-_MISSING_BY_NAME = {"status": "pending", "donor": -1}
+_MISSING_BY_NAME = {"status": "pending", "donor": -1, "domains": -1, "broken_generators": -1}
 
 
 class Results:
@@ -94,6 +94,18 @@ class Results:
         return xr.DataArray(
             np.array(names, str), self._stored.energy.coords, ("point",), name, PHASE
         ).sel(point=self.points.point.values)
+
+    def symmetry(self) -> xr.Dataset:
+        """What each point's state breaks of its Hamiltonian's symmetry, along `point`.
+
+        `domains` counts the degenerate states that no continuous symmetry connects, and is 0 for an
+        incommensurate order. `broken_generators` counts the continuous symmetries that are broken,
+        and `broken` says it in words. A point without a state has -1, -1 and an empty text.
+        """
+        from wgsflow.results.phase_tables import symmetry_table
+
+        table = symmetry_table(self._diagram.phase_map, self._stored.energy.coords)
+        return table.sel(point=self.points.point.values)
 
     def boundaries(self, along: str | None = None) -> xr.Dataset:
         """Where the phase changes on the grid's lines, along `boundary` and rising on each line.
