@@ -14,6 +14,7 @@ NAMES = (
     "blocks",
     "cells",
     "random_models",
+    "disguises",
     "long_range",
     "sweep",
     "scans",
