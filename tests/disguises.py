@@ -29,7 +29,7 @@ POINTS = 6
 def magnet(seed):
     """XXZ, XYZ or bond-dependent exchange, in a field along z; and a field that polarises it."""
     rng = np.random.default_rng(seed)
-    name, vectors, sites = random_models.crystal(rng.choice([*SUBLATTICES][1:] + ["square"]))
+    name, vectors, sites = random_models.crystal(rng.choice([*list(SUBLATTICES)[1:], "square"]))
     kind = rng.choice(["XXZ", "XYZ", "compass"])
     exchange = rng.uniform(0.2, 1.5, 3) * rng.choice([1, 1, -1])
     exchange[1] = exchange[1] if kind == "XYZ" else exchange[0]
