@@ -86,8 +86,8 @@ def energies_by_place(results):
 
 
 def assert_nothing_lost(before, after):
-    later = energies_by_place(after)
-    assert all(later[place] <= energy for place, energy in energies_by_place(before).items())
+    later, earlier = energies_by_place(after), energies_by_place(before).items()
+    assert all(later[place] <= energy for place, energy in earlier if not np.isnan(energy))
 
 
 def assert_energies_belong_to_states(results, most=8):

@@ -7,9 +7,9 @@ import pytest
 import xarray as xr
 
 import wgsflow
-from benchmarks.boundaries import scan_of
 from tests.helpers import reference, tables
 from tests.plotting.drawn import drawn
+from tests.published_cuts import scan_of
 from wgsflow.ansatz.joining import holds_nodes
 from wgsflow.ansatz.layout import layout_of
 from wgsflow.api.scan import plan_of

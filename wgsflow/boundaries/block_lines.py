@@ -32,7 +32,7 @@ class Probe(NamedTuple):
     afresh: bool  # if so the donor is one of the scan's winners, and only one start of several
 
 
-class Reading(NamedTuple):
+class BlockBoundary(NamedTuple):
     found: Position | None = None
     wanted: tuple[Probe, ...] = ()
     points: tuple[Point, ...] = ()  # from which it was found
@@ -48,7 +48,7 @@ class Surroundings:
     high: float
     shift: float  # its distance from mean field's
 
-    def read(self, blocks: LabelledLine, lead: float) -> Reading:
+    def read(self, blocks: LabelledLine, lead: float) -> BlockBoundary:
         """From the blocks' points on this line. They may move it by `lead` of the shift."""
         near = [point for point in blocks.points if self.low <= blocks.value(point) <= self.high]
         precision = _PRECISION * self.line.span(self._middle, self._middle + self._reach)
@@ -71,23 +71,23 @@ class Surroundings:
                 labels={**blocks.labels, -1: self.line.label(end)},
             )
         if not (below and above):
-            return Reading(None, wanted)
+            return BlockBoundary(None, wanted)
         if blocks.points.index(above[0]) != blocks.points.index(below[-1]) + 1:
-            return Reading(None, wanted)  # they alternate, or another phase lies between
+            return BlockBoundary(None, wanted)  # they alternate, or another phase lies between
         found = locate(blocks, below, above, self._phases)
         wanted = wanted or self._next(blocks, found, below, above)
         is_checked = min(len(below), len(above)) > 1
         if self._onset:
             is_checked = bool(found.fitted) and sides.count(self._onset[0]) > 2
         if (wanted or lacking) and not is_checked:
-            return Reading(None, wanted)
+            return BlockBoundary(None, wanted)
         position, error = found.position, found.error
         if self._onset and not found.fitted:
             # Two minima have crossed before the order ends, and neither need be the lowest.
             last = self._onset[1](blocks.label(found.ends[self._onset[0] > 0]))
             unseen = blocks.span(position, position + last * self._depth_per_order)
             error = max(error, DOUBT * unseen)
-        return Reading(Position(position, error), wanted, tuple(near))
+        return BlockBoundary(Position(position, error), wanted, tuple(near))
 
     def _next(
         self, blocks: LabelledLine, found: Crossing, below: list[Point], above: list[Point]

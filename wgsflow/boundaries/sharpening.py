@@ -13,7 +13,7 @@ from wgsflow.ansatz.ansatz import Ansatz
 from wgsflow.ansatz.layout import layout_of
 from wgsflow.ansatz.operation_count import operations
 from wgsflow.ansatz.rival import Rival
-from wgsflow.boundaries.block_lines import Probe, Reading, Surroundings
+from wgsflow.boundaries.block_lines import BlockBoundary, Probe, Surroundings
 from wgsflow.boundaries.block_series import BlockSeries, SeriesMember
 from wgsflow.boundaries.labelled_line import LabelledLine
 from wgsflow.boundaries.phase_map import PhaseMap
@@ -112,7 +112,7 @@ class Sharpening:
     def _ansatz(self, member: SeriesMember) -> Ansatz:
         return member.rival.beside(self._series.own)
 
-    def _read(self, around: Surroundings, member: SeriesMember) -> Reading:
+    def _read(self, around: Surroundings, member: SeriesMember) -> BlockBoundary:
         line, phase_map = around.line, self._maps.get(member.rival)
         points = self._lines(member.rival, line.axis)[self._across(line.points[0], line.axis)]
         stretch = LabelledLine(line.space, line.axis, points, phase_map.labels if phase_map else {})

@@ -16,7 +16,7 @@ from numpy.typing import NDArray
 from wgsflow.support.arrays import Indices, Reals
 from wgsflow.symmetry.continuous import Continuous, turned, turns_of
 from wgsflow.symmetry.turn_search import TurnSearch, pulls, squares
-from wgsflow.symmetry.unit import Couplings, Move, Unit
+from wgsflow.symmetry.unit import Move, Unit, UnitTerms
 
 _STARTS = 36
 _MOST_ON_SITE = 128  # parts of the group; only local symmetries have more
@@ -46,7 +46,7 @@ class Group:
         """(count, d, d): its point group, acting on the cells."""
         return np.unique([self.unit.moves[e.move].operation.turn for e in self.elements], axis=0)
 
-    def mismatch(self, couplings: Couplings, frames: Reals | None = None) -> Reals:
+    def mismatch(self, couplings: UnitTerms, frames: Reals | None = None) -> Reals:
         """At each point, how far its elements change H, after turning each site by its frame."""
         found = np.zeros(len(couplings.fields))
         for move, turn, _ in self.generating:
@@ -57,12 +57,12 @@ class Group:
         return found
 
 
-def group_of(unit: Unit, couplings: Couplings, tolerance: float) -> Group:
+def group_of(unit: Unit, couplings: UnitTerms, tolerance: float) -> Group:
     """`couplings` are those of one point."""
     return _Finder(TurnSearch(unit, couplings, tolerance)).group()
 
 
-def possible_moves(unit: Unit, couplings: Couplings, tolerance: float) -> NDArray[np.bool_]:
+def possible_moves(unit: Unit, couplings: UnitTerms, tolerance: float) -> NDArray[np.bool_]:
     """(points, moves): whether it keeps some numbers that no turn changes."""
     bonds, (a, b) = couplings.bonds, unit.ends.T
     if not unit.by_site:
@@ -201,7 +201,7 @@ def _key(turn: Indices, sites: Indices) -> tuple[int, ...]:
     return *turn.ravel().tolist(), *sites.tolist()
 
 
-def _mismatch(unit: Unit, couplings: Couplings, move: Move, turn: Reals) -> Reals:
+def _mismatch(unit: Unit, couplings: UnitTerms, move: Move, turn: Reals) -> Reals:
     overlaps = unit.operators @ turn @ unit.operators.T
     overlaps = overlaps.reshape(-1, *overlaps.shape[-3:])
     of_fields, of_bonds = pulls(unit, couplings, move.pulled_back(couplings), overlaps)

@@ -17,7 +17,7 @@ from wgsflow.symmetry.turn_search import (
     local_operators,
     squares,
 )
-from wgsflow.symmetry.unit import Couplings, least_box, unit_of, widened
+from wgsflow.symmetry.unit import UnitTerms, least_box, unit_of, widened
 
 # A symmetry may change the fields or the bonds by this share, if they are typed exactly or rounded.
 EXACT, ROUNDED = 1e-6, 2e-3
@@ -132,7 +132,7 @@ class ScanGroups:
             ]
         )
 
-    def _generators(self, couplings: Couplings, waves: Reals) -> Indices:
+    def _generators(self, couplings: UnitTerms, waves: Reals) -> Indices:
         """(points, waves): how many there are with each wave vector."""
         unit, phases = self._unit, None
         if unit.by_site:
@@ -166,7 +166,7 @@ class ScanGroups:
         return group.mismatch(group.unit.at(rows))
 
 
-def _balanced(couplings: Couplings) -> Couplings:
+def _balanced(couplings: UnitTerms) -> UnitTerms:
     """With fields of norm 1, unless they vanish."""
     norms = np.linalg.norm(couplings.fields, axis=(1, 2), keepdims=True)
     return couplings._replace(fields=couplings.fields / np.where(norms > EXACT, norms, 1))

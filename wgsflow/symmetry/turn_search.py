@@ -17,7 +17,7 @@ from wgsflow.support.arrays import Complexes, Indices, Reals
 from wgsflow.support.vectors import complex_noise
 from wgsflow.symmetry.continuous import exponential
 from wgsflow.symmetry.site_symmetry import as_matrices, as_vectors, commutators
-from wgsflow.symmetry.unit import Couplings, Unit
+from wgsflow.symmetry.unit import Unit, UnitTerms
 
 _STEPS = 80
 _STALLED = 1e-3  # the share of the mismatch that a step must remove
@@ -27,7 +27,7 @@ _SOFT = 1e-4  # how closely a start meets its linear conditions
 class TurnSearch:
     """From the `source`, which is one point. A mismatch below the `tolerance` is none."""
 
-    def __init__(self, unit: Unit, source: Couplings, tolerance: float) -> None:
+    def __init__(self, unit: Unit, source: UnitTerms, tolerance: float) -> None:
         self.unit, self.source, self.tolerance = unit, source, tolerance
         self._operators = as_matrices(unit.operators)
         self._curvatures, self._directions = np.linalg.eigh(stiffness(unit, source)[0, 0])
@@ -40,7 +40,7 @@ class TurnSearch:
         return found.reshape(len(found), turns, found.shape[1] // turns) * turns**0.5
 
     def fitted(
-        self, targets: Couplings, starts: Complexes, antiunitary: bool, stalled: float = _STALLED
+        self, targets: UnitTerms, starts: Complexes, antiunitary: bool, stalled: float = _STALLED
     ) -> tuple[Complexes, Reals]:
         """From (count, turns, n, n), with one target or one for each; and the mismatch left."""
         unit, count, torques = self.unit, len(starts), _torques(self.unit)
@@ -67,7 +67,7 @@ class TurnSearch:
             unitaries[going] @= exponential(as_matrices(steps.reshape(len(going), unit.turns, -1)))
         return unitaries, left
 
-    def starts(self, target: Couplings, antiunitary: bool, rng: Generator, count: int) -> Complexes:
+    def starts(self, target: UnitTerms, antiunitary: bool, rng: Generator, count: int) -> Complexes:
         """The first site's turn is a guess. The others follow from R_a J_ab = J'_ab R_b."""
         unit, n, ours = self.unit, self.unit.levels, self._operators
         theirs = ours.conj() if antiunitary else ours
@@ -125,7 +125,7 @@ class TurnSearch:
 
 
 def pulls(
-    unit: Unit, source: Couplings, targets: Couplings, overlaps: Reals
+    unit: Unit, source: UnitTerms, targets: UnitTerms, overlaps: Reals
 ) -> tuple[Reals, Reals]:
     """Of fields and of bonds: the derivatives of <source, target> by each site's `overlaps`, which
     are (points, turns, K, K), of the source's turned operators with the target's."""
@@ -142,13 +142,13 @@ def by_site(unit: Unit, sites: Indices, values: Reals) -> Reals:
     )
 
 
-def squares(unit: Unit, couplings: Couplings) -> Reals:
+def squares(unit: Unit, couplings: UnitTerms) -> Reals:
     """(points, turns, K, K): h h + sum_b J J"""
     ones = np.broadcast_to(np.eye(len(unit.operators)), (1, unit.turns, *couplings.bonds.shape[2:]))
     return np.add(*pulls(unit, couplings, couplings, ones))
 
 
-def local_operators(unit: Unit, couplings: Couplings) -> Complexes:
+def local_operators(unit: Unit, couplings: UnitTerms) -> Complexes:
     """(points, turns, 2, n, n), which a symmetry must take to those of the site's image."""
     operators = as_matrices(unit.operators)
     fields = np.tensordot(by_site(unit, unit.field_sites, couplings.fields), operators, 1)
@@ -156,7 +156,7 @@ def local_operators(unit: Unit, couplings: Couplings) -> Complexes:
     return np.stack([fields, products.sum(axis=2)], axis=2)
 
 
-def stiffness(unit: Unit, couplings: Couplings, phases: Reals | None = None) -> Reals:
+def stiffness(unit: Unit, couplings: UnitTerms, phases: Reals | None = None) -> Reals:
     """(points, waves, turns D, turns D): the squared change of H under small turns of the sites.
 
     `phases` (waves, bonds) are those of a turn that varies from box to box.
@@ -178,7 +178,7 @@ def stiffness(unit: Unit, couplings: Couplings, phases: Reals | None = None) -> 
 
 
 def generator_counts(
-    unit: Unit, couplings: Couplings, phases: Reals | None, tolerance: float
+    unit: Unit, couplings: UnitTerms, phases: Reals | None, tolerance: float
 ) -> Indices:
     """(points, waves). Many points have the same bonds, and those leave few turns to try."""
     flat, numbers = couplings.bonds.round(9) + 0.0, defaultdict(list)

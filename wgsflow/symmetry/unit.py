@@ -28,14 +28,14 @@ _MOST_UNKNOWNS = 1000  # in the turns of one element; beyond that all sites shar
 _ROUND_OFF = 1e-13
 
 
-class Couplings(NamedTuple):
+class UnitTerms(NamedTuple):
     """Along a first axis of points. Fields and bonds each have a norm of at most 1."""
 
     fields: Reals  # (points, fields, K)
     bonds: Reals  # (points, bonds, K, K), each in both directions
 
-    def chosen(self, which: Any) -> "Couplings":
-        return Couplings(self.fields[which], self.bonds[which])
+    def chosen(self, which: Any) -> "UnitTerms":
+        return UnitTerms(self.fields[which], self.bonds[which])
 
     @property
     def squared_norms(self) -> Reals:
@@ -50,9 +50,9 @@ class Move(NamedTuple):
     fields: Indices  # and each field
     bonds: Indices  # and each bond; to the last, which is empty, if there is none
 
-    def pulled_back(self, couplings: Couplings) -> Couplings:
+    def pulled_back(self, couplings: UnitTerms) -> UnitTerms:
         """At each place, what acts on its image."""
-        return Couplings(couplings.fields[:, self.fields], couplings.bonds[:, self.bonds])
+        return UnitTerms(couplings.fields[:, self.fields], couplings.bonds[:, self.bonds])
 
 
 class Unit:
@@ -72,12 +72,12 @@ class Unit:
         self._set_operators(self._scales.centred)
         self._place(self._scales.centred)
 
-    def at(self, rows: Reals) -> Couplings:
+    def at(self, rows: Reals) -> UnitTerms:
         """A weak term breaks a symmetry too, and round-off does not."""
         rows = self._scales.softened(rows * (self._scales.magnitudes(rows) > 0))
         strengths = rows[:, self._terms] * self._sizes
         strengths /= np.abs(strengths).max(axis=1, keepdims=True).clip(1e-300)
-        return Couplings(
+        return UnitTerms(
             _summed(strengths, self._on_sites, self._fields),
             _summed(strengths, self._on_pairs, self._bonds) * 2**0.5,
         )
