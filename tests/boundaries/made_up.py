@@ -23,6 +23,7 @@ class Label(NamedTuple):
     exceptional: bool = False
     rank: tuple[int, ...] = (0,)
     linear_entropy: float = 0.01
+    set_aside: float = 0.0
     blurred: bool = False
     saturated: bool = False
     breaks_continuous: bool = False

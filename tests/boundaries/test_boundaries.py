@@ -10,7 +10,7 @@ import xarray as xr
 
 import wgsflow
 from tests.cli.helpers import exit_status
-from tests.helpers import EXCHANGE, HALF, ONE, custom, tables
+from tests.helpers import EXCHANGE, HALF, ONE, case, custom, tables
 from tests.store.archives import ARCHIVES, unpacked
 from wgsflow import InputError
 from wgsflow.ansatz.densities import Densities
@@ -186,11 +186,7 @@ def test_a_narrow_phase_does_not_pass_for_a_jump(run):
     ("scan", "warning", "has_estimate"),
     [
         (infinite("chain", delta=0.5, B=[0.5, 1]), "a chain cannot", []),
-        (
-            infinite("triangular", delta=1, B=span(1.5, 4.5, 7)),
-            "mean field has no boundary",
-            [False, False],
-        ),
+        (case("two_stripes"), 'mean field has "paramagnet" between two points', [False]),
         (infinite("chain", gamma=1, B=span(0.6, 1.8, 5)), "very far from mean field", [True]),
         (infinite("square", delta=1, J2=0.5), "nearly degenerate at .*0.5.*spin liquid", []),
         (

@@ -103,7 +103,7 @@ def test_a_point_of_higher_symmetry_on_a_jump_is_the_boundary(at):
     assert (found.position, found.error, found.continuous) == (at, 0, False)
 
 
-@pytest.mark.parametrize("pattern", ["aabaaaa", "baaaaaa", "aaaaaab", "abacaba", "aaaabbb"])
+@pytest.mark.parametrize("pattern", ["aabaaaa", "baaaaaa", "aaaaaab", "abacaba", "aaaaabb"])
 @pytest.mark.parametrize("orders", [{"b": 0.2}, {"a": 0.3, "b": 0.1}])
 def test_subgroups_of_a_flat_direction_are_one_phase(pattern, orders):
     labels = {"a": label("order", a=0.3), "b": label("order", **orders), "c": label("order", c=0.3)}
@@ -112,13 +112,28 @@ def test_subgroups_of_a_flat_direction_are_one_phase(pattern, orders):
     assert line.namesakes == {k: labels["a"] for k, own in enumerate(pattern) if own != "a"}
 
 
-@pytest.mark.parametrize("at", PLACES[6:12])
-def test_a_closer_look_finds_a_faint_kink_between_two_subgroups(at):
-    curve, inserted = jump(at, *SIDES["one family"], size=0.01), []
-    while not (line := line_of(curve, GRID, inserted)).crossings:
-        [wanted] = replace(line, namesakes={}).wanted_for_evidence()
-        inserted.append(wanted.value)
-    assert 1 <= len(inserted) <= 4 and line.crossings[0].position == pytest.approx(at, abs=0.05)
+@pytest.mark.parametrize(
+    ("pattern", "entropy", "shown"),
+    [
+        ("aaaabbb", 0.01, "aaaabbb"),
+        ("aaaabbb", 0, "aaaaaaa"),
+        ("aaaaBBB", 0.01, "aaaaaaa"),
+        ("aaabbbAAAAbb", 0.01, "aaabbbbbbbbb"),
+    ],
+)
+def test_long_runs_are_phases_if_entanglement_has_chosen_them(pattern, entropy, shown):
+    """A capital has some of its order set aside."""
+
+    def curve(p):
+        letter = pattern[int(p)]
+        own = label("order", **{letter.lower(): 0.3})
+        own = own._replace(linear_entropy=entropy, set_aside=0.01 * letter.isupper())
+        return *crossover(3, 50)(p)[:2], own
+
+    line = line_of(curve, range(len(pattern)))
+    named = (line.namesakes.get(point.index) or line.label(point) for point in line.points)
+    assert "".join(min(each.broken) for each in named) == shown
+    assert len(line.crossings) == len(set(shown)) - 1
 
 
 def test_on_a_map_a_patch_flickers_as_a_whole_or_not_at_all():

@@ -9,14 +9,15 @@ import numpy as np
 
 from wgsflow.boundaries.jumps import BETWEEN_PHASES, WITHIN_A_PHASE, Jump, slope_jumps
 from wgsflow.boundaries.labelled_line import LabelledLine
-from wgsflow.boundaries.locator import Crossing, Wanted, locate, midway
+from wgsflow.boundaries.locator import Crossing, locate
 from wgsflow.boundaries.positions import DOUBT
-from wgsflow.phases.labels import Label
+from wgsflow.phases.labels import PRODUCT, Label
 from wgsflow.support.arrays import Reals
 from wgsflow.sweep.points import Point
 
 _TIE = 1e-8  # of a point's scale: the precision of its energy
 _KINK = 1e6  # between a state's loss beside a tie and at it; a smooth onset gives far less
+_BY_CHANCE = 2  # points in a row that may share a subgroup between which nothing chooses
 _TRACE = 0.01  # of the noise: less order than this is none
 
 
@@ -109,12 +110,6 @@ class Line(LabelledLine):
         """Between each two runs, whether more than their subgroups shows a boundary."""
         return [self._shows_a_boundary(*pair) for pair in itertools.pairwise(self.runs)]
 
-    def wanted_for_evidence(self) -> Iterator[Wanted]:
-        """Between runs without any, if both are too long to be chance."""
-        for below, above, shows in zip(self.runs, self.runs[1:], self.evidence, strict=False):
-            if not shows and min(len(below), len(above)) > 2:
-                yield from filter(None, [midway(self, below[-1], above[0])])
-
     @cached_property
     def _jumps(self) -> dict[Point, Jump]:
         """Below each point that is not left out."""
@@ -134,15 +129,24 @@ class Line(LabelledLine):
         return not others and "spiral" not in family
 
     def _shows_a_boundary(self, below: list[Point], above: list[Point]) -> bool:
-        """By another family or density, by a jump, or by an order that is seen to set in."""
+        """By another family or density, a jump, two long runs, or an order that sets in."""
         first, second = self._named(below[-1]), self._named(above[0])
         if (first.family, first.locked) != (second.family, second.locked):
             return True
         if self._jumps[above[0]].exceeds(BETWEEN_PHASES):
             return True
+        if all(sum(map(self._is_firm, run)) > _BY_CHANCE for run in (below, above)):
+            return True
         fitted = self._between(below, above).fitted
         # Any two orders lie on a line, so two count only where the points end.
         return len(fitted) > 2 or bool({*fitted} & {self.points[0], self.points[-1]})
+
+    def _is_firm(self, point: Point) -> bool:
+        """Whether it vouches for its subgroup. Product states are often degenerate by accident, and
+        inserted points only repeat their neighbours."""
+        label = self.label(point)
+        is_chosen = label.linear_entropy > PRODUCT and not label.set_aside
+        return is_chosen and point.place in self.space.numbers
 
     def _between(self, below: list[Point], above: list[Point]) -> Crossing:
         return locate(self, below, above, (self._named(below[-1]), self._named(above[0])))

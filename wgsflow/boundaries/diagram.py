@@ -184,11 +184,11 @@ class Diagram:
             side.breaks_continuous and side.linear_entropy > PRODUCT
             for side in (crossing.below, crossing.above)
         )
-        return bool(self.obstacle) or falsely_ordered
+        return bool(self.obstacle) or falsely_ordered or is_set_aside(crossing)
 
     def _rule_of_thumb(self, line: Line, ours: Crossing, classical: Crossing | None) -> Forecast:
         unreal = self._is_unreal(ours) and not _is_unmoved(line, ours, classical)
-        if not classical or unreal or self._is_crude(line, ours):
+        if not classical or unreal or self._is_crude(line, ours) or is_set_aside(ours):
             return Forecast(math.nan, math.nan, math.nan)
         here, there = ours.position, classical.position
         shares = np.array([LIKELY_SHARE, LARGEST_SHARE])
@@ -212,6 +212,11 @@ class Diagram:
 
     def _sides(self, crossing: Crossing) -> list[Ansatz]:
         return [*map(self.phase_map.classifier.ansatz_of, crossing.ends)]
+
+
+def is_set_aside(crossing: Crossing) -> bool:
+    """Whether the states' own order goes on beyond it."""
+    return crossing.below.has_much_set_aside or crossing.above.has_much_set_aside
 
 
 def _agrees(line: Line, crossing: Crossing, value: float) -> bool:

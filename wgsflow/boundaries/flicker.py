@@ -29,9 +29,11 @@ def flicker(lines: Sequence[Line]) -> dict[int, Label]:
         return {}
     patches = _patches(lines)
     totals = Counter(patch.label.phase for patch in patches.values())
+    own = {point: line.label(point) for line in lines for point in line.points}
 
     def weight(patch: _Patch) -> tuple[int, int]:
-        return len(patch.points), totals[patch.label.phase]
+        """A state whose order is partly set aside may lie between two subgroups."""
+        return sum(not own[point].set_aside for point in patch.points), totals[patch.label.phase]
 
     for patch in sorted(dict.fromkeys(patches.values()), key=weight):
         borders = [(patches[p], shows) for p, shows in patch.borders if patches[p] is not patch]
@@ -44,7 +46,6 @@ def flicker(lines: Sequence[Line]) -> dict[int, Label]:
             host = max(larger, key=weight)
             for each in (patch, *(n for n in votes if n.label.phase == host.label.phase)):
                 _join(patches, host, each)
-    own = {point: line.label(point) for line in lines for point in line.points}
     return {
         point.index: patch.label
         for point, patch in patches.items()

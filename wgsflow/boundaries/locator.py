@@ -78,14 +78,11 @@ def locate(
         direction, order = onset
         ordered, other = (below[::-1], above)[::-direction]
         found = _Onset(line, ordered, other, order).beside(found)
-    return found._replace(wanted=found.wanted or _bracketing(line, found))
-
-
-def midway(line: LabelledLine, below: Point, above: Point) -> Wanted | None:
-    """Where only the labels differ, a closer look may show a kink or a narrow phase."""
-    low, high = (line.steps(line.value(point)) for point in (below, above))
-    value = _new(line, (low + high) / 2) if high - low > line.precision else None
-    return None if value is None else Wanted(value, DOUBT**2 * (high - low))
+    wanted = found.wanted or _bracketing(line, found.of_kind(continuous=False))
+    if wanted and (found.otherwise or not found.continuous):
+        # Between two sides that may not join smoothly, a third phase can hide anywhere.
+        wanted = wanted._replace(urgency=line.span(low, high))
+    return found._replace(wanted=wanted)
 
 
 class _Onset:
@@ -120,6 +117,9 @@ class _Onset:
         if by_order:
             # An order that falls bends the energy more than the points behind it show.
             doubt = max(jump.error, DOUBT * line.span(jump.position, position))
+            if position == self._far and not line.faintest:
+                # The fit overshoots a point without order, so it is no guide.
+                smooth = smooth._replace(wanted=None)
             return smooth._replace(otherwise=Position(jump.position, doubt))
         width = line.span(self._near, line.value(self._ordered[-1]))
         is_close = line.span(self._near, self._far) <= _CLOSE * min(width, 1)
@@ -233,10 +233,7 @@ def _bracketing(line: LabelledLine, crossing: Crossing) -> Wanted | None:
     gap, room = around[1] - around[0], max((end - at for end in around), key=abs)
     aside = min(max(_ASIDE * line.precision, min(crossing.error, _CLOSE * gap)), abs(room) / 2)
     value = _new(line, at + math.copysign(aside, room)) if gap > line.precision else None
-    if value is None:
-        return None
-    # Between two sides that do not join smoothly, a third phase may hide anywhere.
-    return Wanted(value, crossing.error if crossing.continuous else gap)
+    return None if value is None else Wanted(value, crossing.error)
 
 
 def _new(line: LabelledLine, steps: float) -> float | None:

@@ -2,7 +2,7 @@
 
 import itertools
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Hashable, Iterable
 from dataclasses import replace
 from functools import cached_property
 
@@ -13,6 +13,7 @@ from wgsflow.boundaries.slivers import may_have_slivers, slivers
 from wgsflow.meanfield.table import Periodicity
 from wgsflow.phases.labelled_points import LabelledPoints
 from wgsflow.phases.labels import Label
+from wgsflow.phases.qualifiers import shown_names
 from wgsflow.sweep.lines import Lines
 from wgsflow.sweep.points import Place, Point
 
@@ -73,6 +74,17 @@ class PhaseMap(LabelledPoints):
             found |= {point.index: found[side.index] for point, side in line.ties}
         return found
 
+    def name_of(self, label: Label) -> str:
+        """As the results show its phase."""
+        name = self._shown.get(label.phase, label.family)
+        return self.plan.file.phases.rename.get(name, name)
+
+    @cached_property
+    def _shown(self) -> dict[Hashable, str]:
+        rising = sorted(self.points, key=lambda point: point.place)
+        labels = (self.deciding[point.index] for point in rising)
+        return shown_names(labels, self.classifier.labeller.groups.is_fixed)
+
     def wanted(self) -> list[Place]:
         """The next point of each boundary that wants one, the most useful first."""
         found = [
@@ -81,7 +93,6 @@ class PhaseMap(LabelledPoints):
             for crossing in filter(line.is_complete, line.crossings)
             if crossing.wanted
         ]
-        found += [(each, line) for line in self._bare_lines for each in line.wanted_for_evidence()]
         ranked = sorted((-each.urgency, line.place(each.value)) for each, line in found)
         return [place for _, place in ranked]
 

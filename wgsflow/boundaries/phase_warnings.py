@@ -1,18 +1,21 @@
 """Warnings about phases and boundaries, where they are known to be untrustworthy."""
 
+import itertools
 from collections import defaultdict
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 
 import numpy as np
 
 from wgsflow.ansatz.ordering import as_reported
 from wgsflow.boundaries.crossings import Line
-from wgsflow.boundaries.diagram import NOTABLE_LOSS, Boundary, Diagram, is_chain
+from wgsflow.boundaries.diagram import NOTABLE_LOSS, Boundary, Diagram, is_chain, is_set_aside
+from wgsflow.boundaries.mean_field_lines import matching
 from wgsflow.candidates.choice import named_rivals
 from wgsflow.candidates.sources import Candidate, Sources
 from wgsflow.geometry.cells import sites_in
 from wgsflow.geometry.written import cell_name, cell_to_write
 from wgsflow.phases.labels import PRODUCT
+from wgsflow.phases.sampling import one_layer
 from wgsflow.scan.limits import is_affordable, is_allowed
 from wgsflow.scan.messages import shown
 from wgsflow.sweep.points import Place
@@ -33,7 +36,9 @@ _OBSTACLES = {
 
 
 def phase_warnings(diagram: Diagram) -> list[str]:
-    sample = diagram.boundaries_on(_some_lines(diagram))
+    lines = _some_lines(diagram)
+    sample = diagram.boundaries_on(lines)
+    classical = diagram.phase_map.mean_field.partners(lines) if lines else {}
     sources = Sources(
         diagram.phase_map, diagram.plan.ansatz_with(diagram.phase_map.classifier.cell)
     )
@@ -42,7 +47,10 @@ def phase_warnings(diagram: Diagram) -> list[str]:
         *_degeneracy(diagram, sources),
         *_instabilities(diagram, sources),
         *_lower_products(diagram, sources),
-        *_against_mean_field(diagram, sample),
+        *_stepped_over(diagram, classical),
+        *_invented(diagram, classical),
+        *_moved_far(diagram, sample),
+        *_set_aside(diagram),
         *_limits(diagram, sample),
         *_truncation(diagram),
         *_unsharpened(diagram),
@@ -66,17 +74,20 @@ def _false_order(diagram: Diagram) -> Iterator[str]:
 
 
 def _degeneracy(diagram: Diagram, sources: Sources) -> Iterator[str]:
-    """Where short orders of three sizes nearly tie: two do at any first-order boundary."""
+    """Where the winner is one of three short orders that nearly tie; two do at any jump."""
     lattice, phase_map, places = diagram.plan.lattice, diagram.phase_map, []
     longest = _SHORT * np.array(lattice.translations("uniform"))
     entangled = [
-        p for p in (*phase_map.along_branches, *phase_map.at_jumps) if p.gain > _TIE * p.scale
+        point
+        for point in (*phase_map.along_branches, *phase_map.at_jumps)
+        if point.gain > _TIE * point.scale
+        and not phase_map.labels[point.index].own.order.breaks_nothing
     ]
     for point, orders in sources.orders_at(entangled).items():
         lowest = min(each.lowest.energy for each in orders.values())
         close = lowest + _DEGENERATE * (lowest - sources.comparable_energy(point, orders))
         sizes = {
-            sites_in(lattice, cell)
+            sites_in(lattice, one_layer(diagram.plan.model, lattice, cell))
             for (cell, spiral), (_, state) in orders.items()
             if state
             and state.energy < close
@@ -89,7 +100,9 @@ def _degeneracy(diagram: Diagram, sources: Sources) -> Iterator[str]:
     if places:
         yield (
             f"mean field is nearly degenerate at {_where(diagram, places)}: fluctuations choose "
-            "the order there, and a spin liquid or valence-bond phase may hide"
+            "the order there, so it may be the wrong one"
+            + ", or hide a spin liquid or valence-bond phase"
+            * diagram.plan.model.spins
         )
 
 
@@ -118,7 +131,10 @@ def _lower_products(diagram: Diagram, sources: Sources) -> Iterator[str]:
     phase_map = diagram.phase_map
     if diagram.plan.given_cell != "auto":
         return
-    found = sources.from_mean_field([*phase_map.along_branches, *phase_map.at_jumps])
+    found = [
+        *sources.from_mean_field([*phase_map.along_branches, *phase_map.at_jumps]),
+        *sources.lower_products(phase_map.at_ends),
+    ]
     if lower := [c for c in found if c.is_certain and c.gain > NOTABLE_LOSS * c.point.scale]:
         best = max(lower, key=lambda each: each.gain / each.point.scale)
         cell = cell_name(diagram.plan.lattice, best.periodicity.cell)
@@ -160,20 +176,64 @@ def _where(diagram: Diagram, found: Sequence[Place]) -> str:
     return f"{heading} = {', '.join(texts)}{more}"
 
 
-def _against_mean_field(diagram: Diagram, sample: Sequence[Boundary]) -> Iterator[str]:
-    shifts: dict[str, list[float]] = defaultdict(list)
-    for boundary in sample:
-        pair = " | ".join(sorted([boundary.below, boundary.above]))
-        shifts[pair] += [_shift(diagram, boundary)] if np.isfinite(boundary.mean_field) else []
-    if lacking := [pair for pair, found in shifts.items() if not found]:
+def _stepped_over(diagram: Diagram, classical: Mapping[Line, Line]) -> Iterator[str]:
+    places, families = [], set()
+    for line, theirs in classical.items():
+        for ours in diagram.crossings[line]:
+            low, high = map(line.value, ours.ends)
+            between = {
+                first.above.family
+                for first, second in itertools.pairwise(theirs.crossings)
+                if low < first.position < second.position < high
+            } - {ours.below.family, ours.above.family}
+            if between and not matching(ours, line, theirs):
+                places.append(line.place(ours.position))
+                families |= between
+    if places:
         yield (
-            f"mean field has no boundary {_listed(lacking)}; it may be an artefact, or hide "
-            "another phase, and has no interval"
+            f"mean field has {_listed(sorted(families))} between two points of the scan, around "
+            f"{_where(diagram, places)}; raise search.refine to look for it"
         )
-    if far := [pair for pair, found in shifts.items() if found and np.median(found) > _VERY_FAR]:
+
+
+def _invented(diagram: Diagram, classical: Mapping[Line, Line]) -> Iterator[str]:
+    """The ansatz orders too readily. So a symmetry that entanglement restores is no suspect."""
+    known = {line.label(point).family for line in classical.values() for point in line.points}
+    suspects = {
+        diagram.phase_map.name_of(ordered)
+        for line, theirs in classical.items()
+        for ours in diagram.crossings[line]
+        if (onset := line.onset(ours.below, ours.above)) and not matching(ours, line, theirs)
+        if (ordered := ours.above if onset[0] > 0 else ours.below).family not in known
+        and not ordered.shown.order.bonds
+    }
+    if suspects:
+        yield (
+            f"{_listed(sorted(suspects))} adds an order that mean field lacks; the ansatz orders "
+            "too readily, so it may be an artefact"
+        )
+
+
+def _moved_far(diagram: Diagram, sample: Sequence[Boundary]) -> Iterator[str]:
+    shifts: dict[str, list[float]] = defaultdict(list)
+    for each in sample:
+        if np.isfinite(each.mean_field):
+            shifts[" | ".join(sorted([each.below, each.above]))].append(_shift(diagram, each))
+    if far := [pair for pair, found in shifts.items() if np.median(found) > _VERY_FAR]:
         yield (
             f"the boundary {_listed(far)} has moved very far from mean field's, so the true one "
             "may lie far off too, or not exist"
+        )
+
+
+def _set_aside(diagram: Diagram) -> Iterator[str]:
+    phase_map = diagram.phase_map
+    if any(is_set_aside(each) for found in diagram.crossings.values() for each in found):
+        places = [p.place for p in phase_map.points if phase_map.labels[p.index].has_much_set_aside]
+        yield (
+            f"at {_where(diagram, places)} the state has a sizeable order that the nearest product "
+            "state lacks. It is taken for the ansatz's own, so the boundary beside it is only "
+            "mean field's, and has no interval"
         )
 
 

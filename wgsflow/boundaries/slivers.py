@@ -25,8 +25,8 @@ def slivers(line: Line, classical: Line) -> dict[int, Label]:
         direct = matching(first._replace(above=second.above), line, classical)
         if not direct or direct.continuous:
             continue
-        shift = min(line.span(direct.position, each.position) for each in (first, second))
-        if line.span(first.position, second.position) < shift:
+        jump = second if parent is first.below else first
+        if line.span(first.position, second.position) < line.span(direct.position, jump.position):
             low, high = line.value(first.ends[1]), line.value(second.ends[0])
             changed |= {p.index: parent for p in line.points if low <= line.value(p) <= high}
     return changed

@@ -75,6 +75,8 @@ class Proposals:
         """Those that are certain, as they change the picture; or else those that are worth it."""
         found = self._open(self._sources.from_mean_field(solved_in_mean_field))
         if not any(each.is_certain for each in found):
+            found += self._open(self._sources.lower_products(tested))
+        if not any(each.is_certain for each in found):
             found += self._open(self._sources.from_instabilities(tested))
         chosen = _best_of_each([each for each in found if each.is_certain], self._sites)
         chosen = chosen or self._worth_it(found + self._open(self._sources.from_entanglement()))

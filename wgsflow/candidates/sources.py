@@ -86,6 +86,11 @@ class Sources:
                         periodicity, point, TIE_GAIN * scale * closeness**2, False, scale, hint
                     )
 
+    def lower_products(self, points: Sequence[Point]) -> Iterator[Candidate]:
+        """At those that are inserted: a whole phase may lie between two points of the grid."""
+        inserted = [point for point in points if point.place not in self._plan.space.numbers]
+        return (each for each in self.from_mean_field(inserted) if each.is_certain)
+
     def from_entanglement(self) -> Iterator[Candidate]:
         """Larger cells in which the winner's order can be entangled otherwise.
 

@@ -1,6 +1,6 @@
 """The points of a scan, each with the phase of its own state."""
 
-from collections.abc import Callable, Hashable, Sequence
+from collections.abc import Callable, Sequence
 from functools import cached_property
 
 import numpy as np
@@ -10,7 +10,6 @@ from wgsflow.ansatz.layout import Layout
 from wgsflow.geometry.lattice import Cell
 from wgsflow.phases.labeller import Labeller
 from wgsflow.phases.labels import Label
-from wgsflow.phases.qualifiers import shown_names
 from wgsflow.response.stability import Instability, instability_of
 from wgsflow.scan.plan import Plan
 from wgsflow.support.arrays import Reals
@@ -106,14 +105,3 @@ class LabelledPoints:
             if label.family not in best or rank > best[label.family][0]:
                 best[label.family] = rank, point
         return sorted((point for _, point in best.values()), key=lambda point: point.place)
-
-    def name_of(self, label: Label) -> str:
-        """As the results show its phase."""
-        name = self._shown.get(label.phase, label.family)
-        return self.plan.file.phases.rename.get(name, name)
-
-    @cached_property
-    def _shown(self) -> dict[Hashable, str]:
-        rising = sorted(self.points, key=lambda point: point.place)
-        labels = (self.labels[point.index] for point in rising)
-        return shown_names(labels, self.classifier.labeller.groups.is_fixed)

@@ -17,7 +17,7 @@ from wgsflow.geometry.lattice import Cell, Lattice
 from wgsflow.geometry.written import carried_cell
 from wgsflow.phases.bonds import bond_field
 from wgsflow.phases.fields import Repeat, by_site, repeat_holding
-from wgsflow.phases.labels import Label, Named
+from wgsflow.phases.labels import MOST_NOISE, Label, Named
 from wgsflow.phases.names import Site, name_of
 from wgsflow.phases.order import Order
 from wgsflow.phases.reader import Batch, Reader
@@ -40,8 +40,6 @@ from wgsflow.symmetry.group import Group
 from wgsflow.symmetry.scan_groups import EXACT, ROUNDED, PointSymmetry, ScanGroups
 from wgsflow.symmetry.site_symmetry import as_matrices, as_vectors
 
-# Where nothing is broken, the ansatz leaves an order that grows with the entanglement, up to this.
-_MOST_NOISE = 0.15**2
 _FADED = 0.05  # the noise of an order that is read from correlations
 _ROUGH = 0.05**2  # and of mean field's, which is found roughly
 
@@ -104,7 +102,7 @@ class Labeller:
             )
             entropy = float(linear_entropies_of(sample.vectors))
             return sample._replace(
-                noise=min((LEAST_NOISE**0.5 + entropy) ** 2, _MOST_NOISE),
+                noise=min((LEAST_NOISE**0.5 + entropy) ** 2, MOST_NOISE),
                 entropy=entropy,
                 state=state,
             )

@@ -12,6 +12,8 @@ from wgsflow.phases.subgroups import Reading, Subgroup
 from wgsflow.phases.traits import Inspection
 
 PRODUCT = 1e-6  # of a state's linear entropy
+# Where nothing is broken, the ansatz leaves an order that grows with the entanglement, up to this.
+MOST_NOISE = 0.15**2
 
 
 class Named(NamedTuple):
@@ -63,6 +65,15 @@ class Label:
     def noise(self) -> float:
         """The squared order that the ansatz may leave where nothing is broken."""
         return self.usual.order.noise
+
+    @property
+    def set_aside(self) -> float:
+        """The squared order that its state has, and that is taken for the ansatz's doing."""
+        return self.shown.order.sites.set_aside
+
+    @property
+    def has_much_set_aside(self) -> bool:
+        return self.set_aside > MOST_NOISE
 
     @property
     def locked(self) -> tuple[tuple[Fraction, ...], ...] | None:
