@@ -30,10 +30,12 @@ def flicker(lines: Sequence[Line]) -> dict[int, Label]:
     patches = _patches(lines)
     totals = Counter(patch.label.phase for patch in patches.values())
     own = {point: line.label(point) for line in lines for point in line.points}
+    usual = min(label.rank for label in own.values())
+    # Where order is set aside, or the symmetry is higher, a state may lie between two subgroups.
+    telling = {point for point, label in own.items() if not label.set_aside and label.rank == usual}
 
     def weight(patch: _Patch) -> tuple[int, int]:
-        """A state whose order is partly set aside may lie between two subgroups."""
-        return sum(not own[point].set_aside for point in patch.points), totals[patch.label.phase]
+        return len(patch.points & telling), totals[patch.label.phase]
 
     for patch in sorted(dict.fromkeys(patches.values()), key=weight):
         borders = [(patches[p], shows) for p, shows in patch.borders if patches[p] is not patch]

@@ -19,7 +19,7 @@ from wgsflow.support.arrays import Reals
 from wgsflow.sweep.points import Place, Point
 
 _MOST_POINTS = 48  # of a line, to begin with
-_ROUNDS = 10
+_ROUNDS, _ROUGH_ROUNDS = 10, 3  # the few tell which boundaries it has
 # In steps. Beside an eigenstate mean field is exact, and worth finding exactly.
 _PRECISE, _EXACT = PINNED / 2, PINNED / 50
 _SOFT = 1e4  # between the magnitudes of terms: a wider gap stalls mean field's iteration
@@ -39,20 +39,20 @@ class MeanField:
         self._points: dict[Place, Point] = {}
         self._labels: dict[int, Label] = {}
 
-    def partners(self, lines: Sequence[Line]) -> dict[Line, Line]:
+    def partners(self, lines: Sequence[Line], roughly: bool = False) -> dict[Line, Line]:
         """For each line, mean field's, with points close around the boundaries that both have."""
         values = {line: _thinned(line) for line in lines}
         at_ends = [end.coefficients for line in lines for c in line.crossings for end in c.ends]
         self._seed(at_ends)
         extended: set[Line] = set()
         found: dict[Line, Line] = {}
-        for _ in range(_ROUNDS):
+        for _ in range(_ROUGH_ROUNDS if roughly else _ROUNDS):
             places = {line: line.places(sorted(set(own))) for line, own in values.items()}
             self._solve(place for own in places.values() for place in own)
             for line in list(values):
                 found[line] = self._line(line, places[line])
-                more = _wanted(line, found[line])
                 lacking = any(not matching(c, line, found[line]) for c in line.crossings)
+                more = _wanted(line, found[line])
                 if lacking and line not in extended:
                     extended.add(line)
                     more += _beyond(line)

@@ -8,7 +8,7 @@ import numpy as np
 
 from wgsflow.ansatz.ordering import as_reported
 from wgsflow.boundaries.crossings import Line
-from wgsflow.boundaries.diagram import NOTABLE_LOSS, Boundary, Diagram, is_chain, is_set_aside
+from wgsflow.boundaries.diagram import NOTABLE_LOSS, Diagram, is_chain, is_set_aside
 from wgsflow.boundaries.mean_field_lines import matching
 from wgsflow.candidates.choice import named_rivals
 from wgsflow.candidates.sources import Candidate, Sources
@@ -37,8 +37,7 @@ _OBSTACLES = {
 
 def phase_warnings(diagram: Diagram) -> list[str]:
     lines = _some_lines(diagram)
-    sample = diagram.boundaries_on(lines)
-    classical = diagram.phase_map.mean_field.partners(lines) if lines else {}
+    classical = diagram.phase_map.mean_field.partners(lines, roughly=True) if lines else {}
     sources = Sources(
         diagram.phase_map, diagram.plan.ansatz_with(diagram.phase_map.classifier.cell)
     )
@@ -49,9 +48,9 @@ def phase_warnings(diagram: Diagram) -> list[str]:
         *_lower_products(diagram, sources),
         *_stepped_over(diagram, classical),
         *_invented(diagram, classical),
-        *_moved_far(diagram, sample),
+        *_moved_far(diagram, classical),
         *_set_aside(diagram),
-        *_limits(diagram, sample),
+        *_limits(diagram, lines),
         *_truncation(diagram),
         *_unsharpened(diagram),
     ]
@@ -214,11 +213,13 @@ def _invented(diagram: Diagram, classical: Mapping[Line, Line]) -> Iterator[str]
         )
 
 
-def _moved_far(diagram: Diagram, sample: Sequence[Boundary]) -> Iterator[str]:
+def _moved_far(diagram: Diagram, classical: Mapping[Line, Line]) -> Iterator[str]:
     shifts: dict[str, list[float]] = defaultdict(list)
-    for each in sample:
-        if np.isfinite(each.mean_field):
-            shifts[" | ".join(sorted([each.below, each.above]))].append(_shift(diagram, each))
+    for line, theirs in classical.items():
+        for ours in diagram.crossings[line]:
+            if partner := matching(ours, line, theirs):
+                pair = " | ".join(sorted(map(diagram.phase_map.name_of, (ours.below, ours.above))))
+                shifts[pair].append(_shift(diagram, line, ours.position, partner.position))
     if far := [pair for pair, found in shifts.items() if np.median(found) > _VERY_FAR]:
         yield (
             f"the boundary {_listed(far)} has moved very far from mean field's, so the true one "
@@ -232,15 +233,16 @@ def _set_aside(diagram: Diagram) -> Iterator[str]:
         places = [p.place for p in phase_map.points if phase_map.labels[p.index].has_much_set_aside]
         yield (
             f"at {_where(diagram, places)} the state has a sizeable order that the nearest product "
-            "state lacks. It is taken for the ansatz's own, so the boundary beside it is only "
-            "mean field's, and has no interval"
+            "state lacks. It is taken for the ansatz's own, so the boundary beside it is "
+            "uncertain, and has no interval"
         )
 
 
-def _limits(diagram: Diagram, sample: Sequence[Boundary]) -> Iterator[str]:
+def _limits(diagram: Diagram, lines: Sequence[Line]) -> Iterator[str]:
     plan, orders = diagram.plan, [label.shown.order for label in diagram.phase_map.labels.values()]
-    withheld = any(np.isnan(each.low) and np.isfinite(each.mean_field) for each in sample)
-    if diagram.obstacle and withheld:
+    if diagram.obstacle and any(
+        np.isnan(each.low) and np.isfinite(each.mean_field) for each in diagram.boundaries_on(lines)
+    ):
         yield (
             f"{_OBSTACLES[diagram.obstacle]}; the boundaries that differ from mean field's have "
             "no interval"
@@ -293,13 +295,10 @@ def _some_lines(diagram: Diagram) -> list[Line]:
     return [line for line in diagram.crossings if line in chosen]
 
 
-def _shift(diagram: Diagram, boundary: Boundary) -> float:
+def _shift(diagram: Diagram, line: Line, here: float, there: float) -> float:
     """The largest relative change of a term, of those that matter beside the weakest coupling."""
     plan = diagram.plan
-    there = plan.space.moved(
-        boundary.place, plan.grid.names.index(boundary.along), boundary.mean_field
-    )
-    both = plan.coefficients(np.array([boundary.place, there])) * plan.scales.sizes
+    both = line.coefficients(np.array([here, there])) * plan.scales.sizes
     sizes = np.abs(both).max(axis=0)
     couplings = sizes[[term.over != "sites" for term in plan.model.terms]]
     least = max(couplings.max(initial=0), 1e-300)
