@@ -29,6 +29,10 @@ class Label(NamedTuple):
     breaks_continuous: bool = False
 
     @property
+    def kind(self):
+        return self.family, self.locked
+
+    @property
     def phase(self):
         return self.family, self.broken, self.locked
 

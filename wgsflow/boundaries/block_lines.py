@@ -112,7 +112,7 @@ class Surroundings:
         alike = [
             (abs(rise @ (end.terms - point.terms)), side)
             for side, end, own in zip((-1, 1), ends, self._phases, strict=True)
-            if (own.family, own.locked) == (label.family, label.locked)
+            if own.kind == label.kind
         ]
         return min(alike)[1] if alike else 0
 

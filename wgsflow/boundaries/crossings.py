@@ -118,25 +118,25 @@ class Line(LabelledLine):
         return dict(zip(points, jumps, strict=False))
 
     def _is_inside(self, points: list[Point], k: int) -> bool:
-        """Whether the four points around the interval below the k-th are of one family.
+        """Whether the four points around the interval below the k-th are of one kind.
 
         A narrow phase changes as fast as a jump. And only the cells make a spiral's pitch jump.
         """
         first = max(min(k - 2, len(points) - 4), 0)
-        (family, _), *others = {
-            (label.family, label.locked) for label in map(self._named, points[first : first + 4])
-        }
-        return not others and "spiral" not in family
+        labels = [*map(self._named, points[first : first + 4])]
+        return len({label.kind for label in labels}) == 1 and "spiral" not in labels[0].family
 
     def _shows_a_boundary(self, below: list[Point], above: list[Point]) -> bool:
-        """By another family or density, a jump, two long runs, or an order that sets in."""
+        """By another kind, a jump, two long runs, or an order that sets in."""
         first, second = self._named(below[-1]), self._named(above[0])
-        if (first.family, first.locked) != (second.family, second.locked):
+        if first.kind != second.kind:
             return True
         if self._jumps[above[0]].exceeds(BETWEEN_PHASES):
             return True
         if all(sum(map(self._is_firm, run)) > _BY_CHANCE for run in (below, above)):
             return True
+        if any(len(run) == 1 and run[0].place not in self.space.numbers for run in (below, above)):
+            return False
         fitted = self._between(below, above).fitted
         # Any two orders lie on a line, so two count only where the points end.
         return len(fitted) > 2 or bool({*fitted} & {self.points[0], self.points[-1]})

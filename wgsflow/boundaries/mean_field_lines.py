@@ -125,8 +125,8 @@ def matching(crossing: Crossing, line: Line, classical: Line) -> Crossing | None
     def same_phases(other: Crossing) -> bool:
         return (other.below.phase, other.above.phase) == (below.phase, above.phase)
 
-    def same_families(other: Crossing) -> bool:
-        return _is_akin(other.below, below) and _is_akin(other.above, above)
+    def same_kinds(other: Crossing) -> bool:
+        return (other.below.kind, other.above.kind) == (below.kind, above.kind)
 
     def same_onset(other: Crossing) -> bool:
         ours, theirs = line.onset(below, above), line.onset(other.below, other.above)
@@ -135,13 +135,13 @@ def matching(crossing: Crossing, line: Line, classical: Line) -> Crossing | None
         pairs = [(below, other.below), (above, other.above)][:: -ours[0]]
         if any(_essence(one) != _essence(another) for one, another in pairs):
             return False
-        return _is_akin(*pairs[0]) or _essence(below) != _essence(above)
+        return pairs[0][0].kind == pairs[0][1].kind or _essence(below) != _essence(above)
 
     def distance(other: Crossing) -> float:
         return line.span(other.position, crossing.position)
 
     below, above = crossing.below, crossing.above
-    for is_alike in (same_phases, same_families, same_onset):
+    for is_alike in (same_phases, same_kinds, same_onset):
         # A line may cross the same boundary again, in the next lobe.
         twins = [c.position for c in line.crossings if c.ends != crossing.ends and is_alike(c)]
         if alike := [
@@ -153,22 +153,18 @@ def matching(crossing: Crossing, line: Line, classical: Line) -> Crossing | None
     return None
 
 
-def _is_akin(one: Label, other: Label) -> bool:
-    return (one.family, one.locked) == (other.family, other.locked)
-
-
 def _essence(label: Label) -> Hashable:
     return label.breaks_continuous, label.locked
 
 
 def _wanted(line: Line, classical: Line) -> list[float]:
     """The next points of those boundaries that the scan may have too."""
-    families = {side.family for c in line.crossings for side in (c.below, c.above)}
+    kinds = {side.kind for c in line.crossings for side in (c.below, c.above)}
     return [
         c.wanted.value
         for c in classical.crossings
         if c.wanted
-        and {c.below.family, c.above.family} & families
+        and {c.below.kind, c.above.kind} & kinds
         and (c.wanted.urgency > classical.precision / 2 or c.otherwise)
     ]
 

@@ -197,19 +197,19 @@ def _stepped_over(diagram: Diagram, classical: Mapping[Line, Line]) -> Iterator[
 
 def _invented(diagram: Diagram, classical: Mapping[Line, Line]) -> Iterator[str]:
     """The ansatz orders too readily. So a symmetry that entanglement restores is no suspect."""
-    known = {line.label(point).family for line in classical.values() for point in line.points}
+    known = {line.label(point).kind for line in classical.values() for point in line.points}
     suspects = {
         diagram.phase_map.name_of(ordered)
         for line, theirs in classical.items()
         for ours in diagram.crossings[line]
         if (onset := line.onset(ours.below, ours.above)) and not matching(ours, line, theirs)
-        if (ordered := ours.above if onset[0] > 0 else ours.below).family not in known
+        if (ordered := ours.above if onset[0] > 0 else ours.below).kind not in known
         and not ordered.shown.order.bonds
     }
     if suspects:
         yield (
-            f"{_listed(sorted(suspects))} adds an order that mean field lacks; the ansatz orders "
-            "too readily, so it may be an artefact"
+            f"mean field lacks the order of {_listed(sorted(suspects))}; the ansatz orders too "
+            "readily, so that may be an artefact"
         )
 
 

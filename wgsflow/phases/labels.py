@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from fractions import Fraction
 from typing import NamedTuple
 
+from wgsflow.phases.names import BY_AXES
 from wgsflow.phases.order import Order
 from wgsflow.phases.reader import Reader
 from wgsflow.phases.subgroups import Reading, Subgroup
@@ -55,6 +56,14 @@ class Label:
     @property
     def family(self) -> str:
         return self.shown.family
+
+    @functools.cached_property
+    def kind(self) -> Hashable:
+        """Its family and densities. Magnets that other axes would name otherwise are one kind."""
+        order = self.shown.order
+        if self.family in BY_AXES:
+            return len(order.sites.smallest.shifts), order.broken_generators, self.locked
+        return self.family, self.locked
 
     @property
     def rank(self) -> tuple[int, float]:

@@ -102,6 +102,7 @@ _BY_SHAPE = {
     UNIFORM: "antiferromagnet, q = 0",
     ORIENTED: "antiferromagnet, q = 0",
 }
+BY_AXES = {*_BY_MOMENT.values(), _BY_SHAPE[STAGGERED], _BY_SHAPE[UNIFORM]}
 _SYMMETRIC = {"spins": "paramagnet", "bosons": "disordered", "levels": "symmetric"}
 _Row = tuple[Callable[[Traits], object], Callable[[Traits], str]]
 

@@ -85,6 +85,7 @@ class Reader:
             period = 1 + (others[ALTERNATION] > noise)
         elif (
             reading.subgroup.is_whole
+            and not reading.set_aside  # the bonds would only repeat that order
             and batch.entropies[k] >= _ENTANGLED
             and self.group.unit.by_site
             and (field := batch.bonds(k)) is not None
