@@ -28,6 +28,9 @@ class Label(NamedTuple):
     saturated: bool = False
     breaks_continuous: bool = False
 
+    def is_far_from(self, other):
+        return False
+
     @property
     def kind(self):
         return self.family, self.locked

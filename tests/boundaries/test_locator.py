@@ -12,6 +12,7 @@ from wgsflow.boundaries.block_lines import Surroundings
 from wgsflow.boundaries.flicker import flicker
 from wgsflow.boundaries.jumps import Jump
 from wgsflow.boundaries.labelled_line import PINNED
+from wgsflow.boundaries.locator import locate
 from wgsflow.boundaries.mean_field_lines import matching
 from wgsflow.boundaries.slivers import slivers
 
@@ -206,3 +207,13 @@ def test_blocks_find_a_boundary_that_has_moved_with_a_few_points(curve, moved):
         values += [probe.place[0] + 1e-9 for probe in reading.wanted]
     assert reading.found.position == pytest.approx(2.4 + moved, abs=0.02)
     assert len(values) <= 8
+
+
+def test_blocks_follow_an_order_to_zero_past_a_minimum_that_cuts_it_off():
+    def cut_off(p):
+        return onset(2.4)(p) if p > 2.7 else (*onset(2.4)(p)[:2], label("disordered"))
+
+    line = replace(line_of(cut_off, [2, 2.6, 2.8, 3.1, 3.6]), faintest=0.02)
+    phases = line.label(line.points[1]), line.label(line.points[2])
+    found = locate(line, line.points[:2], line.points[2:], phases)
+    assert found.position == pytest.approx(2.4, abs=0.02)

@@ -108,6 +108,13 @@ def test_a_phase_between_two_points_of_the_grid_is_found_from_those_inserted(run
     assert found.above.values.tolist() == ["order at q = 2π/3", "paramagnet"]
 
 
+def test_one_point_of_another_axis_is_a_phase_also_where_the_grid_hides_the_kink(run):
+    exchange = "0.9 * Sx[i] * Sx[j] + 0.5 * Sy[i] * Sy[j] + Sz[i] * Sz[j]"
+    scan = custom(HALF, "square", {"h": [0.3, 1.3, 2.3, 3]}, (1, exchange), ("-h", "Sz"))
+    found = run(scan | {"search": {"refine": 0}}).boundaries().squeeze()
+    assert (found.below, found.above) == ("Néel along z", "Néel along x")
+
+
 def test_the_user_s_order_draws_a_boundary(run):
     terms = (-1, "Z[i] * Z[j]"), (-1, "Z"), ("-p - abs(p)", "X")
     p = [-0.6, -0.3, 0.4, 0.8, 1.2]

@@ -104,6 +104,7 @@ def test_y_and_v_are_two_phases_that_each_add_an_order_to_the_plateau():
     labels = labels_of(xxz("triangular", delta=1.5, B=3), "sublattice", y, v, [UP, DOWN, DOWN])
     assert names_of(labels) == ["supersolid, Y", "supersolid, V", "plateau 1/3"]
     y, v, plateau = labels
+    assert not y.is_far_from(v)
     assert order_parameter(y, v) is order_parameter(v, y) is order_parameter(plateau, y) is None
     for ordered in (y, v):
         added = order_parameter(ordered, plateau)

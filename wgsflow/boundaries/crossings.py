@@ -127,9 +127,10 @@ class Line(LabelledLine):
         return len({label.kind for label in labels}) == 1 and "spiral" not in labels[0].family
 
     def _shows_a_boundary(self, below: list[Point], above: list[Point]) -> bool:
-        """By another kind, a jump, two long runs, or an order that sets in."""
+        """By unlike states, a jump, two long runs, or an order that sets in."""
         first, second = self._named(below[-1]), self._named(above[0])
-        if first.kind != second.kind:
+        is_entangled = min(first.linear_entropy, second.linear_entropy) > PRODUCT
+        if first.kind != second.kind or (is_entangled and first.is_far_from(second)):
             return True
         if self._jumps[above[0]].exceeds(BETWEEN_PHASES):
             return True

@@ -177,7 +177,8 @@ class Diagram:
         if k + 1 < len(all_ends):
             high = (line.crossings[k].position + line.crossings[k + 1].position) / 2
         shift = abs(ours.position - classical.position) if classical else 0.0
-        return Surroundings(line, ours, low, high, shift)
+        # Without mean field's word for it, a jump may be two minima of the ansatz that cross.
+        return Surroundings(line, ours if classical else ours.of_kind(True), low, high, shift)
 
     def _is_unreal(self, crossing: Crossing) -> bool:
         falsely_ordered = is_chain(self.plan.lattice) and any(

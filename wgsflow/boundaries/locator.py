@@ -117,7 +117,7 @@ class _Onset:
         if by_order:
             # An order that falls bends the energy more than the points behind it show.
             doubt = max(jump.error, DOUBT * line.span(jump.position, position))
-            if position == self._far and not line.faintest:
+            if position == self._far:
                 # The fit overshoots a point without order, so it is no guide.
                 smooth = smooth._replace(wanted=None)
             return smooth._replace(otherwise=Position(jump.position, doubt))
@@ -132,11 +132,16 @@ class _Onset:
     def _by_order(self) -> Position | None:
         """None unless the order falls towards the boundary, and is gone before it drops."""
         line, fitted = self._line, self._fitted
-        # More order than the noise on the other side is the ansatz's own, and hides the end.
-        if len(fitted) < 2 or self._order(self._other[0]) > line.label(self._other[0]).noise:
+        if len(fitted) < 2:
             return None
         orders, start = np.array([*map(self._order, fitted)]), line.value(fitted[0])
         zero, error = order_vanishes(line, fitted, orders)
+        if line.faintest:
+            # Another minimum cuts the order off at one block size, and not at the next.
+            return Position(zero, error)
+        # More order than the noise on the other side is the ansatz's own, and hides the end.
+        if self._order(self._other[0]) > line.label(self._other[0]).noise:
+            return None
         limit, beyond = self._far, self._order(self._other[0])
         if DOUBT * self._noise < beyond < self._last and (zero - limit) * (limit - start) < 0:
             # The fit falls short of a point that still has some order.
@@ -179,7 +184,8 @@ class _Onset:
             distance = (line.value(guide) - position) * goal / self._order(guide)
             is_inside = abs(distance) < abs(line.value(self._ordered[-1]) - position)
             value = _new(line, line.steps(position + distance))
-            if value is not None and (is_inside or line.faintest):
+            is_ordered = (position + distance - self._far) * (self._near - self._far) > 0
+            if value is not None and is_ordered and (is_inside or line.faintest):
                 return Wanted(value, error, for_fit=True)
         return None
 

@@ -99,6 +99,11 @@ class Label:
     def breaks_continuous(self) -> bool:
         return bool(self.shown.order.broken_generators)
 
+    def is_far_from(self, other: "Label") -> bool:
+        """Whether each would lose most of its order, to keep the other's subgroup."""
+        pair = self.usual.order.sites, other.usual.order.sites
+        return all(2 * _distance(a, b.subgroup) > a.order > 0 for a, b in (pair, pair[::-1]))
+
 
 def order_parameter(more: Label, less: Label) -> Callable[[Label], float] | None:
     """Of any state, the squared order that one phase adds to another; a full one is about 1/2.
