@@ -24,6 +24,7 @@ class Label(NamedTuple):
     rank: tuple[int, ...] = (0,)
     linear_entropy: float = 0.01
     set_aside: float = 0.0
+    period: int = 1
     blurred: bool = False
     saturated: bool = False
     breaks_continuous: bool = False

@@ -148,7 +148,8 @@ def test_larger_blocks_hold_the_winner_s():
 
 @pytest.mark.slow
 def test_the_interval_of_dimerised_spins_holds_monte_carlo_s(run):
-    [row] = [row for row in reference("other_boundaries.csv") if "as spins" in row["model"]]
+    rows = reference("other_boundaries.csv")
+    [row] = [row for row in rows if row["model"].startswith("columnar dimers as spins")]
     found = run(scan_of(row, sharpen=True)).boundaries().squeeze()
     assert found.low < float(row["published"]) < found.estimate < found.position
 

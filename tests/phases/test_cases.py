@@ -115,6 +115,15 @@ def test_one_point_of_another_axis_is_a_phase_also_where_the_grid_hides_the_kink
     assert (found.below, found.above) == ("Néel along z", "Néel along x")
 
 
+@pytest.mark.filterwarnings("ignore:mean field lacks")
+def test_an_order_that_only_the_isotropic_end_of_a_line_shows_has_a_boundary(run):
+    plane = "Sx[i] * Sx[j] + Sy[i] * Sy[j]"
+    bonds = (-1, f"{plane} + 0.4 * Sz[i] * Sz[j]"), (0.35, plane, {"neighbours": 3})
+    scan = custom(HALF, "honeycomb", {"h": [0, 0.2, 0.3]}, *bonds, ("-h", "Sx"))
+    found = run(scan | {"search": {"refine": 0}}).boundaries().squeeze()
+    assert (found.below, found.above) == ("XY zigzag", "paramagnet")
+
+
 def test_the_user_s_order_draws_a_boundary(run):
     terms = (-1, "Z[i] * Z[j]"), (-1, "Z"), ("-p - abs(p)", "X")
     p = [-0.6, -0.3, 0.4, 0.8, 1.2]

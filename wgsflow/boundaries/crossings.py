@@ -53,7 +53,18 @@ class Line(LabelledLine):
             for point in self.points
             if (self.label(point).exceptional or point in self.undecided)
             and self.label(point).rank > least
+            and not self._ends_in_another_period(point)
         }
+
+    def _ends_in_another_period(self, point: Point) -> bool:
+        """A weak field picks among degenerate states, but takes a jump to change their period."""
+        if point not in (self.points[0], self.points[-1]) or point in self.undecided:
+            return False
+        own, beside = (
+            self.label(point),
+            self.label(self.points[-2 if point is self.points[-1] else 1]),
+        )
+        return own.linear_entropy > PRODUCT and own.period != beside.period
 
     @cached_property
     def crossings(self) -> list[Crossing]:
@@ -129,8 +140,8 @@ class Line(LabelledLine):
     def _shows_a_boundary(self, below: list[Point], above: list[Point]) -> bool:
         """By unlike states, a jump, two long runs, or an order that sets in."""
         first, second = self._named(below[-1]), self._named(above[0])
-        is_entangled = min(first.linear_entropy, second.linear_entropy) > PRODUCT
-        if first.kind != second.kind or (is_entangled and first.is_far_from(second)):
+        may_hide_a_kink = self.span(self.value(below[-1]), self.value(above[0])) > self.precision
+        if first.kind != second.kind or (may_hide_a_kink and first.is_far_from(second)):
             return True
         if self._jumps[above[0]].exceeds(BETWEEN_PHASES):
             return True

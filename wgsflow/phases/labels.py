@@ -60,10 +60,15 @@ class Label:
     @functools.cached_property
     def kind(self) -> Hashable:
         """Its family and densities. Magnets that other axes would name otherwise are one kind."""
-        order = self.shown.order
         if self.family in BY_AXES:
-            return len(order.sites.smallest.shifts), order.broken_generators, self.locked
+            return self.period, self.shown.order.broken_generators, self.locked
         return self.family, self.locked
+
+    @property
+    def period(self) -> int:
+        """The Hamiltonian's own cells in which the state repeats; 0 if it winds."""
+        order = self.usual.order
+        return 0 if order.winding else len(order.sites.smallest.shifts)
 
     @property
     def rank(self) -> tuple[int, float]:
