@@ -194,6 +194,20 @@ def test_a_sliver_beside_a_jump_is_resolved_only_if_it_is_wider_than_its_shift(c
     assert found[0].position == pytest.approx(2.4, abs=1e-3) and found[-1].above == FLOPPED
 
 
+@pytest.mark.parametrize(("classical", "patterns"), [(1.2, 1), (2.35, 2)])
+def test_an_order_that_begins_with_another_pattern_is_resolved_likewise(classical, patterns):
+    def curve(p):
+        energy, slope, own = onset(2.4)(p)
+        if p > 2.8:
+            return energy - (p - 2.8) / 20, slope - 1 / 20, label("ordered", other=0.1)
+        return energy, slope, own
+
+    ours = refined(curve, GRID, [2.5, 2.6, 2.7])
+    theirs = refined(onset(classical), GRID)
+    assert len(ours.crossings) == 2
+    assert len(replace(ours, namesakes=slivers(ours, theirs)).crossings) == patterns
+
+
 @pytest.mark.parametrize("moved", [-0.4, 0, 0.3, 1])
 @pytest.mark.parametrize("curve", [onset, *(lambda at, s=s: jump(at, *s) for s in SIDES.values())])
 def test_blocks_find_a_boundary_that_has_moved_with_a_few_points(curve, moved):

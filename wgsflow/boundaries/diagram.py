@@ -128,7 +128,8 @@ class Diagram:
         if not classical:
             return crossing
         # The points may be too far apart to tell a steep rise from a jump.
-        crossing = crossing.of_kind(classical.continuous)
+        if line.onset(classical.below, classical.above):
+            crossing = crossing.of_kind(classical.continuous)
         if crossing.continuous and classical.continuous:
             nearer = crossing.below if crossing.position < classical.position else crossing.above
             if any(map(line.is_rigid, crossing.ends)):

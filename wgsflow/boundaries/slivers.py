@@ -1,8 +1,8 @@
 """Phases that are too thin to be told from the ansatz's own errors.
 
-Just before a jump, the ansatz may gain a little by borrowing some of the other side's order. That
-is a lower state, but it is resolved only if mean field has it too, or if it is wider than the
-distance by which entanglement has moved the jump.
+Just before a jump, the ansatz may gain a little by borrowing some of the other side's order. And
+where an order sets in, it may begin with another pattern. Such a state is lower, but it is resolved
+only if mean field has it too, or if it is wider than entanglement has moved the boundary.
 """
 
 import itertools
@@ -19,16 +19,20 @@ def may_have_slivers(line: Line) -> bool:
 
 
 def slivers(line: Line, classical: Line) -> dict[int, Label]:
-    """By the index of their points, a label of the phase that they join smoothly."""
+    """By the index of their points, a label of the phase that takes them over."""
     changed: dict[int, Label] = {}
     for first, second, parent in _beside_jumps(line):
         direct = matching(first._replace(above=second.above), line, classical)
-        if not direct or direct.continuous:
+        pair, sides = (first, second), (first.below, second.above)
+        (onset, jump), (_, other) = (
+            each[:: 1 if parent is first.below else -1] for each in (pair, sides)
+        )
+        if not direct or (direct.continuous and other.kind != first.above.kind):
             continue
-        jump = second if parent is first.below else first
-        if line.span(first.position, second.position) < line.span(direct.position, jump.position):
+        moved, host = (onset, other) if direct.continuous else (jump, parent)
+        if line.span(first.position, second.position) < line.span(direct.position, moved.position):
             low, high = line.value(first.ends[1]), line.value(second.ends[0])
-            changed |= {p.index: parent for p in line.points if low <= line.value(p) <= high}
+            changed |= {p.index: host for p in line.points if low <= line.value(p) <= high}
     return changed
 
 

@@ -105,9 +105,10 @@ class Label:
         return bool(self.shown.order.broken_generators)
 
     def is_far_from(self, other: "Label") -> bool:
-        """Whether each would lose most of its order, to keep the other's subgroup."""
+        """Whether each would have to lose most of a like order, to keep the other's subgroup."""
         pair = self.usual.order.sites, other.usual.order.sites
-        return all(2 * _distance(a, b.subgroup) > a.order > 0 for a, b in (pair, pair[::-1]))
+        order = max(each.order for each in pair)
+        return all(2 * _distance(a, b.subgroup) > order for a, b in (pair, pair[::-1]))
 
 
 def order_parameter(more: Label, less: Label) -> Callable[[Label], float] | None:
