@@ -23,10 +23,9 @@ def slivers(line: Line, classical: Line) -> dict[int, Label]:
     changed: dict[int, Label] = {}
     for first, second, parent in _beside_jumps(line):
         direct = matching(first._replace(above=second.above), line, classical)
-        pair, sides = (first, second), (first.below, second.above)
-        (onset, jump), (_, other) = (
-            each[:: 1 if parent is first.below else -1] for each in (pair, sides)
-        )
+        is_rising = parent is first.below
+        onset, jump = (first, second) if is_rising else (second, first)
+        other = second.above if is_rising else first.below
         if not direct or (direct.continuous and other.kind != first.above.kind):
             continue
         moved, host = (onset, other) if direct.continuous else (jump, parent)
