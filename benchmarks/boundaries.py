@@ -44,7 +44,8 @@ def row_of(row: dict[str, str], store: Path, client: Client) -> Iterator[str]:
     yield from (error(rough.boundary.mean_field), error(rough.boundary.position))
     for _, found, seconds in (rough, sharp):
         misses = "" if found.low <= published <= found.high else ", **misses**"
-        yield f"{error(found.estimate)} ({error(found.low)} to {error(found.high)}{misses})"
+        text = f"{error(found.estimate)} ({error(found.low)} to {error(found.high)}{misses})"
+        yield "none" if np.isnan(found.estimate) else text
         yield f"{seconds:.0f}"
     yield f"{rough.boundary.below.item()} to {rough.boundary.above.item()}"
     count = sharp.table.sizes["boundary"]
