@@ -16,7 +16,7 @@ from benchmarks.common import print_table
 from tests import disguises
 from tests.store.crashes import run_in_process
 
-FIRST_SEED, COUNT = 8000, 40
+FIRST_SEED, COUNT = 9000, 40
 
 
 def trial(seed: int) -> tuple[int, str, disguises.Summary, disguises.Summary]:

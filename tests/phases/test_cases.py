@@ -135,7 +135,7 @@ def test_the_user_s_order_draws_a_boundary(run):
 
 @pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::UserWarning")
-@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("seed", [*range(4), 8021])
 def test_a_random_model_has_the_same_diagram_in_a_disguise(run, seed):
     _, plain, other = disguises.pair(seed)
     assert disguises.agree(disguises.summary(run(plain)), disguises.summary(run(other, "other")))

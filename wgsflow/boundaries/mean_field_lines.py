@@ -1,5 +1,6 @@
 """The boundaries of mean field on the lines of a scan, also where they lie beyond its ends."""
 
+import itertools
 from collections.abc import Hashable, Iterable, Sequence
 from dataclasses import replace
 
@@ -69,7 +70,9 @@ class MeanField:
             line.space, line.axis, points, self._labels, precision=precision, sizes=line.sizes
         )
         namesakes = flicker([own]) if points else {}
-        return replace(own, namesakes=namesakes) if namesakes else own
+        own = replace(own, namesakes=namesakes) if namesakes else own
+        stalled = _stalled(own) if points else {}
+        return replace(own, namesakes=namesakes | stalled) if stalled else own
 
     def _seed(self, rows: list[Reals]) -> None:
         """A few careful solutions, as random starts freeze into domains in a large cell."""
@@ -151,6 +154,17 @@ def matching(crossing: Crossing, line: Line, classical: Line) -> Crossing | None
         ]:
             return min(alike, key=distance)
     return None
+
+
+def _stalled(line: Line) -> dict[int, Label]:
+    """At a jump the energy may be flat from one side to the other, and the descent stop between."""
+    found: dict[int, Label] = {}
+    for first, second in itertools.pairwise(line.crossings):
+        low, high = line.value(first.ends[1]), line.value(second.ends[0])
+        is_between_densities = None not in (first.below.locked, second.above.locked)
+        if line.span(first.position, second.position) < PINNED and not is_between_densities:
+            found |= {p.index: first.below for p in line.points if low <= line.value(p) <= high}
+    return found
 
 
 def _essence(label: Label) -> Hashable:
