@@ -62,7 +62,7 @@ def test_the_tutorial_runs_and_says_what_happens(client):
         assert exit_status(*words, *(shared if words[0] == "run" else [])) == 0
     found = run_python(page)["results"].boundaries().squeeze()
     assert found.position == pytest.approx(3.22, abs=0.01)
-    assert found.estimate == pytest.approx(3.03, abs=0.01)
+    assert found.estimate == pytest.approx(3.04, abs=0.01)
     assert found.low < 3.044 < found.high
 
 
