@@ -231,3 +231,16 @@ def test_blocks_follow_an_order_to_zero_past_a_minimum_that_cuts_it_off():
     phases = line.label(line.points[1]), line.label(line.points[2])
     found = locate(line, line.points[:2], line.points[2:], phases)
     assert found.position == pytest.approx(2.4, abs=0.02)
+
+
+@pytest.mark.parametrize(("ends_at", "is_seen"), [(2.5, False), (2.9, True)])
+def test_blocks_note_where_a_clear_order_is_cut_off(ends_at, is_seen):
+    def cut_off(p):
+        return onset(2.4)(p) if p > ends_at else (*onset(2.4)(p)[:2], label("disordered"))
+
+    winners, values = refined(onset(2.4), GRID), [2.1, ends_at - 0.01, 3.1, 3.6, 4.4]
+    blocks = line_of(cut_off, GRID, values)
+    blocks.points[:] = [point for point in blocks.points if point.place[0] in values]
+    reading = Surroundings(winners, winners.crossings[0], -3, 9, shift=1.5).read(blocks, lead=0.1)
+    assert reading.found.position == pytest.approx(2.4, abs=0.02)
+    assert (reading.cut_off and reading.cut_off.position) == (values[1] if is_seen else None)

@@ -36,6 +36,7 @@ class BlockBoundary(NamedTuple):
     found: Position | None = None
     wanted: tuple[Probe, ...] = ()
     points: tuple[Point, ...] = ()  # from which it was found
+    cut_off: Position | None = None  # where the order is missing, if its fit promises a clear one
 
 
 @dataclass(frozen=True)
@@ -87,7 +88,20 @@ class Surroundings:
             last = self._onset[1](blocks.label(found.ends[self._onset[0] > 0]))
             unseen = blocks.span(position, position + last * self._depth_per_order)
             error = max(error, DOUBT * unseen)
-        return BlockBoundary(Position(position, error), wanted, tuple(near))
+        cut_off = self._cut_off(blocks, found)
+        return BlockBoundary(Position(position, error), wanted, tuple(near), cut_off)
+
+    def _cut_off(self, blocks: LabelledLine, found: Crossing) -> Position | None:
+        if not (self._onset and self._faintest and found.fitted):
+            return None
+        (direction, order), zero = self._onset, found.position
+        first, end = found.fitted[0], found.ends[direction < 0]
+        share = (zero - blocks.value(end)) / (zero - blocks.value(first))
+        promised = share * order(blocks.label(first))
+        if promised <= self._faintest or order(blocks.label(end)) >= DOUBT * promised:
+            return None
+        error = max(found.error, blocks.span(zero, blocks.value(end)) / 2)
+        return Position(blocks.value(end), error)
 
     def _next(
         self, blocks: LabelledLine, found: Crossing, below: list[Point], above: list[Point]

@@ -87,10 +87,10 @@ class Sharpening:
 
     def _levels(self, around: Surroundings) -> list[tuple[SeriesMember, Position]]:
         """The block sizes that have the boundary, but for those that smaller ones underbid."""
-        found: list[tuple[SeriesMember, Position]] = []
+        found: list[tuple[SeriesMember, Position, Position | None]] = []
         smaller: list[Point] = []
         for member in self._members_at(around):
-            position, _, points = self._read(around, member)
+            position, _, points, cut_off = self._read(around, member)
             margin = self._phase_map.plan.effort(self._ansatz(member)).worthwhile
             has_missed = any(
                 point.energy_of(other) < point.energy - margin * point.scale
@@ -98,9 +98,11 @@ class Sharpening:
                 for other in smaller
             )
             if position and not has_missed:
-                found.append((member, position))
+                found.append((member, position, cut_off))
                 smaller += points
-        return found
+        # An order that the largest blocks still cut off is that steep. If not, it was an artefact.
+        is_steep = found and found[-1][2]
+        return [(member, (is_steep and cut_off) or fit) for member, fit, cut_off in found]
 
     def _sides(self, around: Surroundings) -> list[Ansatz]:
         return [*map(self._phase_map.classifier.ansatz_of, around.crossing.ends)]
