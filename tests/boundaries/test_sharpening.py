@@ -151,7 +151,9 @@ def test_the_interval_of_dimerised_spins_holds_monte_carlo_s(run):
     rows = reference("other_boundaries.csv")
     [row] = [row for row in rows if row["model"].startswith("columnar dimers as spins")]
     found = run(scan_of(row, sharpen=True)).boundaries().squeeze()
-    assert found.low < float(row["published"]) < found.estimate < found.position
+    published = float(row["published"])
+    assert found.low < published < found.high
+    assert abs(found.estimate - published) < abs(found.position - published) / 2
 
 
 def test_block_sizes_that_disagree_widen_the_interval():
