@@ -13,7 +13,7 @@ import numpy as np
 from wgsflow.geometry.cells import sites_in
 from wgsflow.geometry.lattice import Cell, Lattice
 from wgsflow.geometry.net import is_bipartite, is_regular
-from wgsflow.meanfield.lowest import lowest_product, mean_field
+from wgsflow.meanfield.lowest import lowest_products, mean_field
 from wgsflow.meanfield.placing import product_energy
 from wgsflow.meanfield.product_energy import ProductEnergy, Trials
 from wgsflow.models.terms import Placed
@@ -115,7 +115,7 @@ class _FixedScreen:
         if (cell, point) not in self._precise:
             row = self._rows[point]
             if cell is _BEST_BOND:
-                found = lowest_product(self._product_energy(cell), row, [])
+                [found] = lowest_products(self._product_energy(cell), row[None], [[]])
             else:
                 found = mean_field(self._model, row, self._lattice, cell)
             self._precise[cell, point] = found.energy

@@ -1,8 +1,12 @@
-"""The best product state in a cell at one point, to round-off."""
+"""The best product state in a cell at given points, to round-off."""
+
+from collections import defaultdict
+from collections.abc import Hashable, Sequence
 
 import numpy as np
 from numpy.random import Generator
 
+from wgsflow.geometry.cells import sites_in
 from wgsflow.geometry.lattice import Cell, Lattice
 from wgsflow.meanfield.placing import product_energy
 from wgsflow.meanfield.product_energy import ProductEnergy, ProductState, Trials
@@ -23,16 +27,44 @@ _PITCHES = 3
 _STEPS_AT_ONE_PITCH = 20
 
 
+class MeanFields:
+    """`mean_field`, remembered. The `expected` rows are solved together once one is asked for."""
+
+    def __init__(self, expected: Sequence[Reals] = ()) -> None:
+        self._expected = {row.tobytes(): row for row in expected}
+        self._found: dict[Hashable, dict[bytes, ProductState]] = defaultdict(dict)
+
+    def at(
+        self, model: Model, row: Reals, lattice: Lattice, cell: Cell, spiral: Charge | None
+    ) -> ProductState:
+        found, key = self._found[model, lattice, cell, spiral], row.tobytes()
+        if key not in found:
+            small = sites_in(lattice, cell) <= _MANY_SITES
+            rows = self._expected if small and key in self._expected else {key: row}
+            states = mean_fields(model, np.array([*rows.values()]), lattice, cell, spiral)
+            found |= zip(rows, states, strict=True)
+        return found[key]
+
+
 def mean_field(
     model: Model, coefficients: Reals, lattice: Lattice, cell: Cell, spiral: Charge | None = None
 ) -> ProductState:
     """The lowest product state that repeats with the cell. It does not depend on a user's seed."""
-    softest, *harder = scales_of(model, lattice).penalty_sequence(coefficients)
+    return mean_fields(model, coefficients[None], lattice, cell, spiral)[0]
+
+
+def mean_fields(
+    model: Model, rows: Reals, lattice: Lattice, cell: Cell, spiral: Charge | None = None
+) -> list[ProductState]:
+    """The same at several points, which in a small cell takes little longer than at one."""
+    sequences = [*map(scales_of(model, lattice).penalty_sequence, rows)]
+    softest = np.array([sequence[0] for sequence in sequences])
     energy = product_energy(model, lattice, cell, spiral)
-    starts = [] if spiral else _ordered_starts(model, softest, lattice, cell)
-    found = lowest_product(energy, softest, starts)
-    for row in harder:
-        found = energy.relax(row, found)
+    starts = [[] if spiral else _ordered_starts(model, row, lattice, cell) for row in softest]
+    found = lowest_products(energy, softest, starts)
+    for k, sequence in enumerate(sequences):
+        for row in sequence[1:]:
+            found[k] = energy.relax(row, found[k])
     return found
 
 
@@ -53,28 +85,40 @@ def _ordered_starts(model: Model, row: Reals, lattice: Lattice, cell: Cell) -> l
     return starts
 
 
-def lowest_product(energy: ProductEnergy, row: Reals, starts: list[Complexes]) -> ProductState:
-    """From these starts and random ones."""
-    rng, cells = np.random.default_rng(1), energy.cells
-    if cells > _VERY_MANY_SITES and starts:
+def lowest_products(
+    energy: ProductEnergy, rows: Reals, starts: Sequence[list[Complexes]]
+) -> list[ProductState]:
+    """From each row's starts and from random ones. No row's result depends on the others."""
+    if energy.cells > _MANY_SITES:
+        return [_in_a_large_cell(energy, *each) for each in zip(rows, starts, strict=True)]
+    random = random_starts(np.random.default_rng(1), energy, rows, _STARTS)
+    given = [start[:, None] for own in starts for start in own]
+    vectors = np.concatenate([random.vectors, *given], axis=1)
+    numbers = np.arange(len(rows))
+    owners = np.append(numbers.repeat(_STARTS), numbers.repeat([*map(len, starts)]))
+    trials = Trials(vectors, np.resize(random.pitches, (len(owners), energy.pitches)))
+    rough, trials = energy.descend(rows[owners], trials, 20 if energy.cells <= 2 else 100, SETTLED)
+
+    best_two = []
+    for number, same in enumerate(_SAME_BASIN * energy.cells * energy.scales(rows)):
+        own = np.flatnonzero(owners == number)
+        order = own[np.argsort(rough[own])]
+        best_two += [order[0], *order[rough[order] > rough[order[0]] + same][:1]]
+    owners = owners[best_two]
+    minima = energy.minima(rows[owners], trials.chosen(best_two))
+    return [
+        min((minima[k] for k in np.flatnonzero(owners == number)), key=lambda state: state.energy)
+        for number in numbers
+    ]
+
+
+def _in_a_large_cell(energy: ProductEnergy, row: Reals, starts: list[Complexes]) -> ProductState:
+    if energy.cells > _VERY_MANY_SITES and starts:
         found = [energy.relax(row, ProductState(0, start), steps=300) for start in starts[::2]]
-    elif cells > _MANY_SITES:
-        vectors, pitches = random_starts(rng, energy, row[None], 1)
+    else:
+        vectors, pitches = random_starts(np.random.default_rng(1), energy, row[None], 1)
         found = [
             energy.relax(row, ProductState(0, v, pitches[0])) for v in (*starts, vectors[:, 0])
-        ]
-    else:
-        vectors, pitches = random_starts(rng, energy, row[None], _STARTS)
-        vectors = np.concatenate([vectors, *(start[:, None] for start in starts)], axis=1)
-        trials = Trials(vectors, np.resize(pitches, (vectors.shape[1], energy.pitches)))
-        rows = np.tile(row, (vectors.shape[1], 1))
-        rough, (vectors, pitches) = energy.descend(rows, trials, 20 if cells <= 2 else 100, SETTLED)
-        order = np.argsort(rough)
-        same = _SAME_BASIN * cells * energy.scales(row[None])[0]
-        others = order[rough[order] > rough[order[0]] + same]
-        found = [
-            energy.relax(row, ProductState(0, vectors[:, k], pitches[k]))
-            for k in (order[0], *others[:1])
         ]
     return min(found, key=lambda state: state.energy)
 

@@ -24,6 +24,8 @@ from wgsflow.symmetry.charge import Charge, Harmonics
 _DENSE = 64
 _LONGEST_STEP = 0.5
 _ROUND_OFF = 1e-14
+_POLISHING_STEPS = 40
+_AT_REST = 3e-8  # a slope that leaves an energy no more than round-off to gain
 
 
 class ProductState(NamedTuple):
@@ -175,6 +177,19 @@ class ProductEnergy:
             best.vectors[:, going[lower]], best.pitches[going[lower]] = moved.chosen(lower)
             now, (gradient, slopes) = moved, new
         return lowest, best
+
+    def minima(self, rows: Reals, starts: Trials) -> list[ProductState]:
+        """Next to each state, to round-off. Only those in flat valleys are relaxed singly."""
+        vectors, pitches = self.descend(rows, starts, _POLISHING_STEPS, _AT_REST / 10)[1]
+        energies, (gradient, slopes) = self(rows, Trials(vectors, pitches))
+        steepest = np.abs(np.hstack([*gradient, slopes])).max(axis=1)
+        found = map(ProductState, energies.tolist(), vectors.swapaxes(0, 1), pitches)
+        return [
+            state if at_rest else self.relax(row, state)
+            for row, state, at_rest in zip(
+                rows, found, steepest < _AT_REST * self.scales(rows), strict=True
+            )
+        ]
 
     def relax(self, row: Reals, start: ProductState, steps: int = 2000) -> ProductState:
         """The minimum next to one state, to round-off."""

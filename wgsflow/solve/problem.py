@@ -11,7 +11,7 @@ from wgsflow.ansatz.objective import Objective
 from wgsflow.ansatz.operation_count import operations
 from wgsflow.geometry.lattice import Cell
 from wgsflow.meanfield.clusters import cluster_states
-from wgsflow.meanfield.lowest import mean_field
+from wgsflow.meanfield.lowest import MeanFields
 from wgsflow.meanfield.product_energy import ProductState
 from wgsflow.models.models import Model
 from wgsflow.models.scales import Scales, scales_of
@@ -28,6 +28,7 @@ class Problem:
     coefficients: Reals
     ansatz: Ansatz
     progress: Progress = field(default_factory=Progress)
+    mean_fields: MeanFields = field(default_factory=MeanFields)
 
     def __call__(self, x: Reals) -> tuple[float, Reals]:
         self.progress.evaluations += 1
@@ -69,7 +70,7 @@ class Problem:
     def mean_field(self) -> ProductState:
         """The best product of the sites, with one vector for each node of the cell."""
         cell, ansatz = self.ansatz.symmetric_cell, self.ansatz
-        found = mean_field(
+        found = self.mean_fields.at(
             self.scales.centred, self.coefficients, ansatz.lattice, cell, ansatz.spiral
         )
         return self.on_nodes(cell, found)

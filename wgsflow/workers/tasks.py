@@ -12,6 +12,7 @@ from wgsflow.ansatz.densities import Densities
 from wgsflow.ansatz.layout import layout_of
 from wgsflow.candidates.short_search import Hint, Target, pursue, short_search
 from wgsflow.exact.energy import exact_energy
+from wgsflow.meanfield.lowest import MeanFields
 from wgsflow.models.models import Model
 from wgsflow.solve.effort import Effort
 from wgsflow.solve.problem import Problem
@@ -85,8 +86,14 @@ class Task:
 def work(task: Task) -> list[Outcome]:
     if task.version != wgsflow.__version__:
         raise RuntimeError(f"it has wgsflow {wgsflow.__version__}, not {task.version}")
+    batches = {
+        ansatz: MeanFields(
+            [each.coefficients for each in task.requests if each.first and each.ansatz == ansatz]
+        )
+        for ansatz in {request.ansatz for request in task.requests}
+    }
     with one_thread():
-        return [_carry_out(task.context, request) for request in task.requests]
+        return [_carry_out(task.context, each, batches[each.ansatz]) for each in task.requests]
 
 
 def measure(problem: Problem, x: Reals) -> MeasuredState:
@@ -96,12 +103,13 @@ def measure(problem: Problem, x: Reals) -> MeasuredState:
     return MeasuredState(x, float(problem.coefficients @ terms), terms, observables)
 
 
-def _carry_out(context: Context, request: Request) -> Outcome:
+def _carry_out(context: Context, request: Request, mean_fields: MeanFields) -> Outcome:
     problem = Problem(
         context.model,
         request.coefficients,
         request.ansatz or context.ansatz,
         Progress(request.steps, SLICE),
+        mean_fields,
     )
     began, context = (
         time.perf_counter(),
