@@ -31,7 +31,7 @@ class Objective:
 
     def __init__(self, layout: Layout, model: Model, coefficients: Reals) -> None:
         self.size = layout.size
-        self._layout = layout
+        self._layout, self._hamiltonian = layout, (model, coefficients)
         terms, tables = pairs_of(layout).term_tables(model)
         matrices, spiral = terms.matrices(coefficients), layout.ansatz.spiral
         penalty, self._kernel = float(np.abs(matrices).max()), _kernel_of(layout.ansatz)
@@ -66,7 +66,7 @@ class Objective:
         return energy, np.concatenate([gradient, slope])
 
     def state(self, x: ArrayLike) -> State:
-        return State(self._layout, self._checked(x))
+        return State(self._layout, self._checked(x), self._hamiltonian)
 
     def _checked(self, x: ArrayLike) -> Reals:
         """The kernel checks no bounds, and would compile again for another kind of array."""

@@ -3,6 +3,8 @@
 import itertools
 import math
 from collections.abc import Sequence
+from functools import cached_property
+from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -11,8 +13,14 @@ from wgsflow.ansatz.layout import Layout
 from wgsflow.ansatz.maps import reduction
 from wgsflow.ansatz.turning_frame import frame_of
 from wgsflow.errors import InputError
+from wgsflow.models.algebra import operator_from
+from wgsflow.models.models import Model
 from wgsflow.models.operators import is_hermitian
+from wgsflow.models.scales import scales_of
 from wgsflow.support.arrays import Complexes, Indices, Reals
+
+if TYPE_CHECKING:
+    from wgsflow.ansatz.densities import Densities
 
 Sites = Sequence[int] | Sequence[Sequence[int]]
 
@@ -33,14 +41,27 @@ class State:
     turns each site about the conserved charge.
     """
 
-    def __init__(self, layout: Layout, x: Reals) -> None:
-        self._layout = layout
+    def __init__(
+        self, layout: Layout, x: Reals, hamiltonian: tuple[Model, Reals] | None = None
+    ) -> None:
+        """`hamiltonian` is a model and its coefficients. Every state that a user gets has one."""
+        self._layout, self._x, self._hamiltonian = layout, x, hamiltonian
         self._parameters, self._frame = layout.unpack(x), frame_of(layout, x)
 
     def __repr__(self) -> str:
         layout = self._layout
         sides = layout.lattice.sides
         return f"<wgsflow.State: lattice {sides}, {layout.levels} levels, m = {layout.m}>"
+
+    @cached_property
+    def energy(self) -> float:
+        """Per site, at the point that the state belongs to."""
+        assert self._hamiltonian
+        model, coefficients = self._hamiltonian
+        scales = scales_of(model, self._layout.ansatz.lattice)
+        return float(
+            coefficients @ (self._densities.term_values(scales.centred) + scales.constants)
+        )
 
     @property
     def blocks(self) -> Indices:
@@ -108,14 +129,30 @@ class State:
         back, rho = np.argsort(order), rho.reshape((layout.levels,) * 2 * len(asked))
         return rho.transpose(*back, *(back + len(asked))).reshape(layout.levels ** len(asked), -1)
 
-    def expect(self, operator: ArrayLike, sites: Sites) -> float | complex:
-        """<operator> on these sites: a float if the operator is Hermitian."""
-        matrix, rho = np.asarray(operator), self.density_matrix(sites)
-        if matrix.shape != rho.shape:
+    def expect(self, operator: str | ArrayLike, sites: Sites | None = None) -> float | complex:
+        """<operator>: a float if the operator is Hermitian.
+
+        Args:
+            operator: As in a scan file, such as "n * n" or "X[i] * X[j]", or a matrix.
+            sites: Those that it acts on, i before j. Without them, the mean over all sites.
+        """
+        if isinstance(operator, str):
+            assert self._hamiltonian
+            operator = operator_from(operator, self._hamiltonian[0].operators)
+        matrix, levels = np.asarray(operator), self._layout.levels
+        if sites is None and matrix.shape != (levels, levels):
+            raise InputError(
+                f"the mean over all sites is for a one-site operator of the shape {levels, levels}, "
+                f"not {matrix.shape}; name the sites that it acts on"
+            )
+        if sites is None:
+            value = complex(self._densities.sites.weights @ self._densities.sites.each(matrix))
+        elif matrix.shape == (rho := self.density_matrix(sites)).shape:
+            value = complex((matrix * rho.T).sum())
+        else:
             raise InputError(
                 f"an operator on {len(sites)} site(s) has the shape {rho.shape}, not {matrix.shape}"
             )
-        value = complex((matrix * rho.T).sum())
         return value.real if is_hermitian(matrix) else value
 
     def to_vector(self) -> Complexes:
@@ -128,6 +165,12 @@ class State:
         by_site = vector.reshape((layout.levels,) * layout.lattice.sites)
         vector = by_site.transpose(np.argsort(layout.members.ravel())).ravel()
         return vector / np.linalg.norm(vector)
+
+    @cached_property
+    def _densities(self) -> "Densities":
+        from wgsflow.ansatz.densities import Densities  # imports numba
+
+        return Densities(self._layout, self._x)
 
     def _amplitudes(self, layout: Layout, sites: Indices) -> Complexes:
         """(m, n^sites): each term's weight, deformations and phases among these sites alone."""
@@ -155,6 +198,10 @@ class State:
                 f"{what} has about 2^{math.log2(entries):.0f} entries, and the limit is 2^26; "
                 "ask for the density matrix of a few sites"
             )
+
+
+def parameters_of(state: State) -> tuple[Layout, Reals]:
+    return state._layout, state._x
 
 
 def largest_density(layout: Layout, sites: Indices) -> int:

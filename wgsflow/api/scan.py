@@ -17,6 +17,7 @@ from wgsflow.support.threads import one_thread
 
 if TYPE_CHECKING:
     from wgsflow.ansatz.objective import Objective
+    from wgsflow.ansatz.state import State
 
 
 class Scan:
@@ -44,6 +45,7 @@ class Scan:
             "phases": phases,
         }
         self._plan = Plan(required | {key: table for key, table in optional.items() if table})
+        self._woken: dict[frozenset[str], Plan] = {}
 
     def __repr__(self) -> str:
         return f"<wgsflow.Scan: {self._plan.title}, {self._plan.grid.size} points>"
@@ -52,13 +54,33 @@ class Scan:
         """The tables, to change and hand to `Scan(**tables)`."""
         return self._plan.tables
 
+    def solve(self, state: "State | None" = None, **point: float) -> "State":
+        """The lowest state at one point, found in this process, with no store and no workers.
+
+        Args:
+            state: One to continue from, such as that at a point nearby. This is far quicker than
+                a search, but just beyond a boundary it may stay in the phase that it was in.
+            point: A value for each scanned parameter. The others may be given new values too.
+        """
+        from wgsflow.api.one_point import solve  # imports numba
+
+        plan = self._naming(frozenset(point))
+        with one_thread():
+            return solve(plan, plan.grid.locate(point), state)
+
     def objective(self, **point: float) -> "Objective":
         """`f` with `energy, gradient = f(x)` at the point that the scanned parameters name."""
         from wgsflow.ansatz.objective import Objective  # imports numba
 
-        plan = self._plan.naming(point)
+        plan = self._naming(frozenset(point))
         coefficients = plan.model.coefficients(plan.grid.locate(point))
         return Objective(layout_of(self._ansatz), plan.model, coefficients)
+
+    def _naming(self, parameters: frozenset[str]) -> Plan:
+        """Remembered, as much else is remembered by plan."""
+        if parameters not in self._woken:
+            self._woken[parameters] = self._plan.naming(sorted(parameters))
+        return self._woken[parameters]
 
     @cached_property
     def _ansatz(self) -> Ansatz:

@@ -9,7 +9,6 @@ import numpy as np
 from wgsflow.coordinator import paused
 from wgsflow.scan.plan import Plan
 from wgsflow.solve.effort import EFFORTS
-from wgsflow.store import checkpoints
 from wgsflow.store.schema import state_checksum
 from wgsflow.sweep.points import Attempt, Job, Kind, Place, Point, Side
 from wgsflow.sweep.policy import Sweep
@@ -40,7 +39,7 @@ class Ledger:
     def begin(self, sweep: Sweep) -> None:
         """With a sweep of `points`, which first takes up the paused jobs."""
         self.sweep = sweep
-        for arrays in checkpoints.load_all(self.writer.path):
+        for arrays in self.writer.checkpoints():
             job = paused.job_from(arrays)._replace(rival=self.table.number)
             lapsed = job.kind == Kind.IMPORT and job.place not in self._imports
             if job.place in sweep.by_place and not lapsed:
@@ -101,10 +100,10 @@ class Ledger:
         self.table.tables.commit()
         if request.steps:
             self._requests[job.place] = request
-        if request.steps and job.kind != Kind.SHORT_SEARCH:  # its best state is relaxed instead
-            checkpoints.save(self.writer.path, point.index, paused.to_arrays(job, request))
-        else:
-            checkpoints.discard(self.writer.path, point.index)
+        goes_on = request.steps and job.kind != Kind.SHORT_SEARCH  # else its best state is relaxed
+        self.writer.keep_checkpoint(
+            point.index, paused.to_arrays(job, request) if goes_on else None
+        )
 
     def _new_request(self, job: Job) -> Request:
         point = self.sweep.by_place.get(job.place)

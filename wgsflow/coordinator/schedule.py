@@ -42,11 +42,9 @@ class Schedule:
         self.sweep = Sweep(plan.space, settings, points, own.adopt, own.untried_imports())
         own.begin(self.sweep)
         self.ledgers = Ledgers(own)
-        self._winners = Winners(self.ledgers)
-        self._rivals = RivalSweeps(self.ledgers, self._winners, imports)
-        self._classifier = Classifier(
-            plan, tables.own.ansatz.symmetric_cell, self._winners.state_of
-        )
+        self.winners = Winners(self.ledgers)
+        self._rivals = RivalSweeps(self.ledgers, self.winners, imports)
+        self._classifier = Classifier(plan, tables.own.ansatz.symmetric_cell, self.winners.state_of)
         self._sharpener = Sharpener(self.ledgers, self._classifier)
 
     def next_job(self, workers: int = 1) -> Job | None:
@@ -110,7 +108,7 @@ class Schedule:
             yield
 
     def _phase_map(self) -> PhaseMap:
-        return PhaseMap(self._classifier, self._winners.points())
+        return PhaseMap(self._classifier, self.winners.points())
 
 
 def _inserted_in_older_grids(plan: Plan, points: list[Point]) -> int:

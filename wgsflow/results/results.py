@@ -79,7 +79,8 @@ class Results:
             nearest = dict(zip(values, self._places[row].tolist(), strict=True))
             asked, offered = (", ".join(f"{k}={at[k]}" for k in point) for at in (values, nearest))
             raise InputError(f"no state is stored at {asked}; the nearest is at {offered}")
-        return State(*self._states(slice(row, row + 1))[row])
+        hamiltonian = self._plan.model, self._plan.coefficients(self._places[[row]])[0]
+        return State(*self._states(slice(row, row + 1))[row], hamiltonian)
 
     def phases(self) -> xr.DataArray:
         """The name of each point's phase, along `point`; empty where a point has no state.

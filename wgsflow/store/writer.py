@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 
 from wgsflow.errors import InputError, StoreError
-from wgsflow.store import journal, metadata, rewrites, snapshot
+from wgsflow.store import checkpoints, journal, metadata, rewrites, rivals, snapshot
 from wgsflow.store.files import (
     JOURNAL,
     METADATA,
@@ -30,6 +30,8 @@ from wgsflow.store.lease import Lease, lease_on
 from wgsflow.store.publishing import Publisher
 from wgsflow.store.schema import FORMAT_VERSION, Rows, Schema, row_checksums, state_checksum
 from wgsflow.support.arrays import Reals
+
+SHORT_JOURNAL = 100  # rows
 
 
 def create(path: Path, schema: Schema, attributes: Mapping[str, Any]) -> None:
@@ -151,6 +153,28 @@ class Writer:
             (self.path / REWRITE).unlink(missing_ok=True)
             sync_folder(self.path / WRITER)
         self._unpublished = set()
+
+    def open_rivals(self) -> dict[int, "Writer"]:
+        return {
+            number: Writer(rivals.folder(self.path, number), self.lease, SHORT_JOURNAL)
+            for number in rivals.numbers(self.path)
+        }
+
+    def new_rival(self, number: int, schema: Schema, attributes: Mapping[str, Any]) -> "Writer":
+        self.lease.check()
+        rivals.make_room(self.path)
+        create(rivals.folder(self.path, number), schema, attributes)
+        return Writer(rivals.folder(self.path, number), self.lease)
+
+    def checkpoints(self) -> Iterator[dict[str, Any]]:
+        return checkpoints.load_all(self.path)
+
+    def keep_checkpoint(self, point: int, arrays: Mapping[str, Any] | None) -> None:
+        """None discards the point's."""
+        if arrays is None:
+            checkpoints.discard(self.path, point)
+        else:
+            checkpoints.save(self.path, point, arrays)
 
     def stage(
         self, rows: Rows, states: list[Reals], schema: Schema, attributes: Mapping[str, Any]

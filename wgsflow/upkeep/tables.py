@@ -15,17 +15,14 @@ from wgsflow.ansatz.rival import Rival
 from wgsflow.candidates.margins import margin_at
 from wgsflow.scan.plan import Plan
 from wgsflow.scan.recorded import from_attributes, rival_of, to_attributes
-from wgsflow.store import rivals
 from wgsflow.store.files import METADATA
 from wgsflow.store.schema import Rows, Schema
-from wgsflow.store.writer import Writer, create
+from wgsflow.store.writer import SHORT_JOURNAL, Writer
 from wgsflow.support.arrays import Reals
 from wgsflow.sweep.points import Place
 from wgsflow.upkeep.repair import repair
 from wgsflow.upkeep.rows import schema_for, verify
 from wgsflow.upkeep.shown import show
-
-_SHORT_JOURNAL = 100  # rows
 
 
 class StateTable:
@@ -144,10 +141,7 @@ class StateTables:
 
     def __init__(self, root: Writer, say: Callable[[str], None]) -> None:
         self.root = root
-        writers = {
-            n: Writer(rivals.folder(root.path, n), root.lease, _SHORT_JOURNAL)
-            for n in rivals.numbers(root.path)
-        }
+        writers = root.open_rivals()
         for writer in (*writers.values(), root):
             if writer.damage.metadata:
                 say(f"{writer.path / METADATA} was damaged, and is restored from its copy")
@@ -166,15 +160,10 @@ class StateTables:
             if table.rival == rival:
                 return table
         plan, number = self.own.plan, 1 + max(table.number for table in self)
-        ansatz, path = (
-            ansatz or rival.beside(self.own.ansatz),
-            rivals.folder(self.root.path, number),
-        )
-        self.root.lease.check()
-        rivals.make_room(self.root.path)
+        ansatz = ansatz or rival.beside(self.own.ansatz)
         attributes = to_attributes(plan, ansatz) | {"rival": json.dumps(rival.to_keys())}
-        create(path, schema_for(plan, ansatz), attributes)
-        self.rivals.append(StateTable(self, number, Writer(path, self.root.lease)))
+        writer = self.root.new_rival(number, schema_for(plan, ansatz), attributes)
+        self.rivals.append(StateTable(self, number, writer))
         return self.rivals[-1]
 
     def adopt_scan(self, plan: Plan) -> None:
@@ -192,5 +181,5 @@ class StateTables:
         self.commit()
         for table in self:
             # Only wgsflow reads a rival's table, and it reads a short journal as quickly.
-            if table is self.own or table.writer.unpublished > _SHORT_JOURNAL:
+            if table is self.own or table.writer.unpublished > SHORT_JOURNAL:
                 table.writer.publish()
