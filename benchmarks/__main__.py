@@ -18,6 +18,7 @@ NAMES = (
     "long_range",
     "sweep",
     "scans",
+    "one_point",
     "large",
     "coordinator",
     "crowd",

@@ -142,8 +142,8 @@ class State:
         matrix, levels = np.asarray(operator), self._layout.levels
         if sites is None and matrix.shape != (levels, levels):
             raise InputError(
-                f"the mean over all sites is for a one-site operator of the shape {levels, levels}, "
-                f"not {matrix.shape}; name the sites that it acts on"
+                "the mean over all sites is for a one-site operator, of the shape "
+                f"{levels, levels} and not {matrix.shape}; name the sites that it acts on"
             )
         if sites is None:
             value = complex(self._densities.sites.weights @ self._densities.sites.each(matrix))
