@@ -3,39 +3,43 @@
 The curvatures of the energy span ten orders of magnitude, and plain L-BFGS-B slides along the
 shallow directions for thousands of steps. So every run has a `Chart` around its start, or for
 blocks a `Metric`, scaled by how far a step moves the state. With few parameters, a *round* measures
-the Hessian instead, and runs in its eigenbasis, scaled to unit curvature.
+the `Valley` instead, and runs in its eigenbasis, scaled to unit curvature. A state that comes with
+a neighbour's valley runs in that at once.
 """
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from functools import partial
 
 import numpy as np
 
 from wgsflow.ansatz.chart import Chart
+from wgsflow.solve import valley as valleys
 from wgsflow.solve.metric import Metric
 from wgsflow.solve.problem import Problem
 from wgsflow.solve.progress import SLICE, Minimum
+from wgsflow.solve.run import Goal, Variables, evaluated, run
+from wgsflow.solve.valley import Valley
 from wgsflow.support.arrays import Reals
-from wgsflow.support.lbfgsb import lbfgsb
 
-_CORRECTIONS, _CORRECTIONS_FOR_BLOCKS = 12, 25
 LARGEST_HESSIAN = 600
 _LONGEST_STEP = 2 * SLICE  # of a Hessian or a run, neither of which can pause
-_PROBE = 1e-7
-_NOISE = 1e-6  # of a curvature measured with that probe
+_NOISE = 1e-6  # of a measured curvature
 _FIRST_STEP = 0.1
 _KICK = 0.003
 _PATIENCE = 5
 NEAR_A_MINIMUM = 3  # margins
 _FEWEST_STEPS, _STEPS, _STEPS_FOR_BLOCKS = 40, 300, 150
-# A Hessian still holds after a gain below this. A run is at rest if it then gains under a tenth of
-# the tolerance in so many steps.
-_NEARBY, _RESTING = 1e-6, 10
+_OPENING_RUNS = 2
+_BEYOND = 20  # the tolerance, as Newton's steps are cheap and leave flat directions behind
+# In units of the point's scale: the gain that ends a run before its Hessian, and up to which a
+# Hessian still holds; and the least curvature that is trusted in a Hessian, and in a neighbour's.
+_ROUGH, _NEARBY = 1e-7, 1e-6
+_FLOOR, _CARRIED_FLOOR = 1e-3, 2e-2
 
 
 def at(problem: Problem, x: Reals) -> Minimum:
-    return problem.progress.step(problem.layout, lambda: _evaluated(problem, x))
+    return problem.progress.step(problem.layout, lambda: evaluated(problem, x))
 
 
 def plain_run(problem: Problem, start: Minimum, steps: int) -> Minimum:
@@ -61,12 +65,18 @@ def descend(
     coming down just above one of the `known` energies: it is then heading for that minimum.
     """
     layout, least = problem.layout, tolerance * problem.scale
+    goal = Goal(_steps(problem), least, to_beat, margin)
     # A symmetric state is stationary, if unstable. Only a Hessian or a kick can leave it.
-    if _has_hessians(problem):
-        opening = partial(_plain_run, problem, start, max(_FEWEST_STEPS, layout.size // 2))
-    else:
+    if not _has_hessians(problem):
         opening = partial(_plain_run, problem, start, _STEPS, kicked=True)
-    best = min(start, problem.progress.step(layout, opening), key=lambda found: found.energy)
+    elif start.valley:
+        opening = partial(_followed, problem, start.valley, goal)
+    else:
+        opening = partial(_opening, problem, start, goal)
+    best = problem.progress.step(layout, opening)
+    if best.converged:
+        return best._replace(converged=best.energy <= to_beat)
+    best = min(start, best, key=lambda found: found.energy)
     # Blocks creep down, and so pass through any energy.
     near = 0 if layout.ansatz.tiling else NEAR_A_MINIMUM * margin
     for _ in range(rounds):
@@ -90,113 +100,106 @@ def _has_hessians(problem: Problem) -> bool:
     return affordable and not problem.ansatz.tiling
 
 
-def _evaluated(problem: Problem, x: Reals) -> Minimum:
-    energy, gradient = problem(x)
-    return Minimum(energy if np.isfinite(energy) else np.inf, x, gradient)
+def _steps(problem: Problem) -> int:
+    """Of a run between Hessians."""
+    return max(_FEWEST_STEPS, problem.layout.size // 2)
+
+
+def _opening(problem: Problem, start: Minimum, goal: Goal) -> Minimum:
+    """As close to the minimum as it gets cheaply. It counts as converged only if it is hopeless."""
+    goal = goal._replace(least=_ROUGH * problem.scale)
+    for _ in range(_OPENING_RUNS if np.isfinite(start.energy) else 0):
+        found, _, why = run(problem, _in_the_metric(problem, start.x, kicked=False), goal)
+        start = found if np.isfinite(found.energy) else start
+        if why != "out of steps":
+            return start._replace(converged=why == "hopeless")
+    return start._replace(converged=False)
+
+
+def _followed(problem: Problem, old: Valley, goal: Goal) -> Minimum:
+    """In a neighbour's valley. Unless the state has stayed a minimum there, rounds must go on."""
+    steps = old.whitened(_CARRIED_FLOOR * problem.scale)
+    rough = goal._replace(least=max(goal.least, _ROUGH * problem.scale / 10))
+    best, z, why = run(problem, _along(old.chart, old.y, steps), rough)
+    if why != "at rest" or not np.isfinite(best.energy):
+        return best._replace(converged=why == "hopeless")
+    y = old.y + steps @ z
+    old.chart.place(y)
+    slope = old.chart.slope(best.gradient)
+    valley = valleys.updated(lambda x: problem(x)[1], old, y, slope, problem.scale)
+    return _newton_run(problem, valley, best, slope, goal.least)
 
 
 def _round(problem: Problem, start: Minimum, least: float) -> Minimum:
-    if _has_hessians(problem):
-        return _scaled_run(problem, start, least)
-    return _plain_run(problem, start, _STEPS)
+    if not _has_hessians(problem):
+        return _plain_run(problem, start, _STEPS)
+    chart = Chart(problem.layout, start.x, natural=True)
+    y = np.zeros(chart.size)
+    centre = evaluated(problem, chart.place(y))
+    if not np.isfinite(centre.energy):
+        return start
+    slope = chart.slope(centre.gradient)
+    valley = valleys.measured(lambda x: problem(x)[1], chart, y, slope)
+    return _newton_run(problem, valley, centre, slope, least)
+
+
+def _newton_run(
+    problem: Problem, valley: Valley, centre: Minimum, slope: Reals, least: float
+) -> Minimum:
+    """From the `centre` of the valley, where dE/dy is `slope`; and off it, if that is a saddle."""
+    chart, y, curvatures, directions = valley
+    here, steepness = centre, float(np.linalg.norm(slope * chart.scales))
+    if curvatures[0] < -steepness - _NOISE * problem.largest:
+        for push in (0.2, 0.05, 0.01):
+            pushed = evaluated(problem, chart.place(y + push * directions[:, 0]))
+            if pushed.energy < centre.energy:
+                here, y = pushed, y + push * directions[:, 0]
+                steepness = float(np.linalg.norm(chart.slope(pushed.gradient) * chart.scales))
+                break
+    steps = valley.whitened(0.3 * steepness + _FLOOR * problem.scale)
+    goal = Goal(_steps(problem), least / _BEYOND)
+    best, z, why = run(problem, _along(chart, y, steps), goal, here)
+    nearby = here is centre and centre.energy - best.energy < _NEARBY * problem.scale
+    return best._replace(
+        converged=why == "at rest" and nearby, valley=valley._replace(y=y + steps @ z)
+    )
 
 
 def _plain_run(problem: Problem, start: Minimum, steps: int, kicked: bool = False) -> Minimum:
-    layout = problem.layout
     if not np.isfinite(start.energy):
         return start
-    longest = max(_FEWEST_STEPS, _LONGEST_STEP // problem.operations)
+    steps = _STEPS_FOR_BLOCKS if problem.ansatz.tiling else steps
+    goal = Goal(min(steps, max(_FEWEST_STEPS, _LONGEST_STEP // problem.operations)))
+    found = run(problem, _in_the_metric(problem, start.x, kicked), goal).best
+    return found if np.isfinite(found.energy) else start._replace(converged=False)
+
+
+def _along(chart: Chart, y: Reals, steps: Reals) -> Variables:
+    return Variables(
+        chart.size, lambda z: chart.place(y + steps @ z), lambda by_x: chart.slope(by_x) @ steps
+    )
+
+
+def _in_the_metric(problem: Problem, x: Reals, kicked: bool) -> Variables:
+    """As if every curvature were the point's scale."""
+    layout, root = problem.layout, math.sqrt(problem.scale)
     if layout.ansatz.tiling:
-        x = layout.pack(layout.unpack(start.x))  # the generators drift during a run
+        x = layout.pack(layout.unpack(x))  # the generators drift during a run
         metric = Metric(layout, x)
         origin = x + metric.kick() if kicked else x
-        return _run(
-            problem,
-            _evaluated(problem, origin),
-            lambda y: origin + _FIRST_STEP * metric.step(y),
-            lambda gradient: _FIRST_STEP * metric.slope(gradient),
-            (layout.size, min(_STEPS_FOR_BLOCKS, longest)),
-        )[0]
-    chart = Chart(layout, start.x, natural=True)
-    scales, shift = _FIRST_STEP * chart.scales, np.zeros(chart.size)
+        return Variables(
+            layout.size,
+            lambda z: origin + metric.step(z / root),
+            lambda by_x: metric.slope(by_x) / root,
+            _FIRST_STEP * root,
+        )
+    chart = Chart(layout, x, natural=True)
+    scales, shift = chart.scales / root, np.zeros(chart.size)
     if kicked:
         shift = _KICK * chart.scales * np.random.default_rng(0).normal(size=chart.size)
-        start = _evaluated(problem, chart.place(shift))
-    return _run(
-        problem,
-        start._replace(converged=False),
-        lambda y: chart.place(shift + scales * y),
-        lambda gradient: scales * chart.slope(gradient),
-        (chart.size, min(steps, longest)),
-    )[0]
-
-
-def _scaled_run(problem: Problem, start: Minimum, least: float) -> Minimum:
-    chart = Chart(problem.layout, start.x)
-    shift = np.zeros(chart.size)
-    centre = here = _evaluated(problem, chart.place(shift))
-    slope = chart.slope(here.gradient)
-    curvatures, directions = np.linalg.eigh(_hessian(problem, chart, slope))
-    if curvatures[0] < -np.linalg.norm(slope) - _NOISE * problem.largest:
-        for push in (0.2, 0.05, 0.01):
-            pushed = _evaluated(problem, chart.place(push * directions[:, 0]))
-            if pushed.energy < centre.energy:
-                here, shift, slope = pushed, push * directions[:, 0], chart.slope(pushed.gradient)
-                break
-    # The floor keeps a step along a flat direction to a few radians.
-    floor = 0.3 * np.linalg.norm(slope) + 1e-9 * problem.scale
-    basis = directions / np.sqrt(np.abs(curvatures) + floor)
-    # L-BFGS-B's first step has length 1: make that Newton's step.
-    length = float(np.linalg.norm(slope @ basis))
-    basis *= length
-    steps = max(45, chart.size // 3)
-    best, energies = _run(
-        problem,
-        here,
-        lambda y: chart.place(shift + basis @ y),
-        lambda gradient: chart.slope(gradient) @ basis,
-        (chart.size, steps),
-        length**2,
+    return Variables(
+        chart.size,
+        lambda z: chart.place(shift + scales * z),
+        lambda by_x: scales * chart.slope(by_x),
+        _FIRST_STEP * root,
     )
-    at_rest = len(energies) < steps or energies[-_RESTING] - best.energy < least / 10
-    nearby = here is centre and here.energy - best.energy < _NEARBY * problem.scale
-    return best._replace(converged=at_rest and nearby)
-
-
-def _hessian(problem: Problem, chart: Chart, slope: Reals) -> Reals:
-    rows = np.eye(chart.size) * _PROBE
-    for row in rows:
-        row[:] = chart.slope(problem(chart.place(row))[1])
-    rows -= slope
-    return np.nan_to_num(rows + rows.T) / (2 * _PROBE)
-
-
-def _run(
-    problem: Problem,
-    start: Minimum,
-    place: Callable[[Reals], Reals],
-    slope: Callable[[Reals], Reals],
-    shape: tuple[int, int],
-    unit: float | None = None,
-) -> tuple[Minimum, list[float]]:
-    """The best finite point seen, and its energy after each step. `shape` is (len(y), steps)."""
-    best, energies, (size, steps) = start, [], shape
-    unit = problem.largest if unit is None else unit
-
-    def value_and_gradient(y: Reals) -> tuple[float, Reals]:
-        nonlocal best
-        x = place(y)
-        energy, gradient = problem(x)
-        by_y = slope(gradient) / unit
-        sound = math.isfinite(energy + by_y @ by_y)
-        if sound and energy < best.energy:
-            best = Minimum(energy, x, gradient)
-        energies.append(best.energy)
-        # A finite wall makes the line search back off; infinity would end it.
-        return ((energy - start.energy) / unit, by_y) if sound else (problem.largest / unit, 0 * y)
-
-    round_off = 1e-15 * problem.largest
-    if np.isfinite(start.energy) and unit > round_off:
-        corrections = _CORRECTIONS_FOR_BLOCKS if problem.ansatz.tiling else _CORRECTIONS
-        lbfgsb(value_and_gradient, np.zeros(size), steps, corrections, round_off / unit)
-    return best, energies

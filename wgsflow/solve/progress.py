@@ -10,6 +10,7 @@ from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 from wgsflow.ansatz.layout import Layout
+from wgsflow.solve.valley import Valley
 from wgsflow.support.arrays import Reals
 
 SLICE = 1_500_000_000  # operations
@@ -20,6 +21,7 @@ class Minimum(NamedTuple):
     x: Reals
     gradient: Reals
     converged: bool = False
+    valley: Valley | None = None  # if it was measured there. It stays in the worker
 
 
 class PausedError(Exception):
@@ -40,5 +42,5 @@ class Progress:
             raise PausedError
         else:
             self._earlier, result = (), compute()
-        self.steps.append((layout, result))
+        self.steps.append((layout, result._replace(valley=None)))
         return result
