@@ -40,7 +40,7 @@ class World:
         self.basins[point.index] = self.basins[donor.index]
 
     def finish(self, job):
-        if job.kind == Kind.SEARCH:
+        if job.kind in (Kind.SEARCH, Kind.BRIEF_SEARCH):
             basin = self.found(*job.place)
         else:
             basin = self.basins[

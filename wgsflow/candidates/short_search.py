@@ -16,6 +16,7 @@ from wgsflow.solve.problem import Problem
 from wgsflow.solve.progress import Minimum
 from wgsflow.solve.search import is_costly, multistart, search
 from wgsflow.solve.starts import mean_field_start, product_start, shaken
+from wgsflow.solve.valley import Valley
 from wgsflow.support.arrays import Reals
 
 _FEW_SITES = 4
@@ -70,9 +71,11 @@ def short_search(
     return min(found, key=lambda best: best.energy)
 
 
-def pursue(problem: Problem, x: Reals, target: Target, effort: Effort) -> Minimum:
+def pursue(
+    problem: Problem, x: Reals, target: Target, effort: Effort, valley: Valley | None = None
+) -> Minimum:
     """Minimise from one state for as long as that may take the point."""
-    best, tolerance = at(problem, x), effort.tolerance
+    best, tolerance = at(problem, x)._replace(valley=valley), effort.tolerance
     if is_costly(problem.layout):
         # It creeps down for ever, in steps that soon decide nothing.
         tolerance = max(tolerance, target.margin / problem.scale)

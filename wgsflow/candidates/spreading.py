@@ -12,6 +12,7 @@ from wgsflow.sweep.policy import Sweep
 
 _NEARLY = 0.5  # of what the winner gains over mean field
 _TIE = 0.02  # of the margin
+_WHOLE_SEARCHES = 2
 _FARTHEST_LEAP = 0.25  # of an axis
 
 
@@ -108,9 +109,11 @@ class RivalSweep(OnDemandSweep):
         fresh = sorted(
             (p for p in won if not p.searched and self._may_run(p)), key=lambda p: p.place
         )
-        missing = min(wanted - sum(point.searched for point in self.points), len(fresh))
+        done = sum(point.searched for point in self.points)
+        missing = min(wanted - done, len(fresh))
         for k in range(missing):
-            yield Job(Kind.SEARCH, fresh[(2 * k + 1) * len(fresh) // (2 * missing)].place)
+            kind = Kind.SEARCH if done + k < _WHOLE_SEARCHES else Kind.BRIEF_SEARCH
+            yield Job(kind, fresh[(2 * k + 1) * len(fresh) // (2 * missing)].place)
 
     def _reach(self) -> np.ndarray:
         return np.array([max(2, _FARTHEST_LEAP * len(axis)) for axis in self.space.axes.values()])

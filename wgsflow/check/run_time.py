@@ -22,6 +22,7 @@ from wgsflow.solve.search import is_small
 
 _RESEEDS_PER_POINT = 1.5
 _BLOCK_DESCENT = 450
+_BRIEF_SEARCH = 0.25  # of a whole one
 _MOST_SAMPLES = 200
 _LARGEST_TIMED = 100_000  # parameters; beyond, merely building the kernel's tables takes seconds
 
@@ -48,10 +49,11 @@ def estimate(plan: Plan, workers: int | None = None) -> RunTime:
     effort, points = EFFORTS[plan.file.search.effort], plan.grid.size
     workers = workers or min(CPU_COUNT, points)
     # Workers that would wait for a neighbour's state search from scratch too.
-    searches = min(points, max(effort.searches_in(points), workers))
+    searches = min(points, max(effort.whole_searches_in(points), workers))
+    brief = max(0, effort.searches_in(points) - searches)
     jobs = (points + plan.refine) * (1 + _RESEEDS_PER_POINT) if points > 1 else 1
     search, descent = _evaluations_per_job(plan)
-    evaluations = searches * search + (jobs - searches) * descent
+    evaluations = (searches + _BRIEF_SEARCH * brief) * search + (jobs - searches) * descent
 
     timed = can_be_timed(plan)
     step = _timed_evaluation(plan) if timed else _guessed_evaluation(plan)
@@ -80,7 +82,7 @@ def _evaluations_per_job(plan: Plan) -> tuple[float, float]:
         # Trials are plain runs, and the fresh starts are made in a narrower ansatz.
         return 300 * (2 + growths) + descent, descent
     trials = effort.starts * min(ansatz.cutoff or 3, 3) + growths
-    return (trials + 1) * descent, descent
+    return (trials + 1) * descent, descent / 2  # most follow a neighbour's valley, or lose early
 
 
 def _guessed_evaluation(plan: Plan) -> float:

@@ -19,6 +19,7 @@ from wgsflow.workers.tasks import Context, MeasuredState, Outcome, Request
 
 _ORIGINS = {
     Kind.SEARCH: "search",
+    Kind.BRIEF_SEARCH: "search",
     Kind.SHORT_SEARCH: "search",
     Kind.IMPORT: "imported",
     Kind.EXTEND: "neighbour",
@@ -118,6 +119,8 @@ class Ledger:
         )
         if job.donor:
             return request._replace(start=self.writer.states[job.donor.donor], whole_run=False)
+        if job.kind == Kind.BRIEF_SEARCH:
+            return request._replace(whole_run=False)
         if job.kind == Kind.RELAX and point:
             widened = self.table.row(point.index)["status"] == "widened"
             return request._replace(

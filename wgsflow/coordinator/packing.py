@@ -49,8 +49,11 @@ class Packer:
             if emptiest == len(packed):
                 packed.append([])
                 loads.append(0)
-            packed[emptiest].append(job)
-            loads[emptiest] += self._share_of_a_task(job, workers)
+            share = self._share_of_a_task(job, workers)
+            room = min(1 / share - 1, self._schedule.sweep.unsolved / workers)
+            region = [job, *self._schedule.followers(job, int(room))]
+            packed[emptiest] += region
+            loads[emptiest] += share * len(region)
         self._spent_until += len(packed) / _TASKS_PER_SECOND
         return packed
 
@@ -81,6 +84,6 @@ class Packer:
         light = layout.size <= _SHORT_JOB_SIZE and operations(layout) <= _SHORT_JOB_OPERATIONS
         return (
             light
-            and job.kind not in (Kind.SEARCH, Kind.SHORT_SEARCH)
+            and job.kind not in (Kind.SEARCH, Kind.BRIEF_SEARCH, Kind.SHORT_SEARCH)
             and not self._schedule.plan.exact
         )

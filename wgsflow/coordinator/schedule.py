@@ -35,10 +35,9 @@ class Schedule:
             plan.effort(tables.own.ansatz),
         )
         searches = effort.searches_in(plan.grid.size) // (4 if seeds else 1)
-        points = own.points()
-        settings = Settings(
-            searches, plan.refine + _inserted_in_older_grids(plan, points), effort.worthwhile
-        )
+        whole, points = effort.whole_searches_in(searches), own.points()
+        refine = plan.refine + _inserted_in_older_grids(plan, points)
+        settings = Settings(whole, refine, effort.worthwhile, brief_searches=searches - whole)
         self.sweep = Sweep(plan.space, settings, points, own.adopt, own.untried_imports())
         own.begin(self.sweep)
         self.ledgers = Ledgers(own)
@@ -53,6 +52,10 @@ class Schedule:
         if job or any(ledger.sweep.is_busy for ledger in self.ledgers):
             return job
         return next(filter(None, (self._ready_job(workers) for _ in self._further_work())), None)
+
+    def followers(self, job: Job, most: int) -> list[Job]:
+        """Jobs that are cheaper in one task with this one, which `next_job` has just given."""
+        return self.ledgers[job.rival].sweep.followers(job, most)
 
     def request(self, job: Job) -> Request:
         ledger = self.ledgers[job.rival]

@@ -21,6 +21,15 @@ class Effort(NamedTuple):
     def searches_in(self, points: int) -> int:
         return min(points, max(_FEWEST_SEARCHES, round(self.searches * math.sqrt(points))))
 
+    def whole_searches_in(self, points: int) -> int:
+        """The other searches are brief."""
+        return min(points, _FEWEST_SEARCHES)
+
+    def brief(self) -> "Effort":
+        return self._replace(
+            starts=-(-self.starts // 2), growths=-(-self.growths // 3), survivors=1
+        )
+
     def within(self, ansatz: Ansatz) -> "Effort":
         if ansatz.tiling:
             return self.for_blocks()

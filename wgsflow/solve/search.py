@@ -24,6 +24,7 @@ from wgsflow.solve.starts import (
     with_new_term,
     with_shifted_term,
 )
+from wgsflow.solve.valley import Valley
 from wgsflow.support.arrays import Reals
 
 StartRule = Literal["mean_field", "random"]
@@ -94,12 +95,30 @@ def best_so_far(problem: Problem, or_mean_field: bool) -> Minimum:
     )
 
 
-def relax(problem: Problem, x: Reals, effort: Effort, rng: Generator) -> Minimum:
+def try_afresh(
+    problem: Problem, effort: Effort, rule: StartRule, rng: Generator, to_beat: float
+) -> Minimum:
+    """A fraction of a search, at a point that has a state. Starts are dropped once they lose."""
+    if problem.layout.m > 1 or not is_small(problem.layout):
+        return search(problem, effort.brief(), rule, rng)
+    first_start = mean_field_start if rule == "mean_field" else random_start
+    best = reseed(problem, first_start(problem, rng), effort, to_beat)
+    for _ in range(effort.brief().starts - 1):
+        found = reseed(problem, first_start(problem, rng), effort, min(to_beat, best.energy))
+        best = min(best, found, key=lambda each: each.energy)
+    return best
+
+
+def relax(
+    problem: Problem, x: Reals, effort: Effort, rng: Generator, valley: Valley | None = None
+) -> Minimum:
     """Minimise from another point's state, and from one fresh start if that state is far off."""
-    start = at(problem, x)
-    if start.energy > problem.mean_field.energy:
-        start = multistart(problem, iter([x, mean_field_start(problem, rng)]), effort)[0]
-    return _long_run(problem, start, effort)
+    start = at(problem, x)._replace(valley=valley)
+    best = _long_run(problem, start, effort)
+    if start.energy <= problem.mean_field.energy + _ROUND_OFF * problem.scale:
+        return best
+    fresh = reseed(problem, mean_field_start(problem, rng), effort, best.energy)
+    return fresh if fresh.energy < best.energy - effort.worthwhile * problem.scale else best
 
 
 def reseed(problem: Problem, x: Reals, effort: Effort, to_beat: float) -> Minimum:
@@ -137,7 +156,10 @@ def _climb(
     for ansatz in sequence:
         narrow, stage = stage, stage.within(ansatz)
         carried = [transfer(best.x, narrow.layout, stage.layout) for best in survivors]
-        survivors = multistart(stage, _widened(narrow, stage, carried, effort, rng), effort)
+        starts = _widened(narrow, stage, carried, effort, rng)
+        # At the last stage only the best counts, so a trial is dropped once it is behind that.
+        is_last = ansatz is sequence[-1] and stage.layout.m == 1
+        survivors = multistart(stage, starts, effort._replace(survivors=1) if is_last else effort)
         # The paper's way, which "random" keeps to, knows nothing of symmetry partners.
         if rule == "mean_field" and stage.layout.m > narrow.layout.m and stage.layout.cells > 1:
             survivors = _with_partners(stage, carried, survivors, effort)
@@ -162,7 +184,7 @@ def _long_run(problem: Problem, start: Minimum, effort: Effort) -> Minimum:
     best = descend(problem, start, effort.rounds, effort.tolerance)
     if best.energy < problem.mean_field.energy - _ROUND_OFF * problem.scale:
         return best
-    return _product_state(problem)._replace(converged=True)
+    return _product_state(problem)._replace(converged=True, valley=best.valley)
 
 
 def _product_state(problem: Problem) -> Minimum:

@@ -61,6 +61,7 @@ class Point:
 
 class Kind(StrEnum):
     SEARCH = "search"  # from scratch
+    BRIEF_SEARCH = "brief_search"  # a few fresh starts, at a solved point
     IMPORT = "import"  # from another store
     SHORT_SEARCH = "short_search"  # a rival's first try in a region
     EXTEND = "extend"  # a new point, from its neighbour

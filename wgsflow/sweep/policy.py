@@ -12,6 +12,7 @@ from wgsflow.support.arrays import Reals
 from wgsflow.sweep import curvature, underbids
 from wgsflow.sweep.lines import Lines, Space
 from wgsflow.sweep.points import Attempt, Job, Kind, Place, Point, Side
+from wgsflow.sweep.regions import Regions
 
 MOST_JOBS_PER_POINT = 60
 ATTEMPTS = 3
@@ -24,6 +25,7 @@ class Settings:
     refine: int  # most inserted points
     worthwhile: float  # the smallest gain to reseed for, in units of a point's scale
     everywhere: bool = True  # or else only where it is sent, as a rival is
+    brief_searches: int = 0  # further points, at which fresh starts contest a neighbour's state
 
 
 class Sweep:
@@ -50,9 +52,12 @@ class Sweep:
         self._failures: Counter[Place] = Counter()
         self._last_lineage = max((point.lineage for point in self.points), default=0)
 
-        scattered = space.scattered if settings.everywhere else []
-        self._searches = deque(scattered[: settings.searches])
-        self._unreached = deque(scattered[settings.searches :])
+        searches = settings.searches + settings.brief_searches
+        self._regions = Regions(space, searches) if settings.everywhere else None
+        centres = self._regions.scattered() if self._regions else []
+        self._searches = deque(centres[: settings.searches])
+        self._unreached = deque([*centres, *space.scattered] if centres else [])
+        self._coarse_frontier: deque[Place] = deque()
         self._imports = deque(imports)
         self._frontier: deque[Place] = deque()
         self._to_relax: OrderedDict[int, None] = OrderedDict()
@@ -68,19 +73,45 @@ class Sweep:
                     self._to_relax[point.index] = None
             else:
                 self._searches.append(point.place)
+        self._brief_searches = deque(
+            filter(self._is_unsearched, centres[settings.searches : searches])
+        )
+        # Until the centres have settled, a better state would soon have to redo what is filled in.
+        self._is_filling = not self._brief_searches
 
     def next_job(self, workers: int = 1) -> Job | None:
         """None if nothing can start before a running job ends; with none running, it is over."""
         if self._paused:
             return self._paused.popleft()
-        job = self._ready_job() or self._spare_search(workers)
+        job = self._ready_job() or self._early_job(workers)
         if job is None and not self._running:
             self._adopt_everywhere()
             job = self._ready_job()
-        if job is not None:
-            point = self.by_place.get(job.place)
-            self._running[job.place] = point.energy if point else math.inf
-        return job
+        return job and self._started(job)
+
+    def followers(self, job: Job, most: int) -> list[Job]:
+        """Further new points of this job's region, which a worker reaches from one another."""
+        regions = self._regions
+        centre = regions and regions.centre_of(job.place)
+        if not (regions and centre and job.kind == Kind.EXTEND and centre != job.place):
+            return []
+        around = (self.by_place.get(place) for place in (centre, *regions.centres_beside(centre)))
+        centres = [point for point in around if point and point.solved]
+        places = [job.place, *filter(self._is_open, regions.from_here(job.place))]
+        if not centres:
+            return []
+        # Where another centre's state is lower, a boundary may lie between.
+        energies = (
+            self.space.coefficients(np.array(places)) @ np.array([c.terms for c in centres]).T
+        )
+        alike = [
+            p
+            for p, k in zip(places, energies.argmin(axis=1), strict=True)
+            if k == energies[0].argmin()
+        ]
+        return [
+            self._started(job._replace(place=place, side=None)) for place in alike[1 : most + 1]
+        ]
 
     @property
     def is_busy(self) -> bool:
@@ -190,9 +221,10 @@ class Sweep:
             if (place := self._imports.popleft()) not in self._running:
                 return Job(Kind.IMPORT, place, lineage=_IMPORTED)
             self._imports.append(place)
-        while self._frontier:
-            if self._is_open(place := self._frontier.popleft()):
-                return self._extension(place)
+        if job := self._next_of(self._coarse_frontier) or (
+            self._is_filling and self._next_of(self._frontier)
+        ):
+            return job
         while self._to_relax:
             point = self.points[self._to_relax.popitem(last=False)[0]]
             if not point.relaxed and self._may_run(point):
@@ -201,10 +233,48 @@ class Sweep:
             point = self.points[self._to_examine.popitem(last=False)[0]]
             if self._may_run(point) and (job := self._reseed(point)):
                 return job
+        return self._brief_search()
+
+    def _brief_search(self) -> Job | None:
+        """Each waits until its point has a state to beat."""
+        for _ in range(len(self._brief_searches)):
+            point = self.by_place.get(place := self._brief_searches.popleft())
+            if point and self._may_run(point):
+                if not point.searched:
+                    return Job(Kind.BRIEF_SEARCH, place)
+            elif place in self._running or self._is_open(place):
+                self._brief_searches.append(place)
         return None
 
-    def _spare_search(self, workers: int) -> Job | None:
-        """Rather than let workers wait for a neighbour to start from."""
+    def _started(self, job: Job) -> Job:
+        point = self.by_place.get(job.place)
+        self._running[job.place] = point.energy if point else math.inf
+        return job
+
+    def _next_of(self, frontier: deque[Place]) -> Job | None:
+        while frontier:
+            if self._is_open(place := frontier.popleft()):
+                return self._extension(place)
+        return None
+
+    def _is_unsearched(self, place: Place) -> bool:
+        """A whole grid has had its searches, unless its states are from a narrower ansatz."""
+        point = self.by_place.get(place)
+        return not (point and point.jobs and (point.searched or not self.unsolved))
+
+    def _early_job(self, workers: int) -> Job | None:
+        """Rather than let workers wait for the centres, or for a neighbour to start from."""
+        regions = self._regions
+        if (
+            regions
+            and not self._is_filling
+            and not any(regions.centre_of(place) == place for place in self._running)
+        ):
+            self._is_filling = True
+        if (self._is_filling or len(self._running) < workers) and (
+            job := self._next_of(self._frontier)
+        ):
+            return job
         while self._unreached and len(self._running) < workers:
             if self._is_open(place := self._unreached.popleft()):
                 return Job(Kind.SEARCH, place)
@@ -270,7 +340,7 @@ class Sweep:
     def _close(self, job: Job) -> Point:
         point, energy_before = self._point_at(job.place), self._running.pop(job.place)
         point.jobs += 1
-        point.searched |= job.kind == Kind.SEARCH
+        point.searched |= job.kind in (Kind.SEARCH, Kind.BRIEF_SEARCH)
         if job.side and job.donor:
             point.tried[job.side] = job.donor
         # Unless it has adopted yet another state meanwhile.
@@ -290,8 +360,10 @@ class Sweep:
 
     def _join(self, point: Point) -> None:
         self.lines.add(point)
-        if self.settings.everywhere:
+        if self._regions:
             self._frontier.extend(self.space.grid_neighbours(point.place))
+            if self._regions.centre_of(point.place) == point.place:
+                self._coarse_frontier.extend(self._regions.centres_beside(point.place))
         self.unsolved -= point.place in self.space.numbers
 
     def _examine_around(self, point: Point) -> None:

@@ -1,6 +1,7 @@
 """What a worker does: requests in, outcomes out, and no state or file in between."""
 
 import time
+from collections import defaultdict
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
@@ -25,8 +26,10 @@ from wgsflow.solve.search import (
     relax,
     reseed,
     search,
+    try_afresh,
 )
 from wgsflow.solve.starts import carried_start
+from wgsflow.solve.valley import Valley
 from wgsflow.support.arrays import Reals
 from wgsflow.support.threads import one_thread
 
@@ -76,6 +79,13 @@ class Outcome(NamedTuple):
     lethal: bool = False  # an error that kills the worker, and is not worth another attempt
 
 
+class _Reached(NamedTuple):
+    """A new point of this task, from which the next ones may go on."""
+
+    state: MeasuredState
+    valley: Valley | None
+
+
 class Task:
     """Requests that travel together, wrapped so that Dask does not search them for other tasks."""
 
@@ -92,8 +102,12 @@ def work(task: Task) -> list[Outcome]:
         )
         for ansatz in {request.ansatz for request in task.requests}
     }
+    regions: dict[int, list[_Reached]] = defaultdict(list)  # by the start that they share
     with one_thread():
-        return [_carry_out(task.context, each, batches[each.ansatz]) for each in task.requests]
+        return [
+            _carry_out(task.context, each, batches[each.ansatz], regions[id(each.start)])
+            for each in task.requests
+        ]
 
 
 def measure(problem: Problem, x: Reals) -> MeasuredState:
@@ -103,7 +117,9 @@ def measure(problem: Problem, x: Reals) -> MeasuredState:
     return MeasuredState(x, float(problem.coefficients @ terms), terms, observables)
 
 
-def _carry_out(context: Context, request: Request, mean_fields: MeanFields) -> Outcome:
+def _carry_out(
+    context: Context, request: Request, mean_fields: MeanFields, region: list[_Reached]
+) -> Outcome:
     problem = Problem(
         context.model,
         request.coefficients,
@@ -116,7 +132,7 @@ def _carry_out(context: Context, request: Request, mean_fields: MeanFields) -> O
         context._replace(effort=context.effort.within(problem.ansatz)),
     )
     try:
-        outcome = _slice(problem, context, request)
+        outcome = _slice(problem, context, request, region)
     except Exception as error:  # one point must not end the scan
         outcome = Outcome(error=f"{type(error).__name__}: {error}")
     if request.exact and not (outcome.error or outcome.steps):
@@ -129,8 +145,13 @@ def _carry_out(context: Context, request: Request, mean_fields: MeanFields) -> O
     return outcome._replace(evaluations=problem.progress.evaluations, seconds=seconds)
 
 
-def _slice(problem: Problem, context: Context, request: Request) -> Outcome:
-    to_beat = request.to_beat - problem.constant
+def _slice(problem: Problem, context: Context, request: Request, region: list[_Reached]) -> Outcome:
+    to_beat, valley = request.to_beat - problem.constant, None
+    from_a_neighbour = request.start is not None and not (request.whole_run or request.start_ansatz)
+    follows = from_a_neighbour and request.first and not request.steps
+    if follows and region:
+        nearest, valley = min(region, key=lambda each: request.coefficients @ each.state.terms)
+        request = request._replace(start=nearest.x)
 
     def solve(variant: Problem) -> Minimum:
         """A softer Hamiltonian's energies compare with no others."""
@@ -141,9 +162,9 @@ def _slice(problem: Problem, context: Context, request: Request) -> Outcome:
             if request.whole_run
             else request.to_beat
         )
-        return _minimise(
-            variant, context, request, goal - problem.constant if variant is problem else np.inf
-        )
+        if variant is not problem:
+            return _minimise(variant, context, request, np.inf, None)
+        return _minimise(problem, context, request, goal - problem.constant, valley)
 
     try:
         best, steps = by_penalty_continuation(problem, solve, context.effort), []
@@ -155,6 +176,8 @@ def _slice(problem: Problem, context: Context, request: Request) -> Outcome:
     found = measure(problem, best.x) if best.energy < to_beat else None
     if not np.isfinite(found.energy if found else 0 if steps else best.energy):
         raise ArithmeticError("the energy is not finite")
+    if follows and found and best.converged:
+        region.append(_Reached(found, best.valley))
     return Outcome(
         found=found,
         converged=best.converged,
@@ -164,10 +187,14 @@ def _slice(problem: Problem, context: Context, request: Request) -> Outcome:
     )
 
 
-def _minimise(problem: Problem, context: Context, request: Request, goal: float) -> Minimum:
+def _minimise(
+    problem: Problem, context: Context, request: Request, goal: float, valley: Valley | None
+) -> Minimum:
     rng, effort = np.random.default_rng(request.seed), context.effort
     if request.target:
-        return _compete(problem, context, request, request.target._replace(energy=goal))
+        return _compete(problem, context, request, request.target._replace(energy=goal), valley)
+    if request.start is None and not request.whole_run:
+        return try_afresh(problem, effort, context.start_rule, rng, goal)
     if request.start is None:
         return search(problem, effort, context.start_rule, rng)
     embedded = request.first and request.to_beat < np.inf
@@ -175,14 +202,16 @@ def _minimise(problem: Problem, context: Context, request: Request, goal: float)
         problem, request.start, request.start_ansatz or problem.ansatz, effort, rng, embedded
     )
     if request.first:
-        return relax(problem, start, effort, rng)
+        return relax(problem, start, effort, rng, valley)
     return reseed(problem, start, effort, goal)
 
 
-def _compete(problem: Problem, context: Context, request: Request, target: Target) -> Minimum:
+def _compete(
+    problem: Problem, context: Context, request: Request, target: Target, valley: Valley | None
+) -> Minimum:
     rng, effort, embedded = np.random.default_rng(request.seed), context.effort, None
     if request.start is not None and not request.start_ansatz:
-        return pursue(problem, request.start, target, effort)
+        return pursue(problem, request.start, target, effort, valley)
     if request.start is not None and request.start_ansatz:
         embedded = carried_start(problem, request.start, layout_of(request.start_ansatz), rng)
     found = [short_search(problem, embedded, request.hint, target, effort, rng)]
