@@ -1,7 +1,6 @@
-"""Whole scans from the command line on two workers, beside release 0.2 with its own scan files."""
+"""Whole scans from the command line on two workers, beside release 0.3 with its own scan files."""
 
 import os
-import re
 import statistics
 import subprocess
 import sys
@@ -15,8 +14,15 @@ import xarray as xr
 import wgsflow
 from benchmarks.common import ROOT, print_table
 
-RELEASE = "2d353fe"
-SCANS = ["lobes", "extended_bose_hubbard", "xy_ring", "j1_j2", "trap"]
+RELEASE = "48729ac"
+SCANS = ["lobes", "extended_bose_hubbard", "xy_ring", "j1_j2", "trap", "triangular_xxz"]
+SCANS += ["gallery/jaynes_cummings", "gallery/bilayer"]
+POINT = """
+model = { name = "bose_hubbard", levels = 3 }
+lattice = { kind = "square", size = "infinite" }
+parameters = { J = 0.02, mu = 0.4 }
+ansatz = { kept = %d }
+"""
 
 
 def timed_scan(code: Path, scan: Path) -> tuple[float, xr.Dataset]:
@@ -31,10 +37,11 @@ def timed_scan(code: Path, scan: Path) -> tuple[float, xr.Dataset]:
         return time.perf_counter() - began, wgsflow.open_results(store).grid.load()
 
 
-def warm_up(code: Path, scan: Path, folder: Path) -> None:
-    point = folder / "point.toml"
-    point.write_text(re.sub(r"(?m)^(J|mu) = .*", r"\1 = 0.02", scan.read_text()))
-    timed_scan(code, point)
+def warm_up(code: Path, folder: Path) -> None:
+    """Both kernels, with and without `kept`."""
+    for kept in (2, 3):
+        (folder / "point.toml").write_text(POINT % kept)
+        timed_scan(code, folder / "point.toml")
 
 
 def rows(release: Path, ratios: list[float]) -> Iterator[list[object]]:
@@ -51,15 +58,14 @@ def rows(release: Path, ratios: list[float]) -> Iterator[list[object]]:
 
 def main() -> None:
     with tempfile.TemporaryDirectory() as folder:
-        release, lobes, ratios = Path(folder), Path("workflows", "lobes.toml"), []
+        release, ratios = Path(folder), []
         archive = subprocess.check_output(["git", "archive", RELEASE], cwd=ROOT)
         subprocess.run(["tar", "x"], input=archive, cwd=release, check=True)
-        for code, files in ((release, release), (ROOT, release), (ROOT, ROOT)):
-            warm_up(code, files / lobes, release)
-        header = ["scan", "points", "0.2, s", "now, s", "ratio", "mean excess", "largest"]
+        for code in (release, ROOT):
+            warm_up(code, release)
+        header = ["scan", "points", "0.3, s", "now, s", "ratio", "mean excess", "largest"]
         print_table([*header, "unconverged"], rows(release, ratios))
     print(f"Geometric mean of the ratios: {statistics.geometric_mean(ratios):.2f}")
-    print(f"Today's {lobes}: {timed_scan(ROOT, ROOT / lobes)[0]:.0f} s")
 
 
 if __name__ == "__main__":
