@@ -1,4 +1,4 @@
-"""`scan.solve` on the lobes' model: from scratch, and continued along a cut through a lobe's tip."""
+"""`scan.solve` on the lobes: from scratch, and continued along a cut through the first tip."""
 
 import statistics
 import time
