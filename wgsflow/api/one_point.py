@@ -10,10 +10,9 @@ from wgsflow.ansatz.layout import layout_of
 from wgsflow.ansatz.state import State, parameters_of
 from wgsflow.ansatz.widest import widest
 from wgsflow.candidates.choice import own_ansatz
-from wgsflow.candidates.product_orders import product_orders
 from wgsflow.coordinator.schedule import Schedule
 from wgsflow.errors import InputError, WgsflowError
-from wgsflow.meanfield.table import Periodicity
+from wgsflow.meanfield.lowest import rough_energy
 from wgsflow.scan.limits import is_affordable
 from wgsflow.scan.plan import Plan
 from wgsflow.scan.recorded import to_attributes
@@ -92,7 +91,7 @@ def _holding_both(given: Ansatz, own: Ansatz) -> Ansatz:
 def _is_above_mean_field(plan: Plan, row: Reals, state: State) -> bool:
     """It has then been followed into another phase."""
     layout, x = parameters_of(state)
-    [minima] = product_orders(plan).minima(Periodicity(layout.ansatz.symmetric_cell), row[None])
-    softened = Problem(plan.model, plan.scales.softened(row), layout.ansatz)
-    margin = plan.effort(layout.ansatz).worthwhile * softened.scale
-    return minima.lowest.energy < softened(x)[0] - margin
+    problem = Problem(plan.model, plan.scales.softened(row), layout.ansatz)
+    cell = layout.ansatz.symmetric_cell
+    product = rough_energy(plan.scales.centred, problem.coefficients, plan.lattice, cell)
+    return product < problem(x)[0] - plan.effort(layout.ansatz).worthwhile * problem.scale

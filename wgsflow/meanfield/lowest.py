@@ -20,6 +20,7 @@ from wgsflow.symmetry.charge import Charge
 
 SETTLED = 1e-4
 _STARTS = 16
+_ROUGH_STEPS = 15
 _MANY_SITES = 64
 _VERY_MANY_SITES = 1000
 _SAME_BASIN = 1e-6
@@ -66,6 +67,13 @@ def mean_fields(
         for row in sequence[1:]:
             found[k] = energy.relax(row, found[k])
     return found
+
+
+def rough_energy(model: Model, row: Reals, lattice: Lattice, cell: Cell) -> float:
+    """An upper bound on mean field's, from the first few steps of its random starts."""
+    energy = product_energy(model, lattice, cell)
+    starts = random_starts(np.random.default_rng(1), energy, row[None], _STARTS)
+    return float(energy.descend(np.tile(row, (_STARTS, 1)), starts, _ROUGH_STEPS)[0].min())
 
 
 def _ordered_starts(model: Model, row: Reals, lattice: Lattice, cell: Cell) -> list[Complexes]:
