@@ -169,3 +169,12 @@ def test_a_reseed_is_dropped_near_the_known_minimum_but_not_below_it():
         assert won == pytest.approx(best.energy, abs=1e-9)
         assert few <= 1 + _FEWEST_STEPS  # it ends with its opening run, before any Hessian
         assert many >= few + Chart(problem.layout, x).size
+
+
+@pytest.mark.slow
+def test_trials_on_the_kagome_lattice_get_past_the_saddles_of_its_classical_order():
+    """That order has -1.508, and entangled triangles have -1.587."""
+    problem = problem_of(tables("infinite", {"delta": 1}, kind="kagome", cell=[2, 2]))
+    for seed in range(6):
+        best = search(problem, EFFORTS["quick"], "mean_field", np.random.default_rng(seed))
+        assert best.energy < -1.58

@@ -58,14 +58,16 @@ def descend(
     to_beat: float = np.inf,
     margin: float = 0.0,
     known: Sequence[float] = (),
+    hasty: bool = False,
 ) -> Minimum:
     """Run rounds until one gains less than `tolerance`, in units of the problem's scale.
 
     Give up early when the gains are too small to get `margin` below the energy `to_beat`, or on
-    coming down just above one of the `known` energies: it is then heading for that minimum.
+    coming down just above one of the `known` energies: it is then heading for that minimum. Only
+    a `hasty` descent gives up before its first Hessian, which takes a fresh start off a saddle.
     """
     layout, least = problem.layout, tolerance * problem.scale
-    goal = Goal(_steps(problem), least, to_beat, margin)
+    goal = Goal(_steps(problem), least, to_beat if hasty else np.inf, margin)
     # A symmetric state is stationary, if unstable. Only a Hessian or a kick can leave it.
     if not _has_hessians(problem):
         opening = partial(_plain_run, problem, start, _STEPS, kicked=True)
@@ -75,7 +77,7 @@ def descend(
         opening = partial(_opening, problem, start, goal)
     best = problem.progress.step(layout, opening)
     if best.converged:
-        return best._replace(converged=best.energy <= to_beat)
+        return best._replace(converged=best.energy <= goal.to_beat)
     best = min(start, best, key=lambda found: found.energy)
     # Blocks creep down, and so pass through any energy.
     near = 0 if layout.ansatz.tiling else NEAR_A_MINIMUM * margin

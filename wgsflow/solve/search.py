@@ -102,9 +102,9 @@ def try_afresh(
     if problem.layout.m > 1 or not is_small(problem.layout):
         return search(problem, effort.brief(), rule, rng)
     first_start = mean_field_start if rule == "mean_field" else random_start
-    best = reseed(problem, first_start(problem, rng), effort, to_beat)
+    best = _contest(problem, first_start(problem, rng), effort, to_beat)
     for _ in range(effort.brief().starts - 1):
-        found = reseed(problem, first_start(problem, rng), effort, min(to_beat, best.energy))
+        found = _contest(problem, first_start(problem, rng), effort, min(to_beat, best.energy))
         best = min(best, found, key=lambda each: each.energy)
     return best
 
@@ -117,14 +117,22 @@ def relax(
     best = _long_run(problem, start, effort)
     if start.energy <= problem.mean_field.energy + _ROUND_OFF * problem.scale:
         return best
-    fresh = reseed(problem, mean_field_start(problem, rng), effort, best.energy)
+    fresh = _contest(problem, mean_field_start(problem, rng), effort, best.energy)
     return fresh if fresh.energy < best.energy - effort.worthwhile * problem.scale else best
 
 
 def reseed(problem: Problem, x: Reals, effort: Effort, to_beat: float) -> Minimum:
     """Minimise from another point's state for as long as that may underbid `to_beat`."""
+    return _contest(problem, x, effort, to_beat, hasty=True)
+
+
+def _contest(
+    problem: Problem, x: Reals, effort: Effort, to_beat: float, hasty: bool = False
+) -> Minimum:
     start, margin = at(problem, x), effort.worthwhile * problem.scale
-    return descend(problem, start, effort.rounds, effort.tolerance, to_beat, margin, [to_beat])
+    return descend(
+        problem, start, effort.rounds, effort.tolerance, to_beat, margin, [to_beat], hasty
+    )
 
 
 def by_penalty_continuation(
