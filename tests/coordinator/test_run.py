@@ -93,10 +93,10 @@ def test_seeding_across_sizes_and_cutoffs(run, tmp_path):
 def test_a_point_that_raises_is_recorded_and_retried_by_the_next_run(tmp_path, monkeypatch):
     minimise = tasks._minimise
 
-    def fails_at_one_point(problem, context, order, goal):
+    def fails_at_one_point(problem, context, order, *rest):
         if order.coefficients[2] == 1.5:
             raise MemoryError("no room")
-        return minimise(problem, context, order, goal)
+        return minimise(problem, context, order, *rest)
 
     scan = Scan(**tables([4], {"B": [1, 1.5, 2], "gamma": 1}, search=QUICK))
     in_process = Client(
