@@ -19,12 +19,12 @@ POISON = """
 import os
 from wgsflow.workers import tasks
 
-def carry_out(context, order, real=tasks._carry_out):
+def carry_out(context, order, *rest, real=tasks._carry_out):
     if {condition}:
         with open({log!r}, "a") as log:
             log.write("x")
         os._exit(9)
-    return real(context, order)
+    return real(context, order, *rest)
 
 tasks._carry_out = carry_out
 """
