@@ -6,7 +6,7 @@ from collections import Counter
 import numpy as np
 import pytest
 
-from tests.sweep.test_policy import LINE, World, kink, smooth, space_of
+from tests.sweep.worlds import LINE, World, kink, smooth, space_of
 from wgsflow.sweep.lines import Space
 from wgsflow.sweep.points import Kind
 from wgsflow.sweep.policy import Settings, Sweep
