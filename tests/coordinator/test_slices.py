@@ -50,15 +50,13 @@ def test_slices_in_separate_runs_end_where_one_long_job_does(tmp_path, monkeypat
     history = []
     while run_jobs(plan, tmp_path / "cut", 1, in_slices):
         history.append(open_results(tmp_path / "cut").grid)
-        if not in_slices[Kind.RELAX]:
-            searched = history[-1]
     assert len(history) > 3
     assert history[0].status == "paused"
     assert history[0].energy <= history[0].mean_field_energy + 1e-12
     assert (np.diff([grid.energy for grid in history]) <= 0).all()
     assert history[-1].status == "converged"
-    assert searched.energy == pytest.approx(whole.energy.item(), abs=1e-12)
-    # If the last slice gains nothing, which round-off decides, a relaxation follows.
+    assert history[-1].energy == pytest.approx(whole.energy.item(), abs=1e-12)
+    # If the last slice gains nothing, which round-off decides, a relaxation confirms the state.
     assert in_slices[Kind.SEARCH] == in_one_job[Kind.SEARCH] == whole.evaluations
     assert history[-1].evaluations == in_slices[Kind.SEARCH] + in_slices[Kind.RELAX]
     assert_energies_belong_to_states(open_results(tmp_path / "cut"))

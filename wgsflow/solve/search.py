@@ -55,7 +55,10 @@ def search(problem: Problem, effort: Effort, rule: StartRule, rng: Generator) ->
     stage = problem.within(sequence[0])
     survivors = multistart(stage, (first_start(stage, rng) for _ in range(effort.starts)), effort)
     x = _climb(stage, survivors, sequence[1:], effort, rng, rule)
-    return _long_run(problem, at(problem, x), effort)
+    start = at(problem, x)
+    if is_small(problem.layout):  # to round-off, lest another trial in its basin be a little lower
+        start = descend(problem, start, 1, _ROUND_OFF)._replace(converged=False, valley=None)
+    return _long_run(problem, start, effort)
 
 
 def carry_over(
