@@ -14,7 +14,7 @@ from benchmarks.common import PICTURES, print_table, problem_of, scan_of
 from wgsflow.solve.descent import at, descend
 from wgsflow.solve.problem import Problem
 from wgsflow.solve.starts import mean_field_start, random_start
-from wgsflow.support.lbfgsb import lbfgsb
+from wgsflow.kernels.lbfgsb import lbfgsb
 
 CUT = {"J": 0.02, "mu": {"start": -0.08, "stop": 2.7, "num": 140}}
 PAPER_TRIALS = 15
@@ -41,7 +41,7 @@ def paper_multistart(problem: Rationed, rng: np.random.Generator) -> None:
     """Half the budget for short trials, the rest for the best of them, all in plain L-BFGS-B."""
 
     def run(x: np.ndarray, steps: int) -> tuple[float, np.ndarray]:
-        energy, y = lbfgsb(lambda y: tenth(*problem(x + 0.1 * y)), 0 * x, steps, 25, 1e-15)
+        energy, y = lbfgsb(lambda y: tenth(*problem(x + 0.1 * y)), 0 * x, steps, 1e-15)
         return energy, x + 0.1 * y
 
     def tenth(energy: float, gradient: np.ndarray) -> tuple[float, np.ndarray]:

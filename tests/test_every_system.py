@@ -30,7 +30,7 @@ def check(scan):
     expected = finite_differences(problem, x, directions)
     np.testing.assert_allclose(directions @ gradient, expected, atol=1e-7)
 
-    chart = Chart(layout, x, natural=True)
+    chart = Chart(layout, x)
     assert problem(chart.place(np.zeros(chart.size)))[0] == pytest.approx(energy, abs=1e-11)
 
     widest = {"superpositions": 4, "cell": "full", "phases": "pair", "cutoff": None}

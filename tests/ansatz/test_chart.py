@@ -14,15 +14,16 @@ SCANS = [
     tables([4], BOSONS, levels=5, kept=3, cell="sublattice"),
     tables([4], BOSONS, levels=4, kept=2, superpositions=2),
     tables([4], BOSONS, levels=3, kept=1),
+    tables([8], SPINS, block=2),
+    tables([8], SPINS, block=4, kept=6, cutoff=1),
 ]
 
 
-@pytest.mark.parametrize("natural", [False, True])
 @pytest.mark.parametrize("scan", SCANS)
-def test_the_origin_is_the_state_and_the_slope_is_the_derivative(scan, natural):
+def test_the_origin_is_the_state_and_the_slope_is_the_derivative(scan):
     problem, rng = problem_of(scan), np.random.default_rng(0)
     x = 3 * rng.normal(size=problem.layout.size)  # with phases that wind
-    chart = Chart(problem.layout, x, natural)
+    chart = Chart(problem.layout, x)
     given, origin = (State(problem.layout, z) for z in (x, chart.place(np.zeros(chart.size))))
     assert abs(np.vdot(given.to_vector(), origin.to_vector())) == pytest.approx(1, abs=1e-11)
 

@@ -82,7 +82,7 @@ def test_the_energy_is_that_of_the_state_s_pairs_and_the_gradient_its_own(name):
     np.testing.assert_allclose(
         directions @ gradient, finite_differences(problem, x, directions), atol=1e-7
     )
-    chart = Chart(layout, x, natural=True)
+    chart = Chart(layout, x)
     y, directions = np.zeros(chart.size), np.eye(chart.size)[[0, -2, -1]]
     expected = finite_differences(lambda y: problem(chart.place(y)), y, directions)
     np.testing.assert_allclose(

@@ -24,9 +24,12 @@ class Densities:
 
     def __init__(self, layout: Layout, x: Reals) -> None:
         self.layout, self.x, self._pairs = layout, x, pairs_of(layout)
-        self._unitaries = layout.unpack(x).unitaries
         self.frame = frame_of(layout, x)
         self._reductions: dict[tuple[int, tuple[int, ...]], Complexes] = {}
+
+    @cached_property
+    def _unitaries(self) -> Complexes:
+        return self.layout.unpack(self.x).unitaries
 
     def reaching(self, span: int) -> "Densities":
         layout = self.layout.reaching(span)
@@ -87,9 +90,8 @@ class Densities:
     def of_the_cell(self) -> Complexes:
         """(cells, n, n): of one node for each of the cell's, before its unitary or isometry."""
         _, bonds, others, _ = self._pairs.node_tables
-        ends = np.unique(bonds[:, :2].ravel(), return_index=True)[1]
-        found = []
-        for some in np.split(ends, range(_AT_ONCE, len(ends), _AT_ONCE)):
+        ends, found = np.unique(bonds[:, :2].ravel(), return_index=True)[1], []
+        for some in (ends[k : k + _AT_ONCE] for k in range(0, len(ends), _AT_ONCE)):
             first, second = traced(self._bare(bonds[some // 2], others))
             found.append(np.where(some[:, None, None] % 2, second, first))
         return np.concatenate(found)

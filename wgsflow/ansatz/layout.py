@@ -42,15 +42,16 @@ class Layout:
         self.n, self.m, self.cells = ansatz.entangled, ansatz.superpositions, len(self.first_nodes)
         n, m, cells = self.n, self.m, self.cells
         local = 2 * ansatz.states * n if ansatz.kept else n * n
-        self._ends = np.cumsum([self.classes.size, cells * local, 2 * m * cells * n, 2 * m])
-        self.graph_size = int(self._ends[-1])  # of x without the pitch, as the kernels read it
+        ends = np.cumsum([self.classes.size, cells * local, 2 * m * cells * n, 2 * m]).tolist()
+        self._parts = [*map(slice, [0, *ends], [*ends, None])]
+        self.graph_size: int = ends[-1]  # of x without the pitch, as the kernels read it
         self.size = self.graph_size + (sum(self.lattice.endless) if ansatz.spiral else 0)
 
     def unpack(self, x: Reals) -> StateParameters:
         n, m = self.n, self.m
-        phases, local, deformations, weights, pitch = np.split(x, self._ends)
-        d = 1 + deformations.view(complex).reshape(m, -1, n)
-        alpha = np.eye(m)[0] + weights.view(complex)
+        phases, local, deformations, weights, pitch = (x[part] for part in self._parts)
+        d, alpha = 1 + deformations.view(complex).reshape(m, -1, n), weights.view(complex).copy()
+        alpha[0] += 1
         return StateParameters(
             np.append(phases, 0.0)[self.classes.slots],
             maps.isometries(local, self.cells, n) if self.ansatz.kept else maps.unitaries(local, n),
@@ -83,7 +84,7 @@ class Layout:
 
     def without_maps(self, x: Reals) -> Reals:
         """The x of the bare graph state, with unitaries that are 1."""
-        phases, _, *rest, _ = np.split(x, self._ends)
+        phases, _, *rest, _ = (x[part] for part in self._parts)
         return np.concatenate([phases, np.zeros(self.cells * self.n**2), *rest])
 
     @cached_property

@@ -57,7 +57,9 @@ class Objective:
         self._couplings = next(k for k, each in enumerate(self._arguments) if each is couplings)
 
     def __call__(self, x: ArrayLike) -> tuple[float, Reals]:
-        x = self._checked(x)
+        return self._evaluate(self._checked(x))
+
+    def _evaluate(self, x: Reals) -> tuple[float, Reals]:
         if not self._twist:
             return self._kernel(x, *self._arguments)
         arguments = list(self._arguments)
@@ -76,6 +78,11 @@ class Objective:
                 f"x must be {self.size} real numbers, not {array.dtype} of shape {array.shape}"
             )
         return np.array(array, np.float64)
+
+
+def unchecked(objective: Objective) -> Callable[[Reals], tuple[float, Reals]]:
+    """For the solver, whose x is known to fit."""
+    return objective._evaluate
 
 
 class _Twist:

@@ -6,7 +6,7 @@ import numpy as np
 
 from wgsflow.kernels import environment, operators, pair
 from wgsflow.kernels.environment import Environment, EnvironmentBar
-from wgsflow.kernels.jit import inner
+from wgsflow.kernels.jit import allocating, inner
 from wgsflow.kernels.lanes import get, lane_zeros, put
 from wgsflow.kernels.parameters import Parameters
 from wgsflow.support.arrays import Complexes, Indices, Reals
@@ -39,7 +39,7 @@ def most_others(bonds: Indices) -> int:
     return most
 
 
-@inner
+@allocating
 def prepare(state: Parameters, others: int, count: int) -> Work:
     """For up to so many lines of `others`, and `count` operators at each end."""
     m, cells, n = state.deformation.shape

@@ -5,8 +5,11 @@ y = [ phases | K, h and z of each node | shifts of e (m - 1, C, n, 2) | of alpha
     O = cayley(K) for a real antisymmetric K,   w = sqrt((O roots)^2 + LEAST_CHANCE)
     T = diag(1 / w) O diag(w at K = 0) (1 - ones (x) roots^2)
     moved = T_a (Phi + phases) T_b^T,   and x has that less its row and column 0
-    U = frame [cayley(i h); z] back O^T,   d = exp(i sum over partners of moved[s, 0]) O e
+    U = (1 - R R^+) [frame cayley(i h); z] back O^T
+    d = exp(i sum over partners of moved[s, 0]) O e
 
+The reflection 1 - R R^+ takes the first n states of a node to its kept ones. It costs D n^2, where
+a whole basis of a block would cost D^2 n.
 A bar is the derivative by the real part, plus i times that by the imaginary part.
 """
 
@@ -14,7 +17,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from wgsflow.kernels.jit import entry, inner
+from wgsflow.kernels.jit import allocating, entry, inner
 from wgsflow.kernels.small import adjoint_times, invert, times, times_adjoint
 from wgsflow.support.arrays import Complexes, Indices, Reals
 
@@ -28,7 +31,8 @@ class Origin(NamedTuple):
     ends: Indices  # (G, 2): the nodes a and b of each class
     partners: Indices  # each a node, a class, and how many partners of that class it has
     roots: Reals  # (C, n)
-    frames: Complexes  # (C, D, D)
+    frames: Complexes  # (C, n, n)
+    mirrors: Complexes  # (C, D, n): R
     back: Complexes  # (C, n, n)
     fixed: int  # the superposition without shifts
     isometric: bool
@@ -38,7 +42,7 @@ class Trace(NamedTuple):
     """What the way to x leaves for the way back."""
 
     squares: Complexes  # (C, 4, n, n): O; back O^T; (cayley(i h) + 1) / 2; (U + 1)^-1
-    lefts: Complexes  # (C, D, n): frame [cayley(i h); z]
+    lefts: Complexes  # (C, D, n): U without its last two factors
     stretches: Reals  # (C, 2, n, n): T, and the ratios of w
     phases: Reals  # (G, 2, n, n): Phi + phases, and that times T_b^T
     vectors: Complexes  # (m + 1, C, n): e with its shifts, and last the exponentials
@@ -75,12 +79,13 @@ def place(y: Reals, given: tuple[Any, ...], left: tuple[Any, ...]) -> Reals:
     return x
 
 
-@inner
+@allocating
 def _place_nodes(y: Reals, origin: Origin, trace: Trace, x: Reals) -> tuple[int, int]:
     """Where their parts of y and x end."""
     (cells, states, n), roots = trace.lefts.shape, origin.roots
     at = out = len(origin.shares)
     column, stretches = np.empty((states, n), np.complex128), trace.stretches
+    square = np.empty((n, n), np.complex128)
     for c in range(cells):
         turn, right = trace.squares[c, 0], trace.squares[c, 1]
         half, inverse = trace.squares[c, 2], trace.squares[c, 3]
@@ -99,7 +104,7 @@ def _place_nodes(y: Reals, origin: Origin, trace: Trace, x: Reals) -> tuple[int,
         for r in range(n):
             root = total = 0.0
             for s in range(n):
-                turn[r, s], column[r, s] = 2 * turn[r, s] - (r == s), 2 * half[r, s] - (r == s)
+                turn[r, s], square[r, s] = 2 * turn[r, s] - (r == s), 2 * half[r, s] - (r == s)
                 root += turn[r, s].real * roots[c, s]
             for s in range(n):
                 ratio = np.sqrt((roots[c, s] ** 2 + LEAST_CHANCE) / (root**2 + LEAST_CHANCE))
@@ -110,9 +115,10 @@ def _place_nodes(y: Reals, origin: Origin, trace: Trace, x: Reals) -> tuple[int,
                 stretches[c, 0, r, s] = stretched - total * roots[c, s] ** 2
         for r in range(n, states):
             for s in range(n):
-                column[r, s] = complex(y[at], y[at + 1])
+                trace.lefts[c, r, s] = complex(y[at], y[at + 1])
                 at += 2
-        times(trace.lefts[c], origin.frames[c], column)
+        times(trace.lefts[c, :n], origin.frames[c], square)
+        _reflect(trace.lefts[c], origin.mirrors[c], square, column)
         times_adjoint(right, origin.back[c], turn)
         times(column, trace.lefts[c], right)
         if origin.isometric:
@@ -132,7 +138,18 @@ def _place_nodes(y: Reals, origin: Origin, trace: Trace, x: Reals) -> tuple[int,
     return at, out
 
 
-@inner
+@allocating
+def _reflect(columns: Complexes, mirror: Complexes, square: Complexes, tall: Complexes) -> None:
+    """In place, with two spare arrays. If all states are kept, the frame alone does it."""
+    if len(columns) > len(square):
+        adjoint_times(square, mirror, columns)
+        times(tall, mirror, square)
+        for r in range(len(columns)):
+            for s in range(len(square)):
+                columns[r, s] -= tall[r, s]
+
+
+@allocating
 def _place_phases(y: Reals, origin: Origin, trace: Trace, x: Reals) -> None:
     slots, (cells, n), stretches = origin.slots, origin.roots.shape, trace.stretches
     moved, firsts, angles = np.zeros((n, n)), np.zeros((len(slots), n)), np.zeros((cells, n))
@@ -190,7 +207,7 @@ def pull_back(x_bar: Reals, size: int, given: tuple[Any, ...], left: tuple[Any, 
     return y_bar
 
 
-@inner
+@allocating
 def _phases_reverse(
     x_bar: Reals, angle_bar: Reals, origin: Origin, trace: Trace, y_bar: Reals
 ) -> Reals:
@@ -243,7 +260,7 @@ def _stretches_reverse(stretch_bar: Reals, roots: Reals, trace: Trace, turn_bar:
                 turn_bar[c, r, s] += root_bar * roots[c, s]
 
 
-@inner
+@allocating
 def _nodes_reverse(
     x_bar: Reals, turn_bar: Reals, origin: Origin, trace: Trace, y_bar: Reals
 ) -> None:
@@ -276,8 +293,9 @@ def _nodes_reverse(
                 at += 1
 
         times_adjoint(left_bar, map_bar, trace.squares[c, 1])
-        adjoint_times(map_bar, origin.frames[c], left_bar)
-        adjoint_times(step, trace.squares[c, 2], map_bar[:n])
+        _reflect(left_bar, origin.mirrors[c], step, map_bar)
+        adjoint_times(bar, origin.frames[c], left_bar[:n])
+        adjoint_times(step, trace.squares[c, 2], bar)
         times_adjoint(bar, step, trace.squares[c, 2])
         for r in range(n):
             for s in range(n):
@@ -286,5 +304,5 @@ def _nodes_reverse(
         at += n * n
         for r in range(n, states):
             for s in range(n):
-                y_bar[at], y_bar[at + 1] = map_bar[r, s].real, map_bar[r, s].imag
+                y_bar[at], y_bar[at + 1] = left_bar[r, s].real, left_bar[r, s].imag
                 at += 2

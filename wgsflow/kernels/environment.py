@@ -14,7 +14,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from wgsflow.kernels.jit import inner
+from wgsflow.kernels.jit import allocating, inner
 from wgsflow.kernels.lanes import (
     WIDTH,
     accumulate,
@@ -52,7 +52,7 @@ class EnvironmentBar(NamedTuple):
     overlap: Reals  # (C, n, lanes)
 
 
-@inner
+@allocating
 def prepare(state: Parameters, most_others: int) -> Environment:
     gate, d = state.gate, state.deformation
     m, cells, n = d.shape
@@ -95,7 +95,7 @@ def prepare(state: Parameters, most_others: int) -> Environment:
     )
 
 
-@inner
+@allocating
 def prepare_reverse(env: Environment) -> EnvironmentBar:
     classes, n, _, lanes = env.lane_twist.shape
     return EnvironmentBar(

@@ -12,7 +12,7 @@ and each line of `sides` is (kind, count). Matrices are as in `matrices`.
 """
 
 from wgsflow.kernels.environment import NUDGE
-from wgsflow.kernels.jit import inner
+from wgsflow.kernels.jit import allocating, inner
 from wgsflow.kernels.lanes import (
     WIDTH,
     accumulate,
@@ -42,7 +42,7 @@ SCRATCH = 8
 _KET, _ADJOINT, _CONJUGATE, _B, _B_BAR, _HALF, _KET_BAR, _WHOLE = range(SCRATCH)
 
 
-@inner
+@allocating
 def factors(state: Parameters, kinds: Indices, scratch: Reals) -> Reals:
     """f of each kind."""
     n = state.gate.shape[1]

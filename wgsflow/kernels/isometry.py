@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from wgsflow.kernels.jit import inner
+from wgsflow.kernels.jit import allocating, inner
 from wgsflow.kernels.lanes import WIDTH, accumulate, get, lane_zeros, load, put, spread
 from wgsflow.kernels.matrices import ADJOINT, CONJUGATE, PLAIN, TRANSPOSE, copy, multiply_add
 from wgsflow.support.arrays import Complexes, Indices, Reals
@@ -27,7 +27,7 @@ class Isometries(NamedTuple):
     inverse: Reals  # (C, n, lanes): conj(R)^-1
 
 
-@inner
+@allocating
 def unpack(x: Reals, at: int, cells: int, states: int, n: int) -> Isometries:
     """NaN where M is nearly singular."""
     w, inverse = lane_zeros(cells, states, n), lane_zeros(cells, n, n)
@@ -64,7 +64,7 @@ def _cholesky(gram: Reals, triangle: Complexes) -> None:
             triangle[r, s] = value * scale
 
 
-@inner
+@allocating
 def project(
     w: Reals, owners: Indices, entries: Indices, values: Complexes, n: int
 ) -> tuple[Reals, Reals]:
@@ -80,7 +80,7 @@ def project(
     return applied, projected
 
 
-@inner
+@allocating
 def reverse(
     found: Isometries,
     owners: Indices,

@@ -28,17 +28,36 @@ _MEANWHILE: list[Callable[[], None]] = []
 
 
 def inner(function: Function) -> Function:
-    """Compile a function that only other kernels call."""
+    """Compile a function that only other kernels call, and that makes no array.
+
+    It then needs no reference counts, whose atomic updates slow a small kernel.
+    """
+    return numba.njit(no_cpython_wrapper=True, _nrt=False, **_OPTIONS)(function)
+
+
+def allocating(function: Function) -> Function:
+    """The same for one that makes arrays, or calls another that does."""
     return numba.njit(no_cpython_wrapper=True, **_OPTIONS)(function)
 
 
-def entry(function: Function) -> Function:
+def summing(function: Function) -> Function:
+    """As `inner`, for a sum that may be taken in any order, and so in vector registers."""
+    options = _OPTIONS | {"fastmath": {"contract", "reassoc"}}
+    return numba.njit(no_cpython_wrapper=True, _nrt=False, **options)(function)
+
+
+def resumable(function: Function) -> Function:
+    """As `entry`, for a generator that makes no array. One that counts references leaks them."""
+    return entry(function, _nrt=False)
+
+
+def entry(function: Function, **options: bool) -> Function:
     """Compile a function that Python calls, and cache it on disk."""
     # Numba reads this setting when it decorates; other users of numba keep their own.
     users_choice = numba.config.CACHE_DIR
     numba.config.CACHE_DIR = str(cache_folder())
     try:
-        compiled = numba.njit(cache=True, **_OPTIONS)(function)
+        compiled = numba.njit(cache=True, **_OPTIONS, **options)(function)
     finally:
         numba.config.CACHE_DIR = users_choice
 

@@ -18,7 +18,7 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic, models, overload, register_model
 
-from wgsflow.kernels.jit import inner
+from wgsflow.kernels.jit import allocating
 from wgsflow.support.arrays import Reals
 
 WIDTH = 8
@@ -215,7 +215,7 @@ def add(array: Reals, index: tuple[int, int, int], value: complex) -> None:
     put(array, index, get(array, index) + value)
 
 
-@inner
+@allocating
 def lane_empty(first: int, second: int, entries: int) -> Reals:
     """A lane array of the shape (first, second, 2, entries rounded up), aligned to a cache line."""
     lanes = -(-entries // WIDTH) * WIDTH
@@ -225,7 +225,7 @@ def lane_empty(first: int, second: int, entries: int) -> Reals:
     return buffer[skip : skip + size].reshape(first, second, 2, lanes)
 
 
-@inner
+@allocating
 def lane_zeros(first: int, second: int, entries: int) -> Reals:
     array = lane_empty(first, second, entries)
     flat = array.reshape(array.size)

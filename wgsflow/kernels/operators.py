@@ -10,7 +10,7 @@ Rotating K operators once per site is cheaper than rotating an n^2 x n^2 matrix 
 
 import numpy as np
 
-from wgsflow.kernels.jit import inner
+from wgsflow.kernels.jit import allocating, inner
 from wgsflow.kernels.lanes import (
     WIDTH,
     accumulate,
@@ -26,7 +26,7 @@ from wgsflow.kernels.lanes import (
 from wgsflow.support.arrays import Complexes, Reals
 
 
-@inner
+@allocating
 def rotate(unitary: Complexes, operators: Complexes) -> Reals:
     """The lane array `rotated` (C, K, lanes), over r n + s."""
     cells, n, _ = unitary.shape
@@ -49,7 +49,7 @@ def rotate(unitary: Complexes, operators: Complexes) -> Reals:
     return rotated
 
 
-@inner
+@allocating
 def rotate_reverse(rotated: Reals, rotated_bar: Reals, n: int) -> Complexes:
     """Z (C, n, n) in dE = Re tr(Z U^+ dU): the sum over mu of (bar + bar^+) U^+ O_mu U."""
     cells, count = rotated.shape[:2]

@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from wgsflow.kernels.jit import inner
+from wgsflow.kernels.jit import allocating, inner
 from wgsflow.support.arrays import Complexes, Indices, Reals
 
 
@@ -24,7 +24,7 @@ class Parameters(NamedTuple):
     weight: Complexes  # (m,)
 
 
-@inner
+@allocating
 def unpack_graph(x: Reals, slots: Indices, m: int, cells: int) -> Parameters:
     """All but the unitaries, whose part of x may have any length."""
     classes, n, _ = slots.shape
@@ -56,7 +56,7 @@ def count_phases(slots: Indices) -> int:
     return count
 
 
-@inner
+@allocating
 def unpack(x: Reals, slots: Indices, m: int, cells: int) -> Parameters:
     state, n, first = unpack_graph(x, slots, m, cells), slots.shape[1], count_phases(slots)
     system = np.empty((n, 2 * n), np.complex128)
@@ -65,7 +65,7 @@ def unpack(x: Reals, slots: Indices, m: int, cells: int) -> Parameters:
     return state
 
 
-@inner
+@allocating
 def graph_gradient(
     x: Reals,
     slots: Indices,
@@ -90,7 +90,7 @@ def graph_gradient(
     return gradient
 
 
-@inner
+@allocating
 def add_rotations(
     gradient: Reals, slots: Indices, unitary: Complexes, rotation_bar: Complexes
 ) -> None:

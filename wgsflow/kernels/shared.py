@@ -10,7 +10,7 @@ For each r <= s in turn, everything is a matrix over t and u, which stays in the
 """
 
 from wgsflow.kernels.environment import NUDGE
-from wgsflow.kernels.jit import inner
+from wgsflow.kernels.jit import allocating, inner
 from wgsflow.kernels.lanes import (
     WIDTH,
     accumulate,
@@ -41,7 +41,7 @@ _KET, _CONJUGATE, _RHO, _H, _PRODUCT, _SPARE, _BAR, _KET_BAR = range(8)
 _G, _G_ADJOINT, _G_CONJUGATE, _F, _AT_T, _AT_U = range(6)
 
 
-@inner
+@allocating
 def energy(
     state: Parameters,
     bond: Indices,

@@ -1,13 +1,20 @@
-"""Products and inverses of matrices too small for BLAS, real or complex."""
+"""Products and inverses of contiguous matrices, real or complex, mostly too small for BLAS."""
 
 from typing import Any
 
-from wgsflow.kernels.jit import inner
+import numpy as np
+
+from wgsflow.kernels.jit import allocating, inner
 from wgsflow.support.arrays import Complexes
 
+_WORTH_BLAS = 200  # multiplications
 
-@inner
+
+@allocating
 def times(out: Any, a: Any, b: Any) -> None:
+    if out.size * len(b) >= _WORTH_BLAS:
+        np.dot(a, b, out)
+        return
     for r in range(out.shape[0]):
         for s in range(out.shape[1]):
             total = a[r, 0] * b[0, s]
@@ -16,8 +23,11 @@ def times(out: Any, a: Any, b: Any) -> None:
             out[r, s] = total
 
 
-@inner
+@allocating
 def adjoint_times(out: Any, a: Any, b: Any) -> None:
+    if out.size * len(b) >= _WORTH_BLAS:
+        times(out, _adjoint(a), b)
+        return
     for r in range(out.shape[0]):
         for s in range(out.shape[1]):
             total = a[0, r].conjugate() * b[0, s]
@@ -26,14 +36,26 @@ def adjoint_times(out: Any, a: Any, b: Any) -> None:
             out[r, s] = total
 
 
-@inner
+@allocating
 def times_adjoint(out: Any, a: Any, b: Any) -> None:
+    if out.size * b.shape[1] >= _WORTH_BLAS:
+        times(out, a, _adjoint(b))
+        return
     for r in range(out.shape[0]):
         for s in range(out.shape[1]):
             total = a[r, 0] * b[s, 0].conjugate()
             for t in range(1, b.shape[1]):
                 total += a[r, t] * b[s, t].conjugate()
             out[r, s] = total
+
+
+@allocating
+def _adjoint(a: Any) -> Any:
+    found = np.empty((a.shape[1], a.shape[0]), a.dtype)
+    for r in range(a.shape[0]):
+        for s in range(a.shape[1]):
+            found[s, r] = a[r, s].conjugate()
+    return found
 
 
 @inner

@@ -10,7 +10,7 @@ from wgsflow.ansatz.transfer import from_orbitals
 from wgsflow.meanfield.product_energy import ProductState
 from wgsflow.models.models import Model
 from wgsflow.support.arrays import Complexes, Reals
-from wgsflow.support.lbfgsb import lbfgsb
+from wgsflow.kernels.lbfgsb import lbfgsb
 from wgsflow.support.vectors import complex_noise, normalised
 
 _RANDOM_STARTS = 4
@@ -32,7 +32,7 @@ def cluster_states(
 
     def relaxed(vectors: Complexes) -> ProductState:
         x = from_orbitals(single, normalised(vectors)[..., None])
-        x = lbfgsb(scaled, x, _STEPS, corrections=10, ftol=1e-11)[1]
+        x = lbfgsb(scaled, x, _STEPS, least=1e-11)[1]
         return ProductState(objective(x)[0], single.unpack(x).unitaries[..., 0])
 
     count = _RANDOM_STARTS if single.cells <= _MANY_BLOCKS else 0

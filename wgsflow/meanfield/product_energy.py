@@ -17,7 +17,7 @@ from wgsflow.models.models import Model
 from wgsflow.models.operators import without_fields
 from wgsflow.models.terms import Placed
 from wgsflow.support.arrays import Complexes, Indices, Reals
-from wgsflow.support.lbfgsb import lbfgsb
+from wgsflow.kernels.lbfgsb import lbfgsb
 from wgsflow.support.vectors import normalised
 from wgsflow.symmetry.charge import Charge, Harmonics
 
@@ -203,7 +203,7 @@ class ProductEnergy:
             return value[0], np.append((gradient / lengths).ravel().view(float), slopes)
 
         x = np.append(normalised(start.vectors).ravel().view(float), start.pitch)
-        value, x = lbfgsb(energy_and_gradient, x, steps, corrections=25, ftol=1e-15, gtol=1e-9)
+        value, x = lbfgsb(energy_and_gradient, x, steps, least=1e-15 * self.cells)
         vectors = normalised(x[:count].view(complex).reshape(start.vectors.shape))
         return ProductState(value * scale, vectors, x[count:])
 

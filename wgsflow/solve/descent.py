@@ -1,10 +1,10 @@
 """Local minimisation: L-BFGS-B, restarted in variables in which the valley is straight and round.
 
 The curvatures of the energy span ten orders of magnitude, and plain L-BFGS-B slides along the
-shallow directions for thousands of steps. So every run has a `Chart` around its start, or for
-blocks a `Metric`, scaled by how far a step moves the state. With few parameters, a *round* measures
-the `Valley` instead, and runs in its eigenbasis, scaled to unit curvature. A state that comes with
-a neighbour's valley runs in that at once.
+shallow directions for thousands of steps. So every run has a `Chart` around its start, scaled
+by how far a step moves the state. With few parameters, a *round* measures the `Valley` instead, and
+runs in its eigenbasis, scaled to unit curvature. A state that comes with a neighbour's valley runs
+in that at once.
 """
 
 import math
@@ -15,7 +15,6 @@ import numpy as np
 
 from wgsflow.ansatz.chart import Chart
 from wgsflow.solve import valley as valleys
-from wgsflow.solve.metric import Metric
 from wgsflow.solve.problem import Problem
 from wgsflow.solve.progress import SLICE, Minimum
 from wgsflow.solve.run import Goal, Variables, evaluated, run
@@ -26,10 +25,9 @@ LARGEST_HESSIAN = 600
 _LONGEST_STEP = 2 * SLICE  # of a Hessian or a run, neither of which can pause
 _NOISE = 1e-6  # of a measured curvature
 _FIRST_STEP = 0.1
-_KICK = 0.003
 _PATIENCE = 5
 NEAR_A_MINIMUM = 3  # margins
-_FEWEST_STEPS, _STEPS, _STEPS_FOR_BLOCKS = 40, 300, 150
+_FEWEST_STEPS, _STEPS = 40, 150  # in one chart
 _OPENING_RUNS = 2
 _BEYOND = 20  # the tolerance, as Newton's steps are cheap and leave flat directions behind
 # In units of the point's scale: the gain that ends a run before its Hessian, and up to which a
@@ -44,9 +42,10 @@ def at(problem: Problem, x: Reals) -> Minimum:
 
 def plain_run(problem: Problem, start: Minimum, steps: int) -> Minimum:
     """L-BFGS-B without a Hessian: cheapest far from a minimum."""
-    runs = -(-steps // _STEPS_FOR_BLOCKS) if problem.ansatz.tiling else 1
+    runs = -(-steps // _STEPS)
     for _ in range(runs):
-        start = problem.progress.step(problem.layout, partial(_plain_run, problem, start, steps))
+        step = partial(_plain_run, problem, start, steps // runs)
+        start = problem.progress.step(problem.layout, step)
     return start
 
 
@@ -79,8 +78,8 @@ def descend(
     if best.converged:
         return best._replace(converged=best.energy <= goal.to_beat)
     best = min(start, best, key=lambda found: found.energy)
-    # Blocks creep down, and so pass through any energy.
-    near = 0 if layout.ansatz.tiling else NEAR_A_MINIMUM * margin
+    # Without Hessians it creeps down, and so passes through any energy.
+    near = NEAR_A_MINIMUM * margin if _has_hessians(problem) else 0
     for _ in range(rounds):
         if not np.isfinite(best.energy) or any(0 <= best.energy - end < near for end in known):
             break
@@ -95,11 +94,8 @@ def descend(
 
 
 def _has_hessians(problem: Problem) -> bool:
-    layout = problem.layout
-    affordable = (
-        layout.size <= LARGEST_HESSIAN and layout.size * problem.operations <= _LONGEST_STEP
-    )
-    return affordable and not problem.ansatz.tiling
+    size = problem.layout.size
+    return size <= LARGEST_HESSIAN and size * problem.operations <= _LONGEST_STEP
 
 
 def _steps(problem: Problem) -> int:
@@ -120,12 +116,11 @@ def _opening(problem: Problem, start: Minimum, goal: Goal) -> Minimum:
 
 def _followed(problem: Problem, old: Valley, goal: Goal) -> Minimum:
     """In a neighbour's valley. Unless the state has stayed a minimum there, rounds must go on."""
-    steps = old.whitened(_CARRIED_FLOOR * problem.scale)
+    lengths = old.lengths(_CARRIED_FLOOR * problem.scale)
     rough = goal._replace(least=max(goal.least, _ROUGH * problem.scale / 10))
-    best, z, why = run(problem, _along(old.chart, old.y, steps), rough)
+    best, y, why = run(problem, Variables(old.chart, old.y, lengths, old.directions), rough)
     if why != "at rest" or not np.isfinite(best.energy):
         return best._replace(converged=why == "hopeless")
-    y = old.y + steps @ z
     old.chart.place(y)
     slope = old.chart.slope(best.gradient)
     valley = valleys.updated(lambda x: problem(x)[1], old, y, slope, problem.scale)
@@ -135,7 +130,7 @@ def _followed(problem: Problem, old: Valley, goal: Goal) -> Minimum:
 def _round(problem: Problem, start: Minimum, least: float) -> Minimum:
     if not _has_hessians(problem):
         return _plain_run(problem, start, _STEPS)
-    chart = Chart(problem.layout, start.x, natural=True)
+    chart = Chart(problem.layout, start.x)
     y = np.zeros(chart.size)
     centre = evaluated(problem, chart.place(y))
     if not np.isfinite(centre.energy):
@@ -153,55 +148,30 @@ def _newton_run(
     here, steepness = centre, float(np.linalg.norm(slope * chart.scales))
     if curvatures[0] < -steepness - _NOISE * problem.largest:
         for push in (0.2, 0.05, 0.01):
-            pushed = evaluated(problem, chart.place(y + push * directions[:, 0]))
+            pushed = evaluated(problem, chart.place(y + push * directions[0]))
             if pushed.energy < centre.energy:
-                here, y = pushed, y + push * directions[:, 0]
+                here, y = pushed, y + push * directions[0]
                 steepness = float(np.linalg.norm(chart.slope(pushed.gradient) * chart.scales))
                 break
-    steps = valley.whitened(0.3 * steepness + _FLOOR * problem.scale)
+    lengths = valley.lengths(0.3 * steepness + _FLOOR * problem.scale)
     goal = Goal(_steps(problem), least / _BEYOND)
-    best, z, why = run(problem, _along(chart, y, steps), goal, here)
+    best, y, why = run(problem, Variables(chart, y, lengths, directions), goal, here)
     nearby = here is centre and centre.energy - best.energy < _NEARBY * problem.scale
     return best._replace(
-        converged=why == "at rest" and nearby, valley=valley._replace(y=y + steps @ z)
+        converged=why == "at rest" and nearby, valley=valley._replace(y=y)
     )
 
 
 def _plain_run(problem: Problem, start: Minimum, steps: int, kicked: bool = False) -> Minimum:
     if not np.isfinite(start.energy):
         return start
-    steps = _STEPS_FOR_BLOCKS if problem.ansatz.tiling else steps
     goal = Goal(min(steps, max(_FEWEST_STEPS, _LONGEST_STEP // problem.operations)))
     found = run(problem, _in_the_metric(problem, start.x, kicked), goal).best
     return found if np.isfinite(found.energy) else start._replace(converged=False)
 
 
-def _along(chart: Chart, y: Reals, steps: Reals) -> Variables:
-    return Variables(
-        chart.size, lambda z: chart.place(y + steps @ z), lambda by_x: chart.slope(by_x) @ steps
-    )
-
-
 def _in_the_metric(problem: Problem, x: Reals, kicked: bool) -> Variables:
     """As if every curvature were the point's scale."""
-    layout, root = problem.layout, math.sqrt(problem.scale)
-    if layout.ansatz.tiling:
-        x = layout.pack(layout.unpack(x))  # the generators drift during a run
-        metric = Metric(layout, x)
-        origin = x + metric.kick() if kicked else x
-        return Variables(
-            layout.size,
-            lambda z: origin + metric.step(z / root),
-            lambda by_x: metric.slope(by_x) / root,
-            _FIRST_STEP * root,
-        )
-    chart = Chart(layout, x, natural=True)
-    scales, shift = chart.scales / root, np.zeros(chart.size)
-    if kicked:
-        shift = _KICK * chart.scales * np.random.default_rng(0).normal(size=chart.size)
-    return Variables(
-        chart.size,
-        lambda z: chart.place(shift + scales * z),
-        lambda by_x: scales * chart.slope(by_x),
-        _FIRST_STEP * root,
-    )
+    chart, root = Chart(problem.layout, x), math.sqrt(problem.scale)
+    origin = chart.kick() if kicked else np.zeros(chart.size)
+    return Variables(chart, origin, chart.scales / root, first_step=_FIRST_STEP * root)

@@ -1,5 +1,6 @@
 """One Hamiltonian in one ansatz."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from functools import cached_property, reduce
 
@@ -7,7 +8,7 @@ import numpy as np
 
 from wgsflow.ansatz.ansatz import Ansatz
 from wgsflow.ansatz.layout import Layout, layout_of
-from wgsflow.ansatz.objective import Objective
+from wgsflow.ansatz.objective import Objective, unchecked
 from wgsflow.ansatz.operation_count import operations
 from wgsflow.geometry.lattice import Cell
 from wgsflow.meanfield.clusters import cluster_states
@@ -31,8 +32,9 @@ class Problem:
     mean_fields: MeanFields = field(default_factory=MeanFields)
 
     def __call__(self, x: Reals) -> tuple[float, Reals]:
-        self.progress.evaluations += 1
-        self.progress.operations += self.operations
+        progress = self.progress
+        progress.evaluations += 1
+        progress.operations += self.operations
         return self._objective(x)
 
     def within(self, ansatz: Ansatz) -> "Problem":
@@ -96,5 +98,5 @@ class Problem:
         )
 
     @cached_property
-    def _objective(self) -> Objective:
-        return Objective(self.layout, self.scales.centred, self.coefficients)
+    def _objective(self) -> Callable[[Reals], tuple[float, Reals]]:
+        return unchecked(Objective(self.layout, self.scales.centred, self.coefficients))

@@ -39,7 +39,7 @@ _NO_WEIGHT = 1e-8
 
 def is_small(layout: Layout) -> bool:
     """Whether a Hessian is cheap enough for every trial."""
-    return layout.size <= _SMALL and not layout.ansatz.tiling
+    return layout.size <= _SMALL
 
 
 def is_costly(layout: Layout) -> bool:

@@ -23,11 +23,11 @@ class Valley(NamedTuple):
     chart: Chart
     y: Reals
     curvatures: Reals  # rising
-    directions: Reals  # columns, as steps in y
+    directions: Reals  # rows, as steps in y
 
-    def whitened(self, floor: float) -> Reals:
-        """Steps along which the curvature is 1. `floor` keeps those along flat directions short."""
-        return self.directions / np.sqrt(np.abs(self.curvatures) + floor)
+    def lengths(self, floor: float) -> Reals:
+        """Of steps with a curvature of 1. `floor` keeps those along flat directions short."""
+        return (np.abs(self.curvatures) + floor) ** -0.5
 
 
 def measured(gradient: Gradient, chart: Chart, y: Reals, slope: Reals) -> Valley:
@@ -46,23 +46,23 @@ def updated(gradient: Gradient, old: Valley, y: Reals, slope: Reals, scale: floa
     chart, _, curvatures, directions = old
 
     def responses(steps: Reals) -> Reals:
-        return _responses(gradient, chart, y, slope, steps) @ directions
+        return _responses(gradient, chart, y, slope, steps) @ directions.T
 
     again = curvatures < _SOFT * scale
     stiff = np.flatnonzero(~again)
     roots = np.sqrt(curvatures[stiff])
     signs = np.random.default_rng(0).choice([-1.0, 1.0], (_SPOT_CHECKS, len(stiff)))
-    errors = responses(directions[:, stiff] / roots @ signs.T)[:, stiff] / roots - signs
+    errors = responses(signs / roots @ directions[stiff])[:, stiff] / roots - signs
     again[stiff] = np.abs(errors).max(axis=0) > _STALE
 
-    hessian, rows = np.diag(curvatures), responses(directions[:, again])
+    hessian, rows = np.diag(curvatures), responses(directions[again])
     hessian[:, again], hessian[again] = rows.T, rows
     return _diagonalised(chart, y, directions, hessian)
 
 
 def _responses(gradient: Gradient, chart: Chart, y: Reals, slope: Reals, steps: Reals) -> Reals:
-    """A row for each column of `steps`: the Hessian by y times that step."""
-    rows = y + _PROBE * steps.T
+    """A row for each of the `steps`: the Hessian by y times that step."""
+    rows = y + _PROBE * steps
     for row in rows:
         row[:] = chart.slope(gradient(chart.place(row)))
     return np.nan_to_num(rows - slope) / _PROBE
@@ -70,4 +70,4 @@ def _responses(gradient: Gradient, chart: Chart, y: Reals, slope: Reals, steps: 
 
 def _diagonalised(chart: Chart, y: Reals, directions: Reals, hessian: Reals) -> Valley:
     curvatures, mixing = np.linalg.eigh((hessian + hessian.T) / 2)
-    return Valley(chart, y, curvatures, directions @ mixing)
+    return Valley(chart, y, curvatures, mixing.T @ directions)
