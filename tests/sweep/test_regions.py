@@ -15,15 +15,15 @@ from wgsflow.sweep.regions import Regions
 
 @pytest.mark.parametrize("sides", [(1,), (9,), (140,), (2, 50), (25, 40), (7, 1, 9), (6, 7, 8)])
 @pytest.mark.parametrize("fewest", [1, 8, 47])
-def test_regions_are_connected_and_share_out_the_grid(sides, fewest):
+def test_regions_share_out_the_grid(sides, fewest):
     axes = {k: np.geomspace(1, 9, side) for k, side in enumerate(sides)}
     space = Space(axes, np.array([*itertools.product(*axes.values())]), *[None] * 4)
     regions = Regions(space, fewest)
     centres = regions.scattered()
     assert len(centres) >= min(fewest, len(space.places))
-    members = [place for centre in centres for place in (centre, *regions.from_here(centre))]
-    assert sorted(members) == sorted(space.places)
-    assert max(Counter(map(regions.centre_of, members)).values()) <= 27
+    sizes = Counter(map(regions.centre_of, space.places))
+    assert sorted(sizes) == sorted(centres)
+    assert max(sizes.values()) <= 27
     for centre in centres:
         assert all(centre in regions.centres_beside(c) for c in regions.centres_beside(centre))
 

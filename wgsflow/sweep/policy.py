@@ -90,28 +90,11 @@ class Sweep:
         return job and self._started(job)
 
     def followers(self, job: Job, most: int) -> list[Job]:
-        """Further new points of this job's region, which a worker reaches from one another."""
-        regions = self._regions
-        centre = regions and regions.centre_of(job.place)
-        if not (regions and centre and job.kind == Kind.EXTEND and centre != job.place):
+        """Further new points around this job's, which a worker reaches from one another."""
+        if not (self._regions and job.kind == Kind.EXTEND):
             return []
-        around = (self.by_place.get(place) for place in (centre, *regions.centres_beside(centre)))
-        centres = [point for point in around if point and point.solved]
-        places = [job.place, *filter(self._is_open, regions.from_here(job.place))]
-        if not centres:
-            return []
-        # Where another centre's state is lower, a boundary may lie between.
-        energies = (
-            self.space.coefficients(np.array(places)) @ np.array([c.terms for c in centres]).T
-        )
-        alike = [
-            p
-            for p, k in zip(places, energies.argmin(axis=1), strict=True)
-            if k == energies[0].argmin()
-        ]
-        return [
-            self._started(job._replace(place=place, side=None)) for place in alike[1 : most + 1]
-        ]
+        places = self._regions.filled_with(job.place, self.by_place, self._is_open)
+        return [self._started(job._replace(place=p, side=None)) for p in islice(places, most)]
 
     @property
     def is_busy(self) -> bool:

@@ -1,11 +1,13 @@
 """The grid in regions of neighbouring points. Their centres are a coarse grid of their own."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Mapping
+from functools import cached_property
 
 import numpy as np
 
+from wgsflow.support.arrays import Reals
 from wgsflow.sweep.lines import Space
-from wgsflow.sweep.points import Place
+from wgsflow.sweep.points import Place, Point
 
 _POINTS = 16  # of a region, roughly
 
@@ -38,14 +40,31 @@ class Regions:
                 moved = (*at[:axis], position, *at[axis + 1 :])
                 yield self._space.places[np.ravel_multi_index(moved, self._sides)]
 
-    def from_here(self, first: Place) -> Iterator[Place]:
-        """The other places of its region, each beside one that comes before it."""
-        centre, reached = self.centre_of(first), [first]
+    def filled_with(
+        self, first: Place, points: Mapping[Place, Point], is_open: Callable[[Place], bool]
+    ) -> Iterator[Place]:
+        """Open places, each beside an earlier one, at which the same centre's state is lowest.
+
+        Where another centre's is lower, a boundary may lie between.
+        """
+        centre, space = self.centre_of(first), self._space
+        if centre is None or centre == first:
+            return
+        around = (points.get(place) for place in (centre, *self.centres_beside(centre)))
+        terms = np.array([point.terms for point in around if point and point.solved])
+        if not len(terms):
+            return
+        reached, best = [first], (terms @ self._rows[space.numbers[first]]).argmin()
         for place in reached:
-            for other in self._space.grid_neighbours(place):
-                if self._centre_of[other] == centre and other not in reached:
+            for other in space.grid_neighbours(place):
+                is_new = other not in reached and is_open(other) and self._centre_of[other] != other
+                if is_new and (terms @ self._rows[space.numbers[other]]).argmin() == best:
                     reached.append(other)
                     yield other
+
+    @cached_property
+    def _rows(self) -> Reals:
+        return self._space.coefficients(self._space.grid)
 
 
 def _centres_along(side: int, count: int) -> np.ndarray:
