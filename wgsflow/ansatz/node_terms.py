@@ -26,11 +26,16 @@ class NodeTerms(NamedTuple):
 
 def as_products(matrices: Complexes, n: int) -> tuple[Complexes, Reals]:
     """Few Hermitian O and real couplings with h = sum couplings[mu, nu] O_mu (x) O_nu."""
-    units = np.eye(n * n).reshape(-1, n, n)
-    complete = ((1 + 1j) * units + (1 - 1j) * units.transpose(0, 2, 1)).reshape(n * n, -1) / 2
     by_site = matrices.reshape(-1, n, n, n, n).transpose(0, 1, 3, 2, 4).reshape(-1, n * n, n * n)
-    couplings = (complete.conj() @ by_site @ complete.conj().T).real
-    both_sides = np.concatenate([couplings, couplings.transpose(0, 2, 1)]).reshape(-1, n * n)
+    # Of the n^2 entries of a site's operator, a physical model uses few.
+    is_used = (by_site.any(axis=(0, 1)) | by_site.any(axis=(0, 2))).reshape(n, n)
+    is_used[0, 0] = True
+    entries = np.flatnonzero(is_used | is_used.T)
+    units = (entries[:, None] == np.arange(n * n)).reshape(-1, n, n)
+    complete = ((1 + 1j) * units + (1 - 1j) * units.transpose(0, 2, 1)).reshape(-1, n * n) / 2
+    dual = complete[:, entries].conj()
+    couplings = (dual @ by_site[:, entries[:, None], entries] @ dual.T).real
+    both_sides = np.concatenate([couplings, couplings.transpose(0, 2, 1)]).reshape(-1, len(entries))
     _, sizes, directions = np.linalg.svd(both_sides, full_matrices=False)
     used = directions[: max(1, np.count_nonzero(sizes > _ROUND_OFF * sizes[0]))]
     return (used @ complete).reshape(-1, n, n), np.ascontiguousarray(used @ couplings @ used.T)
