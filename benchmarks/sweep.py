@@ -11,10 +11,10 @@ from matplotlib.figure import Figure
 
 import wgsflow
 from benchmarks.common import PICTURES, print_table, problem_of, scan_of
+from wgsflow.kernels.lbfgsb import lbfgsb
 from wgsflow.solve.descent import at, descend
 from wgsflow.solve.problem import Problem
 from wgsflow.solve.starts import mean_field_start, random_start
-from wgsflow.kernels.lbfgsb import lbfgsb
 
 CUT = {"J": 0.02, "mu": {"start": -0.08, "stop": 2.7, "num": 140}}
 PAPER_TRIALS = 15

@@ -7,10 +7,10 @@ import numpy as np
 from wgsflow.ansatz.layout import Layout, layout_of
 from wgsflow.ansatz.objective import Objective
 from wgsflow.ansatz.transfer import from_orbitals
+from wgsflow.kernels.lbfgsb import lbfgsb
 from wgsflow.meanfield.product_energy import ProductState
 from wgsflow.models.models import Model
 from wgsflow.support.arrays import Complexes, Reals
-from wgsflow.kernels.lbfgsb import lbfgsb
 from wgsflow.support.vectors import complex_noise, normalised
 
 _RANDOM_STARTS = 4

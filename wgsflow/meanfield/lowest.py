@@ -11,7 +11,7 @@ from wgsflow.geometry.lattice import Cell, Lattice
 from wgsflow.meanfield.placing import product_energy
 from wgsflow.meanfield.product_energy import ProductEnergy, ProductState, Trials
 from wgsflow.meanfield.softest_wave import softest_wave
-from wgsflow.meanfield.spirals import SpiralEnergy
+from wgsflow.meanfield.spirals import softest_pitches
 from wgsflow.models.models import Model
 from wgsflow.models.scales import scales_of
 from wgsflow.support.arrays import Complexes, Reals
@@ -138,9 +138,9 @@ def random_starts(rng: Generator, energy: ProductEnergy, rows: Reals, count: int
     """
     noise = np.tile(complex_noise(rng, energy.cells, count, energy.levels), (1, len(rows), 1))
     vectors = noise * np.abs(noise) ** 2
-    if not isinstance(energy, SpiralEnergy):
+    if not energy.pitches:
         return Trials(vectors, np.zeros((vectors.shape[1], 0)))
-    preferred = (energy.softest_pitches(row, _PITCHES) for row in rows)
+    preferred = (softest_pitches(energy, row, _PITCHES) for row in rows)
     pitches = np.vstack([np.resize(each, (count, energy.pitches)) for each in preferred])
     starts = Trials(vectors, pitches)
     return energy.descend(rows.repeat(count, axis=0), starts, _STEPS_AT_ONE_PITCH, free=False)[1]

@@ -10,7 +10,6 @@ from wgsflow.geometry.cells import sites_in
 from wgsflow.geometry.lattice import Cell, Lattice
 from wgsflow.geometry.superlattices import diagonal
 from wgsflow.meanfield.product_energy import ProductEnergy
-from wgsflow.meanfield.spirals import SpiralEnergy
 from wgsflow.models.models import Model
 from wgsflow.models.terms import Placed
 from wgsflow.support.arrays import Indices, Reals
@@ -43,7 +42,7 @@ def product_energy(
         return ProductEnergy(model, placed, sites_in(lattice, cell))
     vectors = (lattice.cartesian(each.ends) - lattice.cartesian(each.starts) for each in bonds)
     steps = [along_infinite_edges(lattice, each) for each in vectors]
-    return SpiralEnergy(model, placed, sites_in(lattice, cell), spiral, steps)
+    return ProductEnergy(model, placed, sites_in(lattice, cell), spiral, steps)
 
 
 @functools.lru_cache(maxsize=8)

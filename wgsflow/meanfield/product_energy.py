@@ -1,28 +1,25 @@
 """The energy of product states, for many states and points at once.
 
-With the moments m_a = <O>_a of a few Hermitian operators O, the pairs' energy is a sum of
-(1/2) sum_ab A[a, b] m_a . C m_b, where A says where a term acts, and C how.
+With the moments m_a = <O>_a of a few Hermitian operators O, the pairs' energy is a sum over bonds
+of m_a . C m_b. This prepares the tables of `kernels.products`.
 """
 
-import copy
 import functools
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy import sparse
 
 from wgsflow.ansatz.node_terms import as_products
+from wgsflow.kernels.lbfgsb import lbfgsb
+from wgsflow.kernels.products import Tables, descend
 from wgsflow.models.models import Model
 from wgsflow.models.operators import without_fields
 from wgsflow.models.terms import Placed
 from wgsflow.support.arrays import Complexes, Indices, Reals
-from wgsflow.kernels.lbfgsb import lbfgsb
 from wgsflow.support.vectors import normalised
 from wgsflow.symmetry.charge import Charge, Harmonics
 
-_DENSE = 64
-_LONGEST_STEP = 0.5
 _ROUND_OFF = 1e-14
 _POLISHING_STEPS = 40
 _AT_REST = 3e-8  # a slope that leaves an energy no more than round-off to gain
@@ -75,73 +72,47 @@ def product_operators(model: Model, spiral: Charge | None) -> ProductOperators:
 class ProductEnergy:
     """`placed` has each part's weights per lattice site, on the numbers of the cell's sites.
 
-    `rows` are (states, terms): each state's coefficients.
+    `rows` are (states, terms): each state's coefficients. For a spiral, `steps` are those of each
+    part's pairs, in the unit cell's infinite edges.
     """
 
-    pitches = 0  # the numbers in a state's pitch
-
     def __init__(
-        self, model: Model, placed: Sequence[Placed], cells: int, spiral: Charge | None = None
+        self,
+        model: Model,
+        placed: Sequence[Placed],
+        cells: int,
+        spiral: Charge | None = None,
+        steps: Sequence[Reals] = (),
     ) -> None:
         self.levels, self.cells = model.levels, cells
-        self.basis, self._harmonics, fields = product_operators(model, spiral)
-        self.paired = self._harmonics.parts.shape[-1]
-        self._local = np.zeros((cells, len(model.terms), len(self.basis)))
+        self.pitches = steps[0].shape[1] if steps else 0  # the numbers in a state's pitch
+        self.basis, harmonics, fields = product_operators(model, spiral)
+        self.paired = harmonics.parts.shape[-1]
+        local = np.zeros((len(model.terms), len(self.basis), cells))
         self._sizes = np.zeros(len(model.terms))
         for (index, term), (sites, weights), ends in zip(model.parts, placed, fields, strict=True):
             self._sizes[index] += np.abs(weights).sum() * np.abs(term.operator).max() / cells
             for end, field in zip(sites.T[[0, -1]], ends, strict=True):
-                self._local[:, index] += np.outer(np.bincount(end, weights, cells), field)
-        self._on_pairs = [k for k, (_, part) in enumerate(model.parts) if part.over != "sites"]
-        self._terms: Indices = np.array([model.parts[k][0] for k in self._on_pairs], int)
-        self._join([placed[k] for k in self._on_pairs])
-
-    def _join(self, placed: Sequence[Placed]) -> None:
-        """Each part's A and C, and then their transposes."""
-        cells, couplings = self.cells, self._harmonics.parts[0, self._on_pairs]
-        self._terms = np.tile(self._terms, 2)
-        self._couplings = np.concatenate([couplings, couplings.swapaxes(1, 2)])
-        ways = [*placed, *(Placed(sites[:, ::-1], weights) for sites, weights in placed)]
-        codes = [
-            (way * cells + sites[:, 0]) * cells + sites[:, 1] for way, (sites, _) in enumerate(ways)
-        ]
-        flat, values = (
-            np.concatenate([[], *codes]).astype(int),
-            np.concatenate([[], *(w for _, w in ways)]),
-        )
-        shape = (len(ways) * cells, cells)
-        self._where: Any = (
-            np.bincount(flat, values, shape[0] * cells).reshape(shape)
-            if cells <= _DENSE
-            else sparse.csr_matrix((values, np.divmod(flat, cells)), shape)
-        )
+                local[index] += np.outer(field, np.bincount(end, weights, cells))
+        steps = steps or [np.zeros((len(each.weights), 0)) for each in placed]
+        pairs = _pair_tables(model, placed, steps, harmonics, cells)
+        self._tables = Tables(cells, *_entries(self.basis), local.reshape(len(local), -1), *pairs)
+        # Of each wave: whether it couples moments that turn with a spiral.
+        self.is_turning = harmonics.orders.repeat(len(pairs[-1]) // len(harmonics.orders)) > 0
 
     def __call__(self, rows: Reals, states: Trials) -> tuple[Reals, Trials]:
-        """The energies per site of unit vectors, and the gradients along the spheres."""
-        vectors, n = states.vectors, self.levels
-        applied = (vectors @ self.basis.reshape(-1, n).T).reshape(*vectors.shape[:2], -1, n)
-        moments = np.einsum("askr,asr->ask", applied.view(float), vectors.view(float))
-        shared, slopes = self.pair_fields(rows, moments[..., : self.paired], states.pitches)
-        fields = rows[:, : len(self._sizes)] @ self._local
-        own = np.einsum("ask,ask->as", fields, moments)
-        paired = np.einsum("ask,ask->as", shared, moments[..., : self.paired])
-        fields[..., : self.paired] += shared
-        force = np.einsum("ask,askr->asr", fields, applied.view(float)).view(complex)
-        gradient = 2 * (force - (own + paired)[..., None] * vectors)
-        return (own + paired / 2).sum(axis=0), Trials(gradient, slopes)
+        """The energies per site, and the gradients along the unit spheres."""
+        energies, _, gradients = self._descend(rows, self._flat(states), 0, 0.0, True)
+        return energies, self._trials(gradients)
 
-    def pair_fields(self, rows: Reals, moments: Reals, pitches: Reals) -> tuple[Reals, Reals]:
-        """The derivatives of the pairs' energy by the moments, and by the pitch."""
-        cells, states, count = moments.shape
-        around = self._where @ moments.reshape(cells, -1)
-        fields = around.reshape(-1, cells * states, count) @ self._couplings.swapaxes(1, 2)
-        by_way = fields.reshape(-1, cells, states, count)
-        return np.einsum("sw,wask->ask", rows[:, self._terms], by_way), pitches
+    def couplings(self, row: Reals) -> tuple[Indices, Reals, Reals]:
+        """The pairs of moments (i, j, wave), their strengths, and the waves, as in the kernel."""
+        *_, pairs, shares, weights, waves = self._tables
+        return pairs, np.bincount(shares[:, 0], weights * row[shares[:, 1]], len(pairs)), waves
 
     def term_values(self, states: Trials) -> Reals:
         """(states, terms)"""
         units, count = np.eye(len(self._sizes)), len(states.pitches)
-        states = states._replace(vectors=np.ascontiguousarray(states.vectors))
         return np.column_stack([self(np.tile(unit, (count, 1)), states)[0] for unit in units])
 
     def descend(
@@ -152,31 +123,8 @@ class ProductEnergy:
         A state stops once it is about `tolerance` from a minimum of ordinary curvature. Unless it
         is `free`, a pitch stays as it is.
         """
-        scales, (energy, rows) = self.scales(rows), self._merged(rows)
-        now = Trials(np.ascontiguousarray(normalised(starts.vectors)), starts.pitches)
-        lowest, (gradient, slopes) = energy(rows, now)
-        best, rate, going = copy.deepcopy(now), 0.2 / scales, np.arange(len(rows))
-        for _ in range(steps):
-            slopes = slopes * free
-            steepest = np.abs(gradient).max(axis=0).max(axis=1)
-            steepest = np.maximum(steepest, np.abs(slopes).max(axis=1, initial=1e-300))
-            if not (on := steepest > tolerance * scales[going]).all():
-                going, rate, steepest, rows = going[on], rate[on], steepest[on], rows[on]
-                now, (gradient, slopes) = now.chosen(on), Trials(gradient, slopes).chosen(on)
-                if not len(going):
-                    break
-            length = np.minimum(rate, _LONGEST_STEP / steepest)[:, None]
-            vectors = np.ascontiguousarray(normalised(now.vectors - length * gradient))
-            moved = Trials(vectors, now.pitches - length * slopes)
-            energies, new = energy(rows, moved)
-            change = Trials(new.vectors - gradient, new.pitches * free - slopes)
-            step = Trials(moved.vectors - now.vectors, moved.pitches - now.pitches)
-            rate = (np.abs(_dot(step, change)) + 1e-200) / (_dot(change, change) + 1e-200)
-            lower = energies < lowest[going]
-            lowest[going[lower]] = energies[lower]
-            best.vectors[:, going[lower]], best.pitches[going[lower]] = moved.chosen(lower)
-            now, (gradient, slopes) = moved, new
-        return lowest, best
+        energies, states, _ = self._descend(rows, self._flat(starts), steps, tolerance, free)
+        return energies, self._trials(states)
 
     def minima(self, rows: Reals, starts: Trials) -> list[ProductState]:
         """Next to each state, to round-off. Only those in flat valleys are relaxed singly."""
@@ -194,13 +142,14 @@ class ProductEnergy:
     def relax(self, row: Reals, start: ProductState, steps: int = 2000) -> ProductState:
         """The minimum next to one state, to round-off."""
         scale, count = float(self.scales(row[None])[0]), 2 * start.vectors.size
-        energy, rows = self._merged(row[None] / scale)
+        rows, one, given = row[None] / scale, np.ones(1), tuple(self._tables)
 
         def energy_and_gradient(x: Reals) -> tuple[float, Reals]:
-            vectors = x[:count].view(complex).reshape(self.cells, 1, -1)
-            lengths = np.linalg.norm(vectors, axis=2, keepdims=True)
-            value, (gradient, slopes) = energy(rows, Trials(vectors / lengths, x[None, count:]))
-            return value[0], np.append((gradient / lengths).ravel().view(float), slopes)
+            unit, vectors = x[None].copy(), x[:count].reshape(self.cells, -1)
+            (energy,), (gradient,) = descend(given, rows, unit, one, 0, 0.0, True)
+            by_site = gradient[:count].reshape(self.cells, -1)
+            by_site /= np.sqrt((vectors * vectors).sum(axis=1, keepdims=True))
+            return energy, gradient
 
         x = np.append(normalised(start.vectors).ravel().view(float), start.pitch)
         value, x = lbfgsb(energy_and_gradient, x, steps, least=1e-15 * self.cells)
@@ -212,33 +161,69 @@ class ProductEnergy:
         scales = np.abs(rows) @ self._sizes
         return np.where(scales > 0, scales, 1.0)
 
-    def _merged(self, rows: Reals) -> tuple["ProductEnergy", Reals]:
-        """With as few A and C as these rows allow, and their coefficients after the rows' own."""
-        if self.cells > _DENSE or len(self._terms) <= 2:
-            return self, rows
-        couplings = self._couplings.reshape(len(self._terms), -1)
-        sizes = np.abs(couplings).max(axis=1).clip(1e-300)
-        strengths = rows[:, self._terms] * sizes
-        largest = np.abs(strengths).max(axis=1, keepdims=True).clip(1e-300)
-        by_row, weights, of_rows = _significant(strengths / largest)
-        by_way, shares, operators = _significant(couplings / sizes[:, None])
-        if not 0 < len(weights) * len(shares) < len(self._terms):
-            return self, rows
-        mixture = (of_rows[:, None] * (by_way * shares).T).reshape(-1, len(self._terms))
-        merged = copy.copy(self)
-        merged._where = (mixture @ self._where.reshape(len(self._terms), -1)).reshape(
-            -1, self.cells
-        )
-        merged._couplings = np.tile(operators, (len(weights), 1)).reshape(
-            -1, self.paired, self.paired
-        )
-        merged._terms = rows.shape[1] + np.arange(len(weights)).repeat(len(shares))
-        return merged, np.hstack([rows, by_row * weights * largest])
+    def _descend(
+        self, rows: Reals, states: Reals, steps: int, tolerance: float, free: bool
+    ) -> tuple[Reals, Reals, Reals]:
+        rows = np.array(rows, float, order="C")
+        if rows.shape != (len(states), len(self._sizes)):  # the kernel checks no bounds
+            raise ValueError(f"{len(states)} states have coefficients of shape {rows.shape}")
+        settings = self.scales(rows), int(steps), float(tolerance), free
+        energies, gradients = descend(tuple(self._tables), rows, states, *settings)
+        return energies, states, gradients
+
+    def _flat(self, states: Trials) -> Reals:
+        count, size = len(states.pitches), 2 * self.cells * self.levels
+        flat = np.empty((count, size + self.pitches))
+        flat[:, size:] = states.pitches
+        self._trials(flat).vectors[:] = states.vectors
+        return flat
+
+    def _trials(self, flat: Reals) -> Trials:
+        """Views of it."""
+        size = 2 * self.cells * self.levels
+        vectors = flat[:, :size].view(complex).reshape(len(flat), self.cells, self.levels)
+        return Trials(vectors.swapaxes(0, 1), flat[:, size:])
 
 
-def _dot(one: Trials, other: Trials) -> Reals:
-    first, second = (np.ascontiguousarray(each.vectors).view(float) for each in (one, other))
-    return np.einsum("asr,asr->s", first, second) + (one.pitches * other.pitches).sum(axis=1)
+def _entries(basis: Complexes) -> tuple[Indices, Reals]:
+    """The operators as quadratic forms of a vector's real and imaginary parts."""
+    forms = np.kron(basis.real, np.eye(2)) + np.kron(basis.imag, [[0, -1], [1, 0]])
+    forms = np.triu(forms) + np.triu(forms, 1)
+    used = np.abs(forms) > _ROUND_OFF
+    return np.ascontiguousarray(np.argwhere(used)), forms[used]
+
+
+def _pair_tables(
+    model: Model, placed: Sequence[Placed], steps: Sequence[Reals], harmonics: Harmonics, cells: int
+) -> tuple[Indices, Indices, Reals, Reals]:
+    """The kernel's, from `pairs` on. Bonds that join the same moments become one."""
+    all_steps = np.vstack(steps)
+    first, kinds = np.zeros(1, int), np.zeros(len(all_steps), int)
+    if all_steps.size:
+        _, first, kinds = np.unique(all_steps.round(9) + 0.0, True, True, axis=0)
+        kinds = kinds.ravel()
+    ordered = harmonics.orders[:, None, None] * all_steps[first]
+    delays = np.broadcast_to(harmonics.delays[:, None, None], (*ordered.shape[:2], 1))
+    waves = np.concatenate([ordered, delays], axis=2).reshape(len(ordered) * len(first), -1)
+
+    moments, terms = cells * harmonics.parts.shape[-1], len(model.terms)
+    shape, codes, weights = (moments, moments, len(waves), terms), [], []
+    for number, ((term, _), (sites, own)) in enumerate(zip(model.parts, placed, strict=True)):
+        coupling = harmonics.parts[:, number]
+        j, k, m = np.nonzero(np.abs(coupling) > _ROUND_OFF * np.abs(coupling).max())
+        ends = k * cells + sites[:, :1], m * cells + sites[:, -1:]
+        wave, kinds = j * len(first) + kinds[: len(own), None], kinds[len(own) :]
+        index = np.minimum(*ends), np.maximum(*ends), wave, term
+        codes.append(np.ravel_multi_index(index, shape).ravel())
+        weights.append(np.outer(own, coupling[j, k, m]).ravel())
+    distinct, alike = np.unique(np.concatenate(codes), return_inverse=True)
+    pairs, numbers = np.unique(distinct // terms, return_inverse=True)
+    return (
+        np.ascontiguousarray(np.column_stack(np.unravel_index(pairs, shape[:3]))),
+        np.column_stack([numbers, distinct % terms]),
+        np.bincount(alike, np.concatenate(weights)).astype(float),
+        waves,
+    )
 
 
 def _significant(matrix: Reals) -> tuple[Reals, Reals, Reals]:

@@ -157,9 +157,7 @@ def _newton_run(
     goal = Goal(_steps(problem), least / _BEYOND)
     best, y, why = run(problem, Variables(chart, y, lengths, directions), goal, here)
     nearby = here is centre and centre.energy - best.energy < _NEARBY * problem.scale
-    return best._replace(
-        converged=why == "at rest" and nearby, valley=valley._replace(y=y)
-    )
+    return best._replace(converged=why == "at rest" and nearby, valley=valley._replace(y=y))
 
 
 def _plain_run(problem: Problem, start: Minimum, steps: int, kicked: bool = False) -> Minimum:
