@@ -18,7 +18,7 @@ from wgsflow.coordinator.schedule import Schedule
 from wgsflow.coordinator.stopping import Stop
 from wgsflow.upkeep.opening import store_for
 from wgsflow.workers.pools import Pool, local_pool
-from wgsflow.workers.tasks import Task
+from wgsflow.workers.requests import Task
 
 OPENING = """
 import sys, time

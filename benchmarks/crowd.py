@@ -19,8 +19,8 @@ from wgsflow.api.scan import plan_of
 from wgsflow.workers.keys import Keys
 from wgsflow.workers.pools import Pool, Result
 from wgsflow.workers.process import DASK_SETTINGS, worker_for
+from wgsflow.workers.requests import Outcome, Task
 from wgsflow.workers.scheduler import LOOPBACK, own_scheduler
-from wgsflow.workers.tasks import Outcome, Task
 
 WORKERS_IN_A_PROCESS = 64
 

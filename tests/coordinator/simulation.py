@@ -22,7 +22,8 @@ from wgsflow.coordinator.stopping import Stop
 from wgsflow.scan.plan import Plan
 from wgsflow.upkeep.opening import store_for
 from wgsflow.workers.pools import Pool, Result
-from wgsflow.workers.tasks import MeasuredState, Outcome, Task, work
+from wgsflow.workers.requests import MeasuredState, Outcome, Task
+from wgsflow.workers.tasks import work
 
 Solver = Callable[[Task], list[Outcome]]
 GRIDS = {1_000: (25, 40), 10_000: (100, 100), 100_000: (250, 400)}
@@ -38,7 +39,7 @@ def trivial_plan(points: int) -> Plan:
 
 def solve_trivially(task: Task) -> list[Outcome]:
     """The energy is -(J^2 + mu^2), and the state is noise of the real size."""
-    size, outcomes = layout_of(task.context.ansatz).size, []
+    size, outcomes = layout_of(task.requests[0].ansatz).size, []
     for request in task.requests:
         hopping, _, mu = -request.coefficients
         terms = np.array([2 * hopping, hopping**2 + mu**2, 2 * mu])
@@ -46,7 +47,7 @@ def solve_trivially(task: Task) -> list[Outcome]:
         observables = {each.name: x[0] for each in task.context.model.observables}
         found = MeasuredState(x, float(request.coefficients @ terms), terms, observables)
         outcomes.append(
-            Outcome(1, 0, found if found.energy < request.to_beat else None, True, 0, 0)
+            Outcome(1, 0, found if found.energy < request.wanted.below else None, True, 0, 0)
         )
     return outcomes
 
@@ -59,7 +60,7 @@ def made_up(search: float) -> Solver:
         for request, outcome in zip(task.requests, solve_trivially(task), strict=True):
             seconds = np.random.default_rng(request.seed).lognormal(-0.125, 0.5)
             timed.append(
-                outcome._replace(seconds=seconds * (search if request.start is None else 1))
+                outcome._replace(seconds=seconds * (search if request.starts.x is None else 1))
             )
         return timed
 

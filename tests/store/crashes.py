@@ -54,8 +54,8 @@ def run_in_process(scan, store, say=print):
 
 def _outcome(plan, context, request):
     """Hundreds of resumed runs have the same jobs."""
-    plain = request._replace(ansatz=None, start_ansatz=None)
-    ansatze = (context.ansatz, request.ansatz, request.start_ansatz)
+    plain = request._replace(ansatz=None, starts=request.starts._replace(ansatz=None))
+    ansatze = (request.ansatz, request.starts.ansatz)
     key = (json.dumps(plan.tables), tasks.SLICE, *ansatze, pickle.dumps(plain))
     if key not in _outcomes:
         [_outcomes[key]] = tasks.work(tasks.Task(context, [request]))

@@ -23,7 +23,8 @@ from wgsflow.store.unsaved import Unsaved
 from wgsflow.support.arrays import Reals
 from wgsflow.upkeep.rows import schema_for
 from wgsflow.upkeep.tables import StateTables
-from wgsflow.workers.tasks import Task, work
+from wgsflow.workers.requests import Task
+from wgsflow.workers.tasks import work
 
 _ONLY_FOR_SCANS = {"refine", "sharpen", "exact"}
 

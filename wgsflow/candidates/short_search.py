@@ -26,8 +26,8 @@ _QUICK = EFFORTS["quick"]._replace(survivors=2)
 
 
 class Target(NamedTuple):
-    energy: float  # below which it takes the point
-    correlation_scale: float  # as in `Point`
+    energy: float = np.inf  # below which it takes the point
+    correlation_scale: float = 0.0  # as in `Point`
     margin: float = 0.0  # by which that lies below the winner
 
 

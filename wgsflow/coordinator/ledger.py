@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from wgsflow.candidates.short_search import Target
 from wgsflow.coordinator import paused
 from wgsflow.scan.plan import Plan
 from wgsflow.solve.effort import EFFORTS
@@ -15,7 +16,15 @@ from wgsflow.sweep.policy import Sweep
 from wgsflow.upkeep.rows import fill
 from wgsflow.upkeep.seeds import Start
 from wgsflow.upkeep.tables import StateTable
-from wgsflow.workers.tasks import Context, MeasuredState, Outcome, Request
+from wgsflow.workers.requests import (
+    Budget,
+    Context,
+    MeasuredState,
+    Outcome,
+    Request,
+    Starts,
+    Wanted,
+)
 
 _ORIGINS = {
     Kind.SEARCH: "search",
@@ -31,7 +40,7 @@ class Ledger:
     def __init__(self, plan: Plan, table: StateTable, imports: Mapping[Place, Start]) -> None:
         self.table, self.writer, self.plan, self._imports = table, table.writer, plan, imports
         search = plan.file.search
-        self.context = Context(plan.model, table.ansatz, EFFORTS[search.effort], search.start)
+        self.context = Context(plan.model, EFFORTS[search.effort], search.start)
         self.reseeds = self.improvements = 0
         self.errors: list[str] = []
         self._exact = plan.exact and not table.number
@@ -44,15 +53,16 @@ class Ledger:
             job = paused.job_from(arrays)._replace(rival=self.table.number)
             lapsed = job.kind == Kind.IMPORT and job.place not in self._imports
             if job.place in sweep.by_place and not lapsed:
-                self._requests[job.place] = paused.request_from(arrays, self._new_request(job))
-                sweep.resume(job, self._requests[job.place].to_beat)
+                today = self._request_for(job, paused.wanted_from(arrays))
+                self._requests[job.place] = paused.request_from(arrays, today)
+                sweep.resume(job, today.wanted.below)
 
     def request(
         self, job: Job, completed: Callable[[Request], Request] = lambda request: request
     ) -> Request:
         """A paused job keeps its request."""
         if job.place not in self._requests:
-            self._requests[job.place] = completed(self._new_request(job))
+            self._requests[job.place] = completed(self._request_for(job, self._wanted(job)))
         return self._requests[job.place]
 
     def enter(self, job: Job, outcome: Outcome) -> None:
@@ -78,12 +88,12 @@ class Ledger:
             ended = "converged" if outcome.converged else "unconverged"
             row["status"] = ended if point.relaxed else "paused"
             row["gradient_norm"], row["failure"] = outcome.gradient_norm, ""
-        if job.kind == Kind.IMPORT and request.start is not None and not outcome.steps:
-            row["_tried_import"] = state_checksum(request.start)
+        if job.kind == Kind.IMPORT and request.starts.x is not None and not outcome.steps:
+            row["_tried_import"] = state_checksum(request.starts.x)
 
         if improved and found:
             self._take(row, point, found)
-            if request.to_beat == math.inf:
+            if request.wanted.below == math.inf:
                 row["first_energy"] = found.energy
             if job.kind != Kind.RELAX:
                 row["origin"] = _ORIGINS[job.kind]
@@ -106,30 +116,37 @@ class Ledger:
             point.index, paused.to_arrays(job, request) if goes_on else None
         )
 
-    def _new_request(self, job: Job) -> Request:
-        point = self.sweep.by_place.get(job.place)
-        place_bits = np.array(job.place).view(np.uint64).tolist()
-        request = Request(
-            point.coefficients if point else self.plan.coefficients(np.array([job.place]))[0],
-            seed=[self.plan.file.search.seed, *place_bits, point.jobs if point else 0],
-            to_beat=point.energy if point else math.inf,
-            first=not point or bool(np.isnan(self.writer.rows["mean_field_energy"][point.index])),
-            exact=self._lacks_exact(self.writer.rows[point.index]) if point else self._exact,
-            ansatz=self.table.ansatz if self.table.number else None,
-        )
+    def _wanted(self, job: Job) -> Wanted:
+        if not (point := self.sweep.by_place.get(job.place)):
+            return Wanted()
+        row = self.writer.rows[point.index]
+        is_widened = job.kind == Kind.RELAX and row["status"] == "widened"
+        return Wanted(point.energy, bool(is_widened or np.isnan(row["mean_field_energy"])))
+
+    def _request_for(self, job: Job, wanted: Wanted) -> Request:
+        point, is_first = self.sweep.by_place.get(job.place), wanted.mean_field
+        starts, budget = Starts(), Budget.RELAXATION if is_first else Budget.RESEED
         if job.donor:
-            return request._replace(start=self.writer.states[job.donor.donor], whole_run=False)
-        if job.kind == Kind.BRIEF_SEARCH:
-            return request._replace(whole_run=False)
-        if job.kind == Kind.RELAX and point:
-            widened = self.table.row(point.index)["status"] == "widened"
-            return request._replace(
-                start=self.writer.states[point.index], first=request.first or widened
-            )
-        if job.kind == Kind.IMPORT:
-            start = self._imports[job.place]
-            return request._replace(start=start.x, start_ansatz=start.ansatz)
-        return request
+            donor = job.donor.donor
+            starts = Starts(self.writer.states[donor], region=donor if is_first else None)
+        elif job.kind == Kind.RELAX and point:
+            starts = Starts(self.writer.states[point.index])
+        elif job.kind == Kind.IMPORT:
+            starts = Starts(self._imports[job.place].x, self._imports[job.place].ansatz)
+        else:
+            budget = Budget.BRIEF_SEARCH if job.kind == Kind.BRIEF_SEARCH else Budget.SEARCH
+        is_contest = job.donor or job.kind == Kind.BRIEF_SEARCH
+        place_bits = np.array(job.place).view(np.uint64).tolist()
+        exact = self._lacks_exact(self.writer.rows[point.index]) if point else self._exact
+        return Request(
+            self.table.ansatz,
+            point.coefficients if point else self.plan.coefficients(np.array([job.place]))[0],
+            [self.plan.file.search.seed, *place_bits, point.jobs if point else 0],
+            starts,
+            budget,
+            Target(wanted.below if is_contest else math.inf),
+            wanted._replace(exact=exact),
+        )
 
     def _lacks_exact(self, row: Any) -> bool:
         return self._exact and bool(np.isnan(row["exact_energy"]))

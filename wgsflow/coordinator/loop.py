@@ -12,7 +12,7 @@ from wgsflow.coordinator.schedule import Schedule
 from wgsflow.coordinator.stopping import Stop
 from wgsflow.sweep.points import Job
 from wgsflow.workers.pools import Death, Pool, Result
-from wgsflow.workers.tasks import Outcome, Task
+from wgsflow.workers.requests import Outcome, Task
 
 _TICK = 0.25
 _PUBLICATION = 10.0

@@ -7,7 +7,7 @@ import numpy as np
 
 from wgsflow.solve.progress import Minimum
 from wgsflow.sweep.points import Attempt, Job, Kind, Side
-from wgsflow.workers.tasks import Request
+from wgsflow.workers.requests import Request, Wanted
 
 
 def to_arrays(job: Job, request: Request) -> dict[str, Any]:
@@ -15,14 +15,14 @@ def to_arrays(job: Job, request: Request) -> dict[str, Any]:
         "donor": job.donor,
         "side": job.side,
         "lineage": job.lineage,
-        "start": request.start,
+        "start": request.starts.x,
     }
     return {
         "kind": str(job.kind),
         "place": job.place,
         "seed": np.array(request.seed, np.uint64),
-        "to_beat": request.to_beat,
-        "first": request.first,
+        "to_beat": request.wanted.below,
+        "first": request.wanted.mean_field,
         "energies": [step.energy for step in request.steps],
         "converged": [step.converged for step in request.steps],
         "ends": np.cumsum([len(step.x) for step in request.steps]),
@@ -42,18 +42,17 @@ def job_from(arrays: Mapping[str, Any]) -> Job:
     )
 
 
+def wanted_from(arrays: Mapping[str, Any]) -> Wanted:
+    return Wanted(float(arrays["to_beat"]), bool(arrays["first"]))
+
+
 def request_from(arrays: Mapping[str, Any], today: Request) -> Request:
-    """`today` is the request that the job would get now; its start and its goal may have moved."""
+    """`today` is the request that the job would get now; its start may have changed."""
     vectors = np.split(arrays["vectors"], arrays["ends"][:-1], axis=1)
     converged = arrays.get("converged", np.zeros(len(vectors), bool))  # 0.2 wrote none
     steps = [
         Minimum(float(energy), x.copy(), gradient.copy(), bool(ended))
         for energy, (x, gradient), ended in zip(arrays["energies"], vectors, converged, strict=True)
     ]
-    return today._replace(
-        seed=arrays["seed"].tolist(),
-        start=today.start if today.start_ansatz else arrays.get("start"),
-        to_beat=float(arrays["to_beat"]),
-        first=bool(arrays["first"]),
-        steps=steps,
-    )
+    starts = today.starts if today.starts.ansatz else today.starts._replace(x=arrays.get("start"))
+    return today._replace(seed=arrays["seed"].tolist(), starts=starts, steps=steps)

@@ -17,7 +17,7 @@ from wgsflow.solve.search import is_costly, is_small
 from wgsflow.sweep.points import Job, Kind, Place
 from wgsflow.upkeep.seeds import Start
 from wgsflow.upkeep.tables import StateTable
-from wgsflow.workers.tasks import Request
+from wgsflow.workers.requests import Budget, Request, Starts
 
 _SEARCHES = 4  # of a small rival that wins: one search can miss its best basin half of the time
 
@@ -55,28 +55,23 @@ class RivalSweeps:
 
     def completed(self, job: Job, request: Request) -> Request:
         """A rival's state is followed only for as long as it may take the point."""
-        relaxing = job.kind == Kind.RELAX and not request.first
+        relaxing = job.kind == Kind.RELAX and not request.wanted.mean_field
         losing = relaxing and self._winners.number(job.place) != job.rival
         if not (losing or job.kind in (Kind.SHORT_SEARCH, Kind.EXTEND)):
             return request
         winner, table = self._winners.at(job.place), self._ledgers[job.rival].table
         (layout, x), ansatz = self._winners.state_of(winner), table.ansatz
         margin = least_gain(self._plan, table.rival) * winner.scale
-        request = request._replace(
-            target=Target(winner.energy - margin, winner.correlation_scale, margin),
-            thorough=table.rival in named_rivals(self._plan) and not ansatz.tiling,
-        )
+        target = Target(winner.energy - margin, winner.correlation_scale, margin)
         if job.kind != Kind.SHORT_SEARCH:
-            return request
-        request = request._replace(hint=self._hints.pop((job.rival, job.place), Hint()))
-        is_wider = holds(
-            ansatz.lattice, ansatz.cell, layout.ansatz.cell
-        ) and layout.ansatz.spiral in (None, ansatz.spiral)
-        return (
-            request._replace(start=x, start_ansatz=layout.ansatz)
-            if ansatz.tiling or is_wider
-            else request
-        )
+            return request._replace(budget=Budget.PURSUIT, target=target)
+        starts = Starts(hint=self._hints.pop((job.rival, job.place), Hint()))
+        is_wider = holds(ansatz.lattice, ansatz.cell, layout.ansatz.cell)
+        if ansatz.tiling or (is_wider and layout.ansatz.spiral in (None, ansatz.spiral)):
+            starts = starts._replace(x=x, ansatz=layout.ansatz)
+        is_named = table.rival in named_rivals(self._plan) and not ansatz.tiling
+        budget = Budget.BOTH_SEARCHES if is_named else Budget.SHORT_SEARCH
+        return request._replace(starts=starts, budget=budget, target=target)
 
     def entries(self) -> dict[Rival, dict[Place, Entry]]:
         """With the scan's own ansatz, whose counts include the rivals'."""

@@ -21,7 +21,7 @@ from wgsflow.sweep.points import Job, Point
 from wgsflow.sweep.policy import Settings, Sweep
 from wgsflow.upkeep.seeds import Seeds
 from wgsflow.upkeep.tables import StateTables
-from wgsflow.workers.tasks import Outcome, Request
+from wgsflow.workers.requests import Outcome, Request
 
 
 class Schedule:

@@ -20,7 +20,7 @@ from wgsflow.support.arrays import Reals
 from wgsflow.sweep.on_demand import OnDemandSweep, extension
 from wgsflow.sweep.points import Job, Kind, Place, Point
 from wgsflow.upkeep.tables import StateTable
-from wgsflow.workers.tasks import Request
+from wgsflow.workers.requests import Budget, Request, Starts
 
 _SHAKE = 0.01  # lets a state leave the symmetries of the smaller blocks, but not its minimum
 
@@ -69,15 +69,17 @@ class Sharpener:
             return request
         donor = self._donors[job.rival, job.place]
         layout, x = self._classifier.state_of(donor)
-        request = request._replace(target=Target(math.inf, donor.correlation_scale))
+        target = Target(math.inf, donor.correlation_scale)
+        request = request._replace(budget=Budget.SHORT_SEARCH, target=target)
         ansatz = self._ledgers[job.rival].table.ansatz
         # Fresh starts often miss the minimum that the winner's own entanglement leads to.
         whole = joined(x, layout, layout_of(ansatz))
         if whole is None:
-            return request._replace(start=x, start_ansatz=layout.ansatz)
+            return request._replace(starts=Starts(x, layout.ansatz))
         if self._plan.file.search.effort == "thorough":  # with fresh starts besides
-            return request._replace(start=whole, start_ansatz=ansatz)
-        return request._replace(start=shaken(whole, np.random.default_rng(request.seed), _SHAKE))
+            return request._replace(starts=Starts(whole))
+        start = shaken(whole, np.random.default_rng(request.seed), _SHAKE)
+        return request._replace(starts=Starts(start), budget=Budget.PURSUIT)
 
     def _begin(self, table: StateTable) -> None:
         plan, ledger = self._plan, Ledger(self._plan, table, {})

@@ -9,7 +9,8 @@ from wgsflow.scan.plan import Plan
 from wgsflow.solve.problem import Problem
 from wgsflow.store.schema import Schema
 from wgsflow.support.arrays import Reals
-from wgsflow.workers.tasks import MeasuredState, measure
+from wgsflow.workers.requests import MeasuredState
+from wgsflow.workers.tasks import measure
 
 _ROUND_OFF = 1e-10
 

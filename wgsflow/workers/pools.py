@@ -14,8 +14,9 @@ from distributed import Client, Future, KilledWorker
 from wgsflow.errors import WgsflowError
 from wgsflow.workers.keys import Keys
 from wgsflow.workers.local_processes import LocalProcesses, last_logged
+from wgsflow.workers.requests import Outcome, Task
 from wgsflow.workers.scheduler import LOOPBACK, own_scheduler
-from wgsflow.workers.tasks import Outcome, Task, work
+from wgsflow.workers.tasks import work
 
 _SILENCE = 60  # calls of `tend`, as a clock would also count the time that a laptop sleeps
 _FALSE_STARTS = 4  # for each worker
