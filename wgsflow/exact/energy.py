@@ -11,7 +11,7 @@ from scipy.sparse.linalg import LinearOperator, eigsh
 
 from wgsflow.geometry.lattice import Lattice
 from wgsflow.models.models import Model, is_xy_chain
-from wgsflow.support.arrays import Complexes, Indices, Reals
+from wgsflow.support.arrays import Complexes, Reals
 
 _DENSE = 256
 _STIFF = 100  # a spread of the diagonal, in couplings, beyond which scaling it away is quicker
@@ -25,7 +25,7 @@ def exact_energy(model: Model, coefficients: Reals, lattice: Lattice) -> float:
         xx, yy, field = coefficients
         unit = xx + yy or 1.0
         return unit * _free_fermions((xx - yy) / unit, field / unit, lattice)
-    return _lowest_eigenvalue(_hamiltonian(model, coefficients, lattice)) / lattice.sites
+    return _lowest_eigenvalue(*_hamiltonian(model, coefficients, lattice)) / lattice.sites
 
 
 def _free_fermions(gamma: float, field: float, lattice: Lattice) -> float:
@@ -61,7 +61,8 @@ def _open_modes(gamma: float, field: float, sites: int) -> Reals:
     return eigvals_banded(band, lower=True)[sites:]
 
 
-def _hamiltonian(model: Model, coefficients: Reals, lattice: Lattice) -> Any:
+def _hamiltonian(model: Model, coefficients: Reals, lattice: Lattice) -> tuple[Reals, Any]:
+    """Its diagonal, and the rest as a sparse matrix."""
     n = model.levels
     blocks: dict[tuple[int, ...], Any] = {}
     for number, term in model.parts:
@@ -69,31 +70,35 @@ def _hamiltonian(model: Model, coefficients: Reals, lattice: Lattice) -> Any:
             key = tuple(sites.tolist())
             blocks[key] = blocks.get(key, 0) + coefficients[number] * weight * term.operator
     real = not any(block.imag.any() for block in blocks.values())
-    states = np.arange(n**lattice.sites, dtype=np.int32)
+    states = np.arange(n**lattice.sites, dtype=np.int32).reshape((n,) * lattice.sites)
+    diagonal, couplings = np.zeros(states.shape), {}
+    for sites, block in blocks.items():
+        by_site = np.moveaxis(diagonal, sites, range(-len(sites), 0))
+        by_site += block.diagonal().real.reshape((n,) * len(sites))
+        if (between := block - np.diag(block.diagonal())).any():
+            couplings[sites] = between.real if real else between
 
     def total(keys: list[tuple[int, ...]]) -> Any:
         """By halves, as each addition copies both matrices."""
         if len(keys) > 1:
             return total(keys[: len(keys) // 2]) + total(keys[len(keys) // 2 :])
-        block, strides = blocks[keys[0]], n ** (lattice.sites - 1 - np.array(keys[0]))
-        return _embedded(block.real if real else block, n, strides, states)
+        return _embedded(couplings[keys[0]], keys[0], states)
 
-    return total([*blocks]) if blocks else sparse.csr_matrix((len(states), len(states)))
+    coupling = total([*couplings]) if couplings else sparse.csr_matrix((states.size,) * 2)
+    return diagonal.ravel(), coupling
 
 
-def _embedded(block: Complexes, n: int, strides: Indices, states: Any) -> Any:
-    """The operator on the sites whose digits have these strides."""
-    shifts = (strides @ np.indices((n,) * len(strides)).reshape(len(strides), -1)).astype(np.int32)
-    rest = states[np.all([states // stride % n == 0 for stride in strides.tolist()], axis=0)]
+def _embedded(block: Complexes, sites: tuple[int, ...], states: Any) -> Any:
+    """The operator on these sites. `states` has the basis states' numbers, an axis a site."""
+    numbers = np.moveaxis(states, sites, range(len(sites))).reshape(len(block), -1)
     rows, columns = np.nonzero(block)
-    places = tuple((shifts[side, None] + rest).ravel() for side in (rows, columns))
-    return sparse.csr_matrix((block[rows, columns].repeat(len(rest)), places), (len(states),) * 2)
+    places = numbers[rows].ravel(), numbers[columns].ravel()
+    values = block[rows, columns].repeat(numbers.shape[1])
+    return sparse.csr_matrix((values, places), (states.size,) * 2)
 
 
-def _lowest_eigenvalue(matrix: Any) -> float:
+def _lowest_eigenvalue(diagonal: Reals, matrix: Any) -> float:
     """In units of the coupling between basis states, and from the lowest of their energies."""
-    diagonal = matrix.diagonal().real
-    matrix = matrix - sparse.diags(matrix.diagonal())
     origin, unit = diagonal.min(), abs(matrix).sum(axis=1).max()
     if not unit:
         return float(origin)
