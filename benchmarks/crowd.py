@@ -17,10 +17,11 @@ from benchmarks.common import ROOT, print_table
 from tests.coordinator.simulation import SimulatedPool, for_real, made_up, run, trivial_plan
 from wgsflow.api.scan import plan_of
 from wgsflow.workers.keys import Keys
+from wgsflow.workers.local_processes import LOOPBACK
 from wgsflow.workers.pools import Pool, Result
 from wgsflow.workers.process import DASK_SETTINGS, worker_for
 from wgsflow.workers.requests import Outcome, Task
-from wgsflow.workers.scheduler import LOOPBACK, own_scheduler
+from wgsflow.workers.scheduler import own_scheduler
 
 WORKERS_IN_A_PROCESS = 64
 

@@ -23,9 +23,9 @@ from wgsflow.batch.worker_jobs import WorkerJobs
 from wgsflow.errors import InputError, WgsflowError
 from wgsflow.store.files import writing_to
 from wgsflow.support.printing import show
-from wgsflow.workers.local_processes import last_logged
+from wgsflow.workers.local_processes import LOOPBACK, last_logged, standby_in
 from wgsflow.workers.pools import OwnPool, Pool
-from wgsflow.workers.scheduler import LOOPBACK, own_scheduler
+from wgsflow.workers.scheduler import own_scheduler
 
 _TO_CANCEL, _IN_A_HURRY = 15.0, 2.0  # seconds
 
@@ -36,7 +36,7 @@ class _BatchPool(OwnPool):
     def __init__(
         self, client: Client, cluster: ClusterFile, folder: JobFolder, scratch: Path, in_job: bool
     ) -> None:
-        super().__init__(client, folder.keys, scratch, workers=0)
+        super().__init__(client, standby_in(scratch, folder.keys), workers=0)
         self._folder, self._jobs, self._in_job = folder, cluster.workers.jobs, in_job
         self._counted = 0
         queued_already = in_job and not cluster.nodes_may_submit

@@ -18,6 +18,7 @@ from wgsflow.cli.plot_command import plot
 from wgsflow.cli.reports import describe_status, report_run, say, warnings_on_standard_error
 from wgsflow.coordinator.options import Options, default_store, time_limit_in_seconds
 from wgsflow.errors import InputError
+from wgsflow.workers.local_processes import Standby, standing_by
 
 if TYPE_CHECKING:
     from wgsflow.scan.plan import Plan
@@ -60,6 +61,7 @@ class Running:
 
 
 _DEFAULTS = Running()
+_EARLY_WORKERS = 2
 
 app.command(new)
 app.command(check)
@@ -76,9 +78,11 @@ def run(scan: Path, /, *, store: Path | None = None, running: Running = _DEFAULT
         scan: The scan file, such as `wgsflow new` prints.
         store: Where the results go. Default: the scan file's name with .zarr.
     """
-    from wgsflow.api.scan import plan_of
+    with _early_workers(running) as standby:
+        from wgsflow.api.scan import plan_of
 
-    return _execute(plan_of(wgsflow.load_scan(scan)), store or default_store(scan), running)
+        plan = plan_of(wgsflow.load_scan(scan))
+        return _execute(plan, store or default_store(scan), running, standby)
 
 
 @app.command
@@ -91,10 +95,12 @@ def resume(store: Path, /, *, running: Running = _DEFAULTS) -> int:
     Args:
         store: The store of an earlier run.
     """
-    from wgsflow.scan.recorded import from_attributes
-    from wgsflow.store import snapshot
+    with _early_workers(running) as standby:
+        from wgsflow.scan.recorded import from_attributes
+        from wgsflow.store import snapshot
 
-    return _execute(from_attributes(snapshot.read_attributes(store))[0], store, running)
+        plan = from_attributes(snapshot.read_attributes(store))[0]
+        return _execute(plan, store, running, standby)
 
 
 @app.command
@@ -215,7 +221,13 @@ def export(store: Path, file: Path, /, *, grid: bool = False, boundaries: bool =
     print(file)
 
 
-def _execute(plan: "Plan", store: Path, running: Running) -> int:
+def _early_workers(running: Running) -> contextlib.AbstractContextManager[Standby]:
+    """Only a few, as nothing is known of the scan yet."""
+    is_local = not (running.cluster or running.scheduler)
+    return standing_by(min(running.workers or _EARLY_WORKERS, _EARLY_WORKERS) * is_local)
+
+
+def _execute(plan: "Plan", store: Path, running: Running, standby: Standby) -> int:
     from wgsflow.batch.cluster_file import load_cluster
     from wgsflow.batch.pool import batch_pool
     from wgsflow.coordinator.session import execute
@@ -237,6 +249,7 @@ def _execute(plan: "Plan", store: Path, running: Running) -> int:
         time_limit=time_limit_in_seconds(running.time_limit),
         seed_from=running.seed_from,
         dashboard=running.dashboard,
+        standby=standby,
     )
     with contextlib.ExitStack() as stack:
         if running.scheduler:

@@ -14,6 +14,7 @@ from wgsflow.workers.durations import parse_duration
 if TYPE_CHECKING:
     from distributed import Client
 
+    from wgsflow.workers.local_processes import Standby
     from wgsflow.workers.pools import Pool
 
 # Starts a cluster's workers, given the store and the dashboard's port.
@@ -29,6 +30,7 @@ class Options:
     seed_from: Path | None = None
     dashboard: int | None = None  # a port on loopback
     progress: bool = True
+    standby: "Standby | None" = None  # local workers that have been started early
 
     def __post_init__(self) -> None:
         check_workers(self.workers)

@@ -106,6 +106,5 @@ def _pool_for(
         return options.cluster(schedule.tables.root.path, options.dashboard)
     if needs_compiling(schedule.tables.own.ansatz):
         shown.say(COMPILING)
-    return local_pool(
-        options.workers or min(CPU_COUNT, schedule.sweep.grid_size), options.dashboard
-    )
+    workers = options.workers or min(CPU_COUNT, schedule.sweep.grid_size)
+    return local_pool(workers, options.dashboard, options.standby)

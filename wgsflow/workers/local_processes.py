@@ -1,11 +1,15 @@
 """The worker processes of one machine."""
 
+import contextlib
 import itertools
 import os
 import subprocess
 import sys
+import tempfile
 import time
+from collections.abc import Iterator
 from pathlib import Path
+from typing import NamedTuple
 
 import wgsflow
 from wgsflow.workers.keys import Keys
@@ -13,6 +17,7 @@ from wgsflow.workers.keys import Keys
 ONE_THREAD = dict.fromkeys(
     ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "NUMBA_NUM_THREADS"), "1"
 )
+LOOPBACK = "127.0.0.1"
 TO_LEAVE = 3.0  # seconds for a worker to sign off
 
 
@@ -23,10 +28,13 @@ class LocalProcesses:
     """
 
     def __init__(
-        self, address: str, host: str, keys: Keys, scratch: Path, name: str, log: Path | None
+        self, address: str | None, host: str, keys: Keys, scratch: Path, name: str, log: Path | None
     ) -> None:
-        """Without a `log` they share this process's output and its signals, as in a batch job."""
-        self._arguments = [address, host, os.fspath(keys.folder), os.fspath(scratch)]
+        """Without a `log` they share this process's output and its signals, as in a batch job.
+
+        Without an `address` they import what they need, and wait for `connect`.
+        """
+        self._address, self._arguments = address, [host, os.fspath(keys.folder), os.fspath(scratch)]
         self._names = (f"{name} {os.getpid()}-{number}" for number in itertools.count())
         self._log = log
         self._processes: list[subprocess.Popen[bytes]] = []
@@ -34,6 +42,15 @@ class LocalProcesses:
     def fill(self, size: int) -> None:
         while len(self._processes) < size:
             self._processes.append(self._start())
+            self._tell_the_address(self._processes[-1])
+
+    def connect(self, address: str, size: int) -> None:
+        """So many, to this scheduler."""
+        self._address = address
+        self._end(self._processes[size:])
+        for process in self._processes:
+            self._tell_the_address(process)
+        self.fill(size)
 
     def ended(self) -> list[int]:
         """The exit statuses of those that have ended since the last call."""
@@ -51,10 +68,19 @@ class LocalProcesses:
             time.sleep(0.05)
 
     def close(self) -> None:
-        for process in self._processes:
+        self._end([*self._processes])
+
+    def _end(self, processes: list[subprocess.Popen[bytes]]) -> None:
+        for process in processes:
             process.kill()
-        while self._processes:
-            self._processes.pop().communicate()
+        for process in processes:
+            self._processes.remove(process)
+            process.communicate()
+
+    def _tell_the_address(self, process: subprocess.Popen[bytes]) -> None:
+        if self._address and process.stdin:
+            with contextlib.suppress(OSError):  # it is dead, as `ended` will tell
+                os.write(process.stdin.fileno(), f"{self._address}\n".encode())
 
     def _start(self) -> subprocess.Popen[bytes]:
         arguments = ["wgsflow.workers.process", *self._arguments, next(self._names)]
@@ -69,6 +95,29 @@ class LocalProcesses:
                 stderr=log if self._log else None,
                 start_new_session=bool(self._log),  # Ctrl-C is for the coordinator to handle
             )
+
+
+class Standby(NamedTuple):
+    """Workers on loopback that have no scheduler yet."""
+
+    processes: LocalProcesses
+    keys: Keys
+    log: Path
+
+
+def standby_in(scratch: Path, keys: Keys) -> Standby:
+    log = scratch / "workers.log"
+    return Standby(LocalProcesses(None, LOOPBACK, keys, scratch, "local", log), keys, log)
+
+
+@contextlib.contextmanager
+def standing_by(workers: int) -> Iterator[Standby]:
+    """They take as long to import their libraries as the coordinator does, so they start first."""
+    with tempfile.TemporaryDirectory(prefix="wgsflow-") as scratch:
+        standby = standby_in(Path(scratch), Keys(Path(scratch, "keys")))
+        with contextlib.closing(standby.processes):
+            standby.processes.fill(workers)
+            yield standby
 
 
 def last_logged(log: Path) -> str:

@@ -4,18 +4,15 @@ import asyncio
 import concurrent.futures
 import contextlib
 import queue
-import tempfile
 from collections.abc import Coroutine, Iterator
-from pathlib import Path
 from typing import Any, NamedTuple
 
 from distributed import Client, Future, KilledWorker
 
 from wgsflow.errors import WgsflowError
-from wgsflow.workers.keys import Keys
-from wgsflow.workers.local_processes import LocalProcesses, last_logged
+from wgsflow.workers.local_processes import Standby, last_logged, standing_by
 from wgsflow.workers.requests import Outcome, Task
-from wgsflow.workers.scheduler import LOOPBACK, own_scheduler
+from wgsflow.workers.scheduler import own_scheduler
 from wgsflow.workers.tasks import work
 
 _SILENCE = 60  # calls of `tend`, as a clock would also count the time that a laptop sleeps
@@ -131,13 +128,11 @@ def _gone(what: str) -> WgsflowError:
 class OwnPool(Pool):
     """With a scheduler in this process, beside which it can keep workers on this machine."""
 
-    def __init__(self, client: Client, keys: Keys, scratch: Path, workers: int) -> None:
+    def __init__(self, client: Client, standby: Standby, workers: int) -> None:
+        self._processes, _, self._log = standby
+        self._processes.connect(client.scheduler.address, workers)
+        self._local_workers = workers
         super().__init__(client)
-        self._log, self._local_workers = scratch / "workers.log", workers
-        self._processes = LocalProcesses(
-            client.scheduler.address, LOOPBACK, keys, scratch, "local", self._log
-        )
-        self._processes.fill(workers)
 
     def tend(self) -> int:
         for status in self._processes.ended():
@@ -160,13 +155,12 @@ class OwnPool(Pool):
 
 
 @contextlib.contextmanager
-def local_pool(workers: int, dashboard: int | None = None) -> Iterator[Pool]:
+def local_pool(
+    workers: int, dashboard: int | None = None, standby: Standby | None = None
+) -> Iterator[Pool]:
     """A scheduler and single-threaded workers on loopback, all gone afterwards."""
-    with tempfile.TemporaryDirectory(prefix="wgsflow-") as scratch:
-        keys = Keys(Path(scratch, "keys"))
-        keys.create()
-        with (
-            own_scheduler(keys, dashboard) as client,
-            contextlib.closing(OwnPool(client, keys, Path(scratch), workers)) as pool,
-        ):
-            yield pool
+    with contextlib.ExitStack() as stack:
+        standby = standby or stack.enter_context(standing_by(workers))
+        standby.keys.create()
+        client = stack.enter_context(own_scheduler(standby.keys, dashboard))
+        yield stack.enter_context(contextlib.closing(OwnPool(client, standby, workers)))

@@ -1,9 +1,13 @@
-"""One worker, here or in a batch job: `python -m wgsflow.workers.process ADDRESS HOST KEYS ...`."""
+"""One worker, here or in a batch job: `python -m wgsflow.workers.process HOST KEYS SCRATCH NAME`.
+
+It reads the scheduler's address from its standard input.
+"""
 
 import asyncio
 import importlib
 import logging
 import os
+import queue
 import shutil
 import signal
 import sys
@@ -18,6 +22,7 @@ from wgsflow.support.garbage import collect_rarely
 from wgsflow.workers.keys import Keys
 from wgsflow.workers.local_processes import TO_LEAVE
 
+_LONGEST_ADDRESS = 512  # so much arrives in one piece
 DASK_SETTINGS: dict[str, object] = {
     # Dask's self-monitoring would take a few percent of the cores that the workers need.
     "distributed.admin.tick.interval": "1s",
@@ -62,9 +67,10 @@ def worker_for(address: str, host: str, keys: Keys, scratch: str, name: str) -> 
     )
 
 
-def _exit_with_parent(scratch: str) -> None:
+def _listen_to_parent(addresses: queue.SimpleQueue[str], scratch: str) -> None:
     """The parent holds this pipe open, so it closes even if that is killed."""
-    os.read(sys.stdin.fileno(), 1)
+    while line := os.read(sys.stdin.fileno(), _LONGEST_ADDRESS):
+        addresses.put(line.decode().strip())
     shutil.rmtree(scratch, ignore_errors=True)
     os._exit(0)
 
@@ -88,9 +94,10 @@ async def _serve(address: str, host: str, keys: str, scratch: str, name: str) ->
 
 
 if __name__ == "__main__":
-    threading.Thread(target=_exit_with_parent, args=sys.argv[4:5], daemon=True).start()
+    told: queue.SimpleQueue[str] = queue.SimpleQueue()
+    threading.Thread(target=_listen_to_parent, args=(told, sys.argv[3]), daemon=True).start()
     collect_rarely()
     importlib.import_module("wgsflow.workers.tasks")  # before it looks ready for one
     dask.config.set(DASK_SETTINGS)
     logging.getLogger("distributed").setLevel(logging.WARNING)
-    asyncio.run(_serve(*sys.argv[1:]))
+    asyncio.run(_serve(told.get(), *sys.argv[1:]))

@@ -12,9 +12,9 @@ from distributed import Client, Scheduler, Security, SpecCluster
 
 from wgsflow.errors import InputError
 from wgsflow.workers.keys import Keys
+from wgsflow.workers.local_processes import LOOPBACK
 from wgsflow.workers.process import DASK_SETTINGS, security_of
 
-LOOPBACK = "127.0.0.1"
 _TO_CONNECT, _TO_CLOSE = 10, 2
 
 
