@@ -62,7 +62,7 @@ class Chart:
         x[: len(values) - 1], x[-len(rest) :] = values[:-1], rest
         back = np.ascontiguousarray(orbitals.conj().transpose(0, 2, 1))
         nodes = chances**0.5, *_reflected(local @ orbitals), back, fixed, bool(layout.ansatz.kept)
-        self._origin = tuple(Origin(x, slots, *tables, *nodes))
+        self._origin = tuple(Origin._make((x, slots, *tables, *nodes)))
         self._trace = tuple(
             Trace(
                 np.zeros((cells, 4, n, n), complex),

@@ -49,6 +49,7 @@ class Proposal(NamedTuple):
     rival: Rival
     point: Point
     hint: Hint = Hint()
+    is_a_long_shot: bool = False
 
 
 class Proposals:
@@ -80,7 +81,10 @@ class Proposals:
             found += self._open(self._sources.from_instabilities(tested))
         chosen = _best_of_each([each for each in found if each.is_certain], self._sites)
         chosen = chosen or self._worth_it(found + self._open(self._sources.from_entanglement()))
-        return [Proposal(self._rival(each), each.point, each.hint) for each in chosen]
+        return [
+            Proposal(self._rival(each), each.point, each.hint, not each.is_certain)
+            for each in chosen
+        ]
 
     def _open(self, candidates: Iterable[Candidate]) -> list[Candidate]:
         def is_open(candidate: Candidate) -> bool:

@@ -53,6 +53,22 @@ class RivalSweep(OnDemandSweep):
         super().spread(point)
         self._offers.extend(self._next_door(point))
 
+    def followers(self, job: Job, most: int) -> list[Job]:
+        """Points near this new one, at which its donor will probably be ahead of the winner too."""
+        donor = self.points[job.donor.donor] if job.donor and job.kind == Kind.EXTEND else None
+        if not (donor and self.wins(donor)):
+            return []
+        # Both states relax about equally, so their difference says more than either.
+        lead, reached = donor.terms - self._own.by_place[donor.place].terms, [job.place]
+        for place in reached:
+            for other in self._own.adjacent(place):
+                point = self._own.by_place[other]
+                is_new = len(reached) <= most and other not in reached and self._is_open(other)
+                is_ahead = point.coefficients @ lead < -self._margin * point.scale
+                if is_new and is_ahead and not self._standings.number(other):
+                    reached.append(other)
+        return [self._started(job._replace(place=place)) for place in reached[1:]]
+
     def look_around(self) -> None:
         """Offer all that follows from the standings. Call it when nothing is running."""
         entries = [point for point in self.points if self._has_rivalry(point)]

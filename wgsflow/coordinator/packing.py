@@ -50,7 +50,9 @@ class Packer:
                 packed.append([])
                 loads.append(0)
             share = self._share_of_a_task(job, workers)
-            room = min(1 / share - 1, self._schedule.sweep.unsolved / workers)
+            sweep = self._schedule.sweep
+            left = sweep.grid_size if job.rival else sweep.unsolved
+            room = min(1 / share - 1, left / workers)
             region = [job, *self._schedule.followers(job, int(room))]
             packed[emptiest] += region
             loads[emptiest] += share * len(region)

@@ -30,9 +30,27 @@ class RivalSweeps:
         self._plan, self._tables = ledgers.own.plan, ledgers.own.table.tables
         self._sweeps: dict[int, RivalSweep] = {}
         self._hints: dict[tuple[int, Place], Hint] = {}
+        self._promising: set[int] = set()
         for table in self._tables.rivals:
             if not table.rival.for_extrapolation:
                 self._begin(table)
+
+    @property
+    def are_busy(self) -> bool:
+        return any(sweep.is_busy for sweep in self._sweeps.values())
+
+    @property
+    def jobs_done(self) -> int:
+        return sum(point.jobs for sweep in self._sweeps.values() for point in sweep.points)
+
+    @property
+    def may_move_boundaries(self) -> bool:
+        """Whether one is at work that has won a point, or that is expected to."""
+        return any(
+            sweep.number in self._promising or any(map(sweep.wins, sweep.points))
+            for sweep in self._sweeps.values()
+            if sweep.is_busy
+        )
 
     def offer_imports(self) -> None:
         own = self._ledgers.own.sweep.by_place
@@ -44,8 +62,10 @@ class RivalSweeps:
                         sweep.offer(Job(Kind.IMPORT, place))
 
     def offer_searches(self, proposals: Iterable[Proposal]) -> None:
-        for rival, point, hint in proposals:
+        for rival, point, hint, is_a_long_shot in proposals:
             sweep = self._sweep_of(rival)
+            if not is_a_long_shot:
+                self._promising.add(sweep.number)
             self._hints[sweep.number, point.place] = hint
             sweep.offer(Job(Kind.SHORT_SEARCH, point.place))
 

@@ -1,8 +1,8 @@
 """The order of a scan's work, as one source of jobs."""
 
 import json
-from collections.abc import Iterator
-from functools import partial
+from collections.abc import Callable, Iterator
+from functools import cache, partial
 
 from wgsflow.ansatz.rival import Rival
 from wgsflow.boundaries.phase_map import PhaseMap
@@ -23,9 +23,14 @@ from wgsflow.upkeep.seeds import Seeds
 from wgsflow.upkeep.tables import StateTables
 from wgsflow.workers.requests import Outcome, Request
 
+_CROWD = 8  # workers
+
 
 class Schedule:
-    """The own ansatz settles first, then its rivals, then inserted points, and last sharpening."""
+    """The own ansatz settles first, then its rivals, then inserted points, and last sharpening.
+
+    In a crowd, where most workers would wait for a few, the first three overlap.
+    """
 
     def __init__(self, plan: Plan, tables: StateTables, seeds: Seeds | None = None) -> None:
         self.plan, self.tables = plan, tables
@@ -45,13 +50,15 @@ class Schedule:
         self._rivals = RivalSweeps(self.ledgers, self.winners, imports)
         self._classifier = Classifier(plan, tables.own.ansatz.symmetric_cell, self.winners.state_of)
         self._sharpener = Sharpener(self.ledgers, self._classifier)
+        self._rival_jobs_seen = self._insertions_seen = -1  # by `_work_meanwhile`
 
     def next_job(self, workers: int = 1) -> Job | None:
         """None if nothing can start before a running job ends; with none running, it is over."""
-        job = self._ready_job(workers)
-        if job or any(ledger.sweep.is_busy for ledger in self.ledgers):
+        job, running = self._ready_job(workers), sum(each.sweep.running for each in self.ledgers)
+        if job or (running and workers < _CROWD):
             return job
-        return next(filter(None, (self._ready_job(workers) for _ in self._further_work())), None)
+        steps = self._work_meanwhile(2 * running <= workers) if running else self._further_work()
+        return next(filter(None, (self._ready_job(workers) for _ in steps)), None)
 
     def followers(self, job: Job, most: int) -> list[Job]:
         """Jobs that are cheaper in one task with this one, which `next_job` has just given."""
@@ -78,37 +85,48 @@ class Schedule:
 
     def _further_work(self) -> Iterator[None]:
         """Each step offers jobs to the sweeps, or none."""
-        yield from self._work_on_winners()
+        phase_map = cache(self._phase_map)
+        yield from self._work_for_rivals(phase_map)
+        if self.sweep.insertions_left:
+            refine(self.sweep, phase_map().wanted())
+            yield
+        if self.plan.given_cell == "auto":
+            tested = [*phase_map().along_branches, *phase_map().at_jumps], phase_map().at_ends
+            self._rivals.offer_searches(self._proposals(phase_map()).automatic(*tested))
+            yield
         if self.plan.file.search.sharpen:
-            self._sharpener.offer_jobs(self._phase_map())
+            self._sharpener.offer_jobs(phase_map())
             yield
 
-    def _work_on_winners(self) -> Iterator[None]:
-        rivals = self._rivals
+    def _work_meanwhile(self, is_calm: bool) -> Iterator[None]:
+        """While other jobs run. The last points are inserted only once all has settled."""
+        sweep, rivals, phase_map = self.sweep, self._rivals, cache(self._phase_map)
+        if not sweep.is_whole:
+            return
+        if not rivals.are_busy and self._rival_jobs_seen != (done := rivals.jobs_done):
+            self._rival_jobs_seen = done
+            yield from self._work_for_rivals(phase_map)
+        is_due = sweep.inserted != self._insertions_seen and sweep.insertions_left > sweep.batch
+        if is_due and is_calm and not rivals.may_move_boundaries:
+            self._insertions_seen = sweep.inserted
+            refine(sweep, phase_map().wanted())
+            yield
+
+    def _work_for_rivals(self, phase_map: Callable[[], PhaseMap]) -> Iterator[None]:
+        rivals, automatic = self._rivals, self.plan.given_cell == "auto"
         rivals.offer_imports()
         yield
         rivals.look_around()
         yield
-        automatic, refining = self.plan.given_cell == "auto", self.sweep.insertions_left
-        if not (automatic or refining or named_rivals(self.plan)):
-            return
-        phase_map = self._phase_map()
-        proposals, along = (
-            Proposals(phase_map, self.tables.own.ansatz, rivals.entries()),
-            phase_map.along_branches,
-        )
-        rivals.offer_searches(proposals.of_the_user())
-        if automatic:
-            rivals.offer_searches(proposals.automatic(along, along))
-        yield
-        if refining:
-            refine(self.sweep, phase_map.wanted())
+        if automatic or named_rivals(self.plan):
+            proposals, along = self._proposals(phase_map()), phase_map().along_branches
+            rivals.offer_searches(proposals.of_the_user())
+            if automatic:
+                rivals.offer_searches(proposals.automatic(along, along))
             yield
-        if automatic:
-            rivals.offer_searches(
-                proposals.automatic([*along, *phase_map.at_jumps], phase_map.at_ends)
-            )
-            yield
+
+    def _proposals(self, phase_map: PhaseMap) -> Proposals:
+        return Proposals(phase_map, self.tables.own.ansatz, self._rivals.entries())
 
     def _phase_map(self) -> PhaseMap:
         return PhaseMap(self._classifier, self.winners.points())

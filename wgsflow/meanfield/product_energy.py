@@ -96,7 +96,8 @@ class ProductEnergy:
                 local[index] += np.outer(field, np.bincount(end, weights, cells))
         steps = steps or [np.zeros((len(each.weights), 0)) for each in placed]
         pairs = _pair_tables(model, placed, steps, harmonics, cells)
-        self._tables = Tables(cells, *_entries(self.basis), local.reshape(len(local), -1), *pairs)
+        entries, values = _entries(self.basis)
+        self._tables = Tables(cells, entries, values, local.reshape(len(local), -1), *pairs)
         # Of each wave: whether it couples moments that turn with a spiral.
         self.is_turning = harmonics.orders.repeat(len(pairs[-1]) // len(harmonics.orders)) > 0
 
@@ -108,7 +109,8 @@ class ProductEnergy:
     def couplings(self, row: Reals) -> tuple[Indices, Reals, Reals]:
         """The pairs of moments (i, j, wave), their strengths, and the waves, as in the kernel."""
         *_, pairs, shares, weights, waves = self._tables
-        return pairs, np.bincount(shares[:, 0], weights * row[shares[:, 1]], len(pairs)), waves
+        strengths = np.bincount(shares[:, 0], weights * row[shares[:, 1]], len(pairs))
+        return pairs, strengths.astype(float), waves
 
     def term_values(self, states: Trials) -> Reals:
         """(states, terms)"""

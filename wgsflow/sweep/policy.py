@@ -101,15 +101,27 @@ class Sweep:
         return bool(self._running)
 
     @property
+    def running(self) -> int:
+        return len(self._running)
+
+    @property
+    def is_whole(self) -> bool:
+        """Whether all points that have been asked for have a state."""
+        return not (self.unsolved or any(map(math.isinf, self._running.values())))
+
+    @property
+    def batch(self) -> int:
+        """Of insertions: a few at a time, so that later ones profit from what these find."""
+        return min(self.insertions_left, math.ceil(self.settings.refine / 4))
+
+    @property
     def insertions_left(self) -> int:
         return max(0, self.settings.refine - self.inserted)
 
     def insert(self, ranked: Iterable[Place]) -> bool:
         """The first few of these places that can be solved; false if there are none."""
-        # A few at a time, so that later ones profit from what these find.
-        batch = min(self.insertions_left, math.ceil(self.settings.refine / 4))
         usable = (p for p in ranked if self._is_open(p) and self.space.has_a_value(p))
-        chosen = [*islice(usable, batch)]
+        chosen = [*islice(usable, self.batch)]
         self._frontier.extend(chosen)
         return bool(chosen)
 
