@@ -58,8 +58,13 @@ class Densities:
     def _bare(self, bonds: Indices, others: Indices) -> Complexes:
         """(bonds, n^2, n^2), before the unitaries or isometries."""
         layout = self.layout
-        x = layout.without_maps(self.x) if layout.ansatz.kept else self.x[: layout.graph_size]
-        return unrotated_densities(x, layout.classes.slots, layout.m, layout.cells, bonds, others)
+        tables = layout.classes.slots, layout.m, layout.cells, bonds, others
+        return unrotated_densities(self._graph_x, *tables)
+
+    @cached_property
+    def _graph_x(self) -> Reals:
+        layout = self.layout
+        return layout.without_maps(self.x) if layout.ansatz.kept else self.x[: layout.graph_size]
 
     def _across_blocks(self, tables: PairTables, places: Places) -> Complexes:
         n, levels = self.layout.n, self.layout.levels
@@ -131,13 +136,12 @@ class Densities:
 
     def at_offset(self, offset: Offset) -> Ensemble:
         tables = self._pairs.offset_tables(offset)
-        matrices, counts = self.of(tables), tables.orbits.gather()
-        forwards, backwards = counts.T > 0
-        both_ways = np.concatenate([matrices[forwards], swapped(matrices[backwards])])
-        weights = counts.T[counts.T > 0] / counts.sum()
+        matrices, counts = self.of(tables), tables.orbits.gather().T
+        both_ways = np.stack([matrices, swapped(matrices)])[counts > 0]
+        weights = counts[counts > 0] / counts.sum()
         if not self.frame:
             return Ensemble(both_ways, weights)
-        lattice, firsts = self.layout.lattice, tables.orbits.pairs.T[counts.T > 0]
+        lattice, firsts = self.layout.lattice, tables.orbits.pairs.T[counts > 0]
         step = along_infinite_edges(lattice, np.array(offset) @ lattice.crystal.axes[: len(offset)])
         return _of_copies(self.frame.of_pairs(both_ways, firsts, step), weights)
 

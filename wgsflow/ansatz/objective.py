@@ -119,5 +119,9 @@ def needs_compiling(ansatz: Ansatz) -> bool:
     return not jit.is_cached(_kernel_of(ansatz))
 
 
+def load_the_compiler() -> None:
+    jit.load_the_compiler()
+
+
 def is_compiling() -> bool:
     return jit.is_compiling()

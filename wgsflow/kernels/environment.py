@@ -10,11 +10,11 @@ Hermitian symmetry leaves the *rows* with r <= s. The *lanes* run over (j, k, tu
 Sites with equal factors come as one line of `others`: (class ac, class bc, cell site, count).
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from wgsflow.kernels.jit import allocating, inner
+from wgsflow.kernels.jit import allocating, inlined, inner
 from wgsflow.kernels.lanes import (
     WIDTH,
     accumulate,
@@ -137,24 +137,33 @@ def _multiply(env: Environment, others: Indices, n: int) -> None:
                 value = load(overlap, (c, q, lane)) * load(lane_twist, (bc, q, lane))
                 store(column, (0, q, lane), value)
             untwisted = load(overlap, (c, 0, lane))
+            power = spread(1.0)
             for rs in range(rows):
-                factor = untwisted
-                for q in range(1, n):
-                    twist = spread(row_twist[ac, rs, q])
-                    factor = add_product(factor, twist, load(column, (0, q, lane)))
-                factor = factor + spread(NUDGE)
-                store(factors, (other, rs, lane), factor)
-                running, power = load(product, (0, rs, lane)), count
-                while power > 1:
-                    if power & 1:
-                        running = running * factor
-                    factor, power = factor * factor, power >> 1
-                store(product, (0, rs, lane), running * factor)
+                if ac or not rs:  # without a phase at a, all rows are alike
+                    factor = untwisted
+                    for q in range(1, n):
+                        twist = spread(row_twist[ac, rs, q])
+                        factor = add_product(factor, twist, load(column, (0, q, lane)))
+                    factor = factor + spread(NUDGE)
+                    store(factors, (other, rs, lane), factor)
+                    power = factor if count == 1 else _power(factor, count)
+                store(product, (0, rs, lane), load(product, (0, rs, lane)) * power)
+
+
+@inlined
+def _power(factor: Any, count: int) -> Any:
+    power = factor
+    count -= 1
+    while count:
+        if count & 1:
+            power = power * factor
+        factor, count = factor * factor, count >> 1
+    return power
 
 
 @inner
 def multiply_reverse(env: Environment, others: Indices, bar: EnvironmentBar) -> None:
-    """Add to `bar` what follows from P_bar, which is in `env.product[1]` and is used up."""
+    """Add to `bar` what follows from P_bar, which is in `env.product[1]`. It uses up P too."""
     n = env.overlap.shape[1]
     if n == 2:
         _multiply_reverse(env, others, bar, 2)
@@ -170,23 +179,26 @@ def _multiply_reverse(env: Environment, others: Indices, bar: EnvironmentBar, n:
     row_angle, lane_angle, overlap_bar = bar
     rows, lanes = 1 + n * (n - 1) // 2, product.shape[3]
     for lane in range(0, lanes, WIDTH):
+        all_rows = spread(0.0)
         for rs in range(rows):
-            store(
-                product, (1, rs, lane), load(product, (1, rs, lane)) * load(product, (0, rs, lane))
-            )
+            both = load(product, (1, rs, lane)) * load(product, (0, rs, lane))
+            store(product, (1, rs, lane), both)
+            all_rows = all_rows + both
+        store(product, (0, 0, lane), all_rows)
     for other in range(len(others)):
         ac, bc, c, count = _line(others, other)
         for lane in range(0, lanes, WIDTH):
-            untwisted_bar = load(overlap_bar, (c, 0, lane))
-            for rs in range(rows):
-                factor_bar = load(product, (1, rs, lane)) / load(factors, (other, rs, lane))
-                factor_bar = factor_bar * spread(count)
+            summed = spread(0.0)
+            for rs in range(rows if ac else 1):
+                both = load(product, (1 if ac else 0, rs, lane))
+                factor_bar = both / load(factors, (other, rs, lane))
+                factor_bar = factor_bar if count == 1 else factor_bar * spread(count)
                 store(factors, (other, rs, lane), factor_bar)
-                untwisted_bar = untwisted_bar + factor_bar
-            store(overlap_bar, (c, 0, lane), untwisted_bar)
+                summed = summed + factor_bar
+            store(overlap_bar, (c, 0, lane), load(overlap_bar, (c, 0, lane)) + summed)
             for q in range(1, n):
-                column_bar = spread(0.0)
-                for rs in range(rows):
+                column_bar = load(factors, (other, 0, lane))
+                for rs in range(1, rows if ac else 1):
                     twist = spread(row_twist[ac, rs, q])
                     column_bar = add_product(column_bar, twist, load(factors, (other, rs, lane)))
                 twist = load(lane_twist, (bc, q, lane))

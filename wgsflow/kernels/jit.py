@@ -16,6 +16,7 @@ from typing import Any, TypeVar, cast
 import numba
 from llvmlite import binding
 from numba.core import event
+from numba.core.registry import cpu_target
 
 from wgsflow.support.locks import try_lock
 
@@ -38,6 +39,11 @@ def inner(function: Function) -> Function:
 def allocating(function: Function) -> Function:
     """The same for one that makes arrays, or calls another that does."""
     return numba.njit(no_cpython_wrapper=True, **_OPTIONS)(function)
+
+
+def inlined(function: Function) -> Function:
+    """As `inner`, but copied into each caller, which may know its sizes as constants."""
+    return numba.njit(no_cpython_wrapper=True, _nrt=False, forceinline=True, **_OPTIONS)(function)
 
 
 def summing(function: Function) -> Function:
@@ -114,6 +120,11 @@ def _load(compiled: Any, signature: tuple[Any, ...]) -> bool:
     except _NotCachedError:
         return False
     return True
+
+
+def load_the_compiler() -> None:
+    """Numba imports most of itself only when the first kernel is called, even a cached one."""
+    cpu_target.target_context.refresh()
 
 
 def is_cached(kernel: Callable[..., Any]) -> bool:

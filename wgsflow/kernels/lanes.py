@@ -12,16 +12,17 @@ from collections.abc import Callable
 from typing import Any
 
 import numba
-import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
+from numba.core.imputils import impl_ret_borrowed
 from numba.extending import intrinsic, models, overload, register_model
 
 from wgsflow.kernels.jit import allocating
 from wgsflow.support.arrays import Reals
 
 WIDTH = 8
+_CACHE_LINE = 64  # bytes
 _VECTOR = ir.VectorType(ir.DoubleType(), WIDTH)
 _PAIR = ir.LiteralStructType([_VECTOR, _VECTOR])
 _FUSE = ("contract",)
@@ -114,6 +115,20 @@ def put(typing: Any, array: Any, index: Any, value: Any) -> Any:
             builder.store(part, pointer)
 
     return types.void(array, index, types.complex128), emit
+
+
+@intrinsic
+def of_size(typing: Any, array: Any, second: Any, entries: Any) -> Any:
+    """The same lane array, with the sizes that it was made with, which may be constants here."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        same, number = context.make_array(array)(context, builder, args[0]), cgutils.intp_t
+        lanes = builder.and_(builder.add(args[2], number(WIDTH - 1)), number(-WIDTH))
+        shape = [builder.extract_value(same.shape, 0), args[1], number(2), lanes]
+        same.shape = cgutils.pack_array(builder, shape)
+        return impl_ret_borrowed(context, builder, array, same._getvalue())
+
+    return array(array, types.intp, types.intp), emit
 
 
 @intrinsic
@@ -218,17 +233,30 @@ def add(array: Reals, index: tuple[int, int, int], value: complex) -> None:
 @allocating
 def lane_empty(first: int, second: int, entries: int) -> Reals:
     """A lane array of the shape (first, second, 2, entries rounded up), aligned to a cache line."""
-    lanes = -(-entries // WIDTH) * WIDTH
-    size = first * second * 2 * lanes
-    buffer = np.empty(size + WIDTH)
-    skip = (-np.int64(buffer.ctypes.data) // 8) % WIDTH
-    return buffer[skip : skip + size].reshape(first, second, 2, lanes)
+    return _aligned(first, second, -(-entries // WIDTH) * WIDTH)
 
 
 @allocating
 def lane_zeros(first: int, second: int, entries: int) -> Reals:
     array = lane_empty(first, second, entries)
-    flat = array.reshape(array.size)
-    for index in range(flat.size):
-        flat[index] = 0
+    array.fill(0.0)
     return array
+
+
+@intrinsic
+def _aligned(typing: Any, first: Any, second: Any, lanes: Any) -> Any:
+    kind = types.Array(types.float64, 4, "C")
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        shape, strides = [*args[:2], cgutils.intp_t(2), args[2]], [cgutils.intp_t(8)]
+        for side in reversed(shape):
+            strides.insert(0, builder.mul(strides[0], side))
+        memory = context.nrt.meminfo_alloc_aligned(builder, strides[0], _CACHE_LINE)
+        array = context.make_array(kind)(context, builder)
+        data = builder.bitcast(context.nrt.meminfo_data(builder, memory), array.data.type)
+        context.populate_array(
+            array, data=data, shape=shape, strides=strides[1:], itemsize=strides[-1], meminfo=memory
+        )
+        return array._getvalue()
+
+    return kind(types.intp, types.intp, types.intp), emit

@@ -9,7 +9,7 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from wgsflow.kernels.jit import inner, resumable, summing
+from wgsflow.kernels.jit import inner, resumable, summing, while_waiting
 from wgsflow.support.arrays import Reals
 
 CORRECTIONS = 25
@@ -56,6 +56,11 @@ def lbfgsb(
         if next(minimiser.moves, None) is None:
             break
     return best
+
+
+@while_waiting
+def _compile() -> None:
+    Minimiser(np.zeros(1), np.ones(1), None, 1, 0)
 
 
 @resumable

@@ -2,7 +2,7 @@
 
 import numba
 
-from wgsflow.kernels.jit import inner
+from wgsflow.kernels.jit import inlined
 from wgsflow.kernels.lanes import WIDTH, accumulate, add_product, get, load, put, spread, store
 from wgsflow.support.arrays import Reals
 
@@ -15,7 +15,7 @@ def _entry(array: Reals, k: int, r: int, q: int, form: int) -> complex:
     return value.conjugate() if form & CONJUGATE else value
 
 
-@inner
+@inlined
 def multiply_add(
     out: Reals, i: int, left: Reals, j: int, form: int, right: Reals, k: int, keep: float
 ) -> None:
@@ -35,7 +35,7 @@ def multiply_add(
             store(out, (i, s, lane), second)
 
 
-@inner
+@inlined
 def copy(out: Reals, i: int, source: Reals, j: int, form: int) -> None:
     """out[i] = form(source[j]), for a square matrix"""
     for r in range(out.shape[1]):
@@ -43,14 +43,14 @@ def copy(out: Reals, i: int, source: Reals, j: int, form: int) -> None:
             put(out, (i, r, q), _entry(source, j, r, q, form))
 
 
-@inner
+@inlined
 def fill(out: Reals, i: int, value: float) -> None:
     for r in range(out.shape[1]):
         for lane in range(0, out.shape[3], WIDTH):
             store(out, (i, r, lane), spread(value))
 
 
-@inner
+@inlined
 def add_multiple(out: Reals, i: int, factor: float, source: Reals, j: int) -> None:
     if factor != 0:
         for r in range(out.shape[1]):

@@ -10,7 +10,7 @@ For each r <= s in turn, everything is a matrix over t and u, which stays in the
 """
 
 from wgsflow.kernels.environment import NUDGE
-from wgsflow.kernels.jit import allocating, inner
+from wgsflow.kernels.jit import allocating, inlined
 from wgsflow.kernels.lanes import (
     WIDTH,
     accumulate,
@@ -18,6 +18,7 @@ from wgsflow.kernels.lanes import (
     get,
     lane_zeros,
     load,
+    of_size,
     put,
     spread,
     store,
@@ -79,13 +80,12 @@ def energy(
         for nu in range(count):
             add_multiple(partners, mu, coupling[mu, nu], second, nu)
 
-    found = 0.0
-    ket_bar.fill(0)
-    for r in range(n):
-        for s in range(r, n):
-            _multiply(state, lines, r, s, sites, v, work)
-            found += _contract(r, s, first, partners, work, first_bar, partner_bars, ket_bar)
-            _multiply_reverse(state, lines, r, s, sites, v, work, phase_bar, d_bar)
+    arrays = (work, sites, v, first, partners, first_bar, partner_bars)
+    # Four kept states are common, and with that known the short loops lose their overhead.
+    if n == 4:
+        found = _each_level_pair(state, lines, arrays, ket_bar, phase_bar, d_bar, 4)
+    else:
+        found = _each_level_pair(state, lines, arrays, ket_bar, phase_bar, d_bar, n)
 
     for nu in range(count):
         fill(work, _SPARE, 0.0)
@@ -103,7 +103,30 @@ def energy(
     return found
 
 
-@inner
+@inlined
+def _each_level_pair(
+    state: Parameters,
+    lines: Indices,
+    arrays: tuple[Reals, ...],
+    ket_bar: Complexes,
+    phase_bar: Reals,
+    d_bar: Complexes,
+    n: int,
+) -> float:
+    work, sites, v = of_size(arrays[0], n, n), of_size(arrays[1], n, n), of_size(arrays[2], 1, n)
+    first, partners = of_size(arrays[3], n, n), of_size(arrays[4], n, n)
+    first_bar, partner_bars = of_size(arrays[5], n, n), of_size(arrays[6], n, n)
+    found = 0.0
+    ket_bar.fill(0)
+    for r in range(n):
+        for s in range(r, n):
+            _multiply(state, lines, r, s, sites, v, work)
+            found += _contract(r, s, first, partners, work, first_bar, partner_bars, ket_bar)
+            _multiply_reverse(state, lines, r, s, sites, v, work, phase_bar, d_bar)
+    return found
+
+
+@inlined
 def _multiply(
     state: Parameters, lines: Indices, r: int, s: int, sites: Reals, v: Reals, work: Reals
 ) -> None:
@@ -130,7 +153,7 @@ def _multiply(
                 store(work, (_PRODUCT, t, lane), product)
 
 
-@inner
+@inlined
 def _contract(
     r: int,
     s: int,
@@ -173,7 +196,7 @@ def _contract(
     return found
 
 
-@inner
+@inlined
 def _multiply_reverse(
     state: Parameters,
     lines: Indices,

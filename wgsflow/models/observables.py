@@ -6,6 +6,7 @@ from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
+from wgsflow.models.operators import products
 from wgsflow.support.arrays import Complexes, Reals
 
 
@@ -74,7 +75,8 @@ def _fluctuation(operator: Complexes, densities: HasDensities) -> float:
 
 
 def _density_correlation(n: Complexes, densities: HasDensities) -> list[float]:
-    return [both - site_mean(n, densities) ** 2 for both in pair_means(np.kron(n, n), densities)]
+    density, both = site_mean(n, densities), products(n[None], n[None])[0]
+    return [mean - density**2 for mean in pair_means(both, densities)]
 
 
 def _top_level(n: Complexes, densities: HasDensities) -> float:

@@ -98,6 +98,7 @@ if __name__ == "__main__":
     threading.Thread(target=_listen_to_parent, args=(told, sys.argv[3]), daemon=True).start()
     collect_rarely()
     importlib.import_module("wgsflow.workers.tasks")  # before it looks ready for one
+    importlib.import_module("wgsflow.ansatz.objective").load_the_compiler()
     dask.config.set(DASK_SETTINGS)
     logging.getLogger("distributed").setLevel(logging.WARNING)
     asyncio.run(_serve(told.get(), *sys.argv[1:]))
