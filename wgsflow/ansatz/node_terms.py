@@ -7,7 +7,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from wgsflow.ansatz.layout import Layout
-from wgsflow.ansatz.pair_tables import PairTables
+from wgsflow.ansatz.pair_tables import PairTables, pairs_of
+from wgsflow.models.models import Model
 from wgsflow.models.operators import embedded, without_fields
 from wgsflow.support.arrays import Complexes, Indices, Reals
 
@@ -102,8 +103,38 @@ def _of_blocks(layout: Layout, tables: PairTables, matrices: Complexes) -> NodeT
     return NodeTerms([*operators.values()], owners, used.reshape(-1, 2, count), dense)
 
 
-def kernel_tables(layout: Layout, tables: PairTables, terms: NodeTerms) -> tuple[Any, ...]:
+class _Lines(NamedTuple):
+    """As in `kernels.blocks`; of the `ends`, only the lines."""
+
+    bonds: Indices
+    others: Indices
+    ends: Indices
+    kinds: Indices
+    sides: Indices
+
+
+def kernel_tables(layout: Layout, model: Model, terms: NodeTerms) -> tuple[Any, ...]:
     """The arguments of `kernels.blocks`, from `bonds` on."""
+    lines, places = _lines(layout, model), [np.nonzero(operator) for operator in terms.operators]
+    numbers = np.repeat(np.arange(len(places)), [len(rows) for rows, _ in places])
+    values = [operator[place] for operator, place in zip(terms.operators, places, strict=True)]
+    arrays = (
+        lines.bonds,
+        lines.others,
+        np.concatenate([lines.ends, terms.used], axis=2),
+        terms.owners,
+        np.column_stack([numbers, *np.concatenate(places, axis=1)]),
+        np.concatenate(values, dtype=complex),
+        terms.couplings,
+        lines.kinds,
+        lines.sides,
+    )
+    return tuple(map(np.ascontiguousarray, arrays))
+
+
+@functools.lru_cache(maxsize=4)
+def _lines(layout: Layout, model: Model) -> _Lines:
+    tables = pairs_of(layout).term_tables(model)[1]
     bonds, others = tables.bonds.copy(), tables.others
     bond_of = np.repeat(np.arange(len(bonds)), bonds[:, 4] - bonds[:, 3])
     shared = (others[:, :2] > 0).all(axis=1) | (layout.m > 1)
@@ -116,19 +147,10 @@ def kernel_tables(layout: Layout, tables: PairTables, terms: NodeTerms) -> tuple
     codes = single[:, :2].max(axis=1) * layout.cells + single[:, 2]
     kinds, kind_of = np.unique(codes, return_inverse=True)
     limits = np.searchsorted(end_of, np.arange(2 * len(bonds) + 1))
-    lines = np.column_stack([limits[:-1], limits[1:]]).reshape(-1, 2, 2)
-
-    places = [np.argwhere(operator) for operator in terms.operators]
-    numbers = np.repeat(np.arange(len(places)), [*map(len, places)])
-    arrays = (
+    return _Lines(
         bonds,
         others[shared],
-        np.concatenate([lines, terms.used], axis=2),
-        terms.owners,
-        np.column_stack([numbers, np.concatenate(places)]),
-        np.concatenate([operator[operator != 0] for operator in terms.operators], dtype=complex),
-        terms.couplings,
+        np.column_stack([limits[:-1], limits[1:]]).reshape(-1, 2, 2),
         np.column_stack(np.divmod(kinds, layout.cells)),
         np.column_stack([kind_of, single[:, 3]]),
     )
-    return tuple(map(np.ascontiguousarray, arrays))

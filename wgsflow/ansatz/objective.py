@@ -48,7 +48,7 @@ class Objective:
             basis = np.array(on_nodes.operators[: couplings.shape[1]])
             rest = (
                 layout.ansatz.states,
-                *kernel_tables(layout, tables, on_nodes._replace(couplings=couplings)),
+                *kernel_tables(layout, model, on_nodes._replace(couplings=couplings)),
             )
             if layout.m > 1:
                 rest = (*rest[:-2], penalty)

@@ -140,7 +140,7 @@ class Ledger:
         exact = self._lacks_exact(self.writer.rows[point.index]) if point else self._exact
         return Request(
             self.table.ansatz,
-            point.coefficients if point else self.plan.coefficients(np.array([job.place]))[0],
+            point.coefficients if point else self.sweep.space.terms_at(job.place)[0],
             [self.plan.file.search.seed, *place_bits, point.jobs if point else 0],
             starts,
             budget,

@@ -10,7 +10,7 @@ from wgsflow.ansatz.operation_count import operations
 from wgsflow.coordinator.schedule import Schedule
 from wgsflow.sweep.points import Job, Kind
 
-_MOST_JOBS = 16
+_MOST_JOBS, _MOST_UNTIMED_JOBS, _LARGEST_REGION = 64, 16, 24
 _SHORTEST_TASK = 0.5  # seconds
 _TASKS_PER_SECOND = 40  # leaves most of the coordinator's core to the results
 # A second task waits at each worker, so that it never idles while its result travels.
@@ -52,7 +52,7 @@ class Packer:
             share = self._share_of_a_task(job, workers)
             sweep = self._schedule.sweep
             left = sweep.grid_size if job.rival else sweep.unsolved
-            room = min(1 / share - 1, left / workers)
+            room = min(1 / share - 1, left / workers, _LARGEST_REGION)
             region = [job, *self._schedule.followers(job, int(room))]
             packed[emptiest] += region
             loads[emptiest] += share * len(region)
@@ -75,7 +75,7 @@ class Packer:
 
     def _share_of_a_task(self, job: Job, workers: int) -> float:
         if workers == 1:  # no clock has a say, so that the run is repeatable
-            return 1 / _MOST_JOBS if self._looks_short(job) else 1
+            return 1 / _MOST_UNTIMED_JOBS if self._looks_short(job) else 1
         times = self._seconds[job.rival, job.kind]
         if len(times) < _FEWEST_TIMES:
             return 1

@@ -30,6 +30,22 @@ class Space:
     def numbers(self) -> dict[Place, int]:
         return {place: number for number, place in enumerate(self.places)}
 
+    def terms_at(self, place: Place) -> tuple[Reals, float, float]:
+        """The coefficients, their `unit` and their `coupling`."""
+        if (number := self.numbers.get(place)) is None:
+            rows, units, couplings = self._terms_of(np.array([place]))
+        else:
+            rows, units, couplings = self._on_the_grid
+        return rows[number or 0], float(units[number or 0]), float(couplings[number or 0])
+
+    @cached_property
+    def _on_the_grid(self) -> tuple[Reals, Reals, Reals]:
+        return self._terms_of(self.grid)
+
+    def _terms_of(self, places: Reals) -> tuple[Reals, Reals, Reals]:
+        rows = self.coefficients(places)
+        return rows, self.unit(rows), self.coupling(rows)
+
     def moved(self, place: Place, axis: int, value: float) -> Place:
         on_axes = [value if other == axis else place[other] for other in self.axes]
         return tuple(self.complete(np.array([on_axes]))[0].tolist())

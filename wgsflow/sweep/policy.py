@@ -276,7 +276,7 @@ class Sweep:
         return None
 
     def _extension(self, place: Place) -> Job:
-        coefficients = self.space.coefficients(np.array([place]))[0]
+        coefficients = self.space.terms_at(place)[0]
         side, donor = min(self.lines.neighbours(place), key=lambda n: coefficients @ n[1].terms)
         return _from_neighbour(Kind.EXTEND, place, side, donor)
 
@@ -322,10 +322,9 @@ class Sweep:
 
     def _point_at(self, place: Place) -> Point:
         if place not in self.by_place:
-            coefficients = self.space.coefficients(np.array([place]))[0]
+            coefficients, unit, coupling = self.space.terms_at(place)
             point = Point(len(self.points), place, coefficients, coefficients * np.nan)
-            point.scale = float(self.space.unit(coefficients))
-            point.coupling = float(self.space.coupling(coefficients))
+            point.scale, point.coupling = unit, coupling
             point.inserted = place not in self.space.numbers
             self.inserted += point.inserted
             self.points.append(point)

@@ -1,11 +1,9 @@
 """The grid in regions of neighbouring points. Their centres are a coarse grid of their own."""
 
 from collections.abc import Callable, Iterator, Mapping
-from functools import cached_property
 
 import numpy as np
 
-from wgsflow.support.arrays import Reals
 from wgsflow.sweep.lines import Space
 from wgsflow.sweep.points import Place, Point
 
@@ -54,17 +52,13 @@ class Regions:
         terms = np.array([point.terms for point in around if point and point.solved])
         if not len(terms):
             return
-        reached, best = [first], (terms @ self._rows[space.numbers[first]]).argmin()
+        reached, best = [first], (terms @ space.terms_at(first)[0]).argmin()
         for place in reached:
             for other in space.grid_neighbours(place):
                 is_new = other not in reached and is_open(other) and self._centre_of[other] != other
-                if is_new and (terms @ self._rows[space.numbers[other]]).argmin() == best:
+                if is_new and (terms @ space.terms_at(other)[0]).argmin() == best:
                     reached.append(other)
                     yield other
-
-    @cached_property
-    def _rows(self) -> Reals:
-        return self._space.coefficients(self._space.grid)
 
 
 def _centres_along(side: int, count: int) -> np.ndarray:
