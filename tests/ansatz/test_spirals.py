@@ -23,6 +23,10 @@ from wgsflow.ansatz.chart import Chart
 from wgsflow.ansatz.densities import Densities
 from wgsflow.ansatz.ordering import ordering_vector
 from wgsflow.ansatz.transfer import transfer
+from wgsflow.meanfield.placing import product_energy
+from wgsflow.meanfield.product_energy import ProductState, Trials
+from wgsflow.solve.starts import product_start
+from wgsflow.support.vectors import complex_noise, normalised
 
 TWIST = "Sx[i] * Sy[j] - Sy[i] * Sx[j]"
 BIQUADRATIC = f"({EXCHANGE}) * ({EXCHANGE})"
@@ -88,6 +92,26 @@ def test_the_energy_is_that_of_the_state_s_pairs_and_the_gradient_its_own(name):
     np.testing.assert_allclose(
         directions @ chart.slope(problem(chart.place(y))[1]), expected, atol=1e-7
     )
+
+
+@pytest.mark.parametrize("name", SPIRALS | SKEW)
+def test_mean_fields_kernel_agrees_with_a_graph_state_without_phases(name):
+    problem, rng = problem_of((SPIRALS | SKEW)[name]), np.random.default_rng(0)
+    ansatz, rows = problem.ansatz, problem.coefficients[None]
+    energy = product_energy(problem.scales.centred, ansatz.lattice, ansatz.cell, ansatz.spiral)
+    vectors = normalised(complex_noise(rng, energy.cells, 1, energy.levels))
+    pitches = rng.normal(size=(1, energy.pitches))
+    (value,), (by_vectors, by_pitch) = energy(rows, Trials(vectors, pitches))
+    state = ProductState(0, vectors[:, 0], pitches[0])
+    assert value == pytest.approx(problem(product_start(problem, state, rng, 0))[0], abs=1e-11)
+
+    step = Trials(complex_noise(rng, *vectors.shape), rng.normal(size=pitches.shape))
+    above, below = (
+        energy(rows, Trials(vectors + h * step.vectors, pitches + h * step.pitches))[0][0]
+        for h in (1e-6, -1e-6)
+    )
+    slope = np.vdot(by_vectors, step.vectors).real + np.vdot(by_pitch, step.pitches)
+    assert slope == pytest.approx((above - below) / 2e-6, abs=1e-7)
 
 
 @pytest.mark.parametrize("name", ["chain", "spin 1", "honeycomb", "kept"])

@@ -10,6 +10,7 @@ from tests.coordinator.simulation import trivial_plan
 from tests.helpers import tables
 from wgsflow import Scan
 from wgsflow.api.scan import plan_of
+from wgsflow.coordinator import schedule
 from wgsflow.workers.pools import Death
 
 
@@ -58,3 +59,14 @@ def test_a_crowd_ends_as_low_as_two_workers():
         for workers in (2, 30)
     )
     assert (many.energies < few.energies + 1e-6).all()
+
+
+@pytest.mark.slow
+def test_in_a_crowd_rivals_and_refinement_overlap_and_end_sooner_but_no_higher(monkeypatch):
+    axes = {"delta": [0.4, 0.8, 1.2, 1.6], "B": {"start": 0.3, "stop": 11, "num": 12}}
+    plan = plan_of(Scan(**tables("infinite", axes, kind="triangular", search={"refine": 40})))
+    together = simulation.run(plan, simulation.SimulatedPool(64, simulation.for_real))
+    monkeypatch.setattr(schedule, "_CROWD", np.inf)
+    in_turn = simulation.run(plan, simulation.SimulatedPool(64, simulation.for_real))
+    assert together.tail < in_turn.tail
+    assert (together.energies < in_turn.energies + 1e-6).all()

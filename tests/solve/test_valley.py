@@ -36,7 +36,7 @@ def test_an_update_finds_any_direction_that_has_turned_downhill(turned):
 
     new = valley.updated(gradient, old, zero, zero, scale=1)
     assert new.curvatures[0] == pytest.approx(-1e-3)
-    assert abs(new.directions[:, 0] @ ways[:, turned]) == pytest.approx(1)
+    assert abs(new.directions[0] @ ways[:, turned]) == pytest.approx(1)
     assert len(probes) < 20
 
 

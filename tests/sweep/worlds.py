@@ -6,6 +6,7 @@ of a *basin*, and relaxing keeps the basin, so the made-up <H_i> are consistent 
 
 import copy
 import itertools
+from functools import partial
 
 import numpy as np
 
@@ -24,7 +25,8 @@ def smooth(offset):
 def space_of(p_axis, q_axis=(0.0,)):
     axes = {0: np.array(p_axis), 1: np.array(q_axis)}
     grid = np.array(list(itertools.product(p_axis, q_axis)))
-    return Space(axes, grid, np.asarray, lambda at: np.insert(at, 0, 1, axis=1), np.max, np.max)
+    unit = partial(np.max, axis=-1)
+    return Space(axes, grid, np.asarray, lambda at: np.insert(at, 0, 1, axis=1), unit, unit)
 
 
 class World:

@@ -13,6 +13,7 @@ from tests.workers.helpers import bosons, done, started, wait_for
 from wgsflow import Scan, WgsflowError, open_results, run
 from wgsflow.coordinator.retries import Retries
 from wgsflow.results.status import status_of
+from wgsflow.workers.local_processes import standing_by
 from wgsflow.workers.pools import local_pool
 
 POISON = """
@@ -49,6 +50,18 @@ def test_only_the_holder_of_the_key_gets_in_and_nothing_else_listens():
         for target, security in ((address.replace("tls", "tcp"), None), (address, own_keys)):
             with pytest.raises(OSError):
                 Client(target, security=security, timeout=1, set_as_default=False)
+
+
+def test_workers_that_start_early_join_later_and_a_spare_one_is_ended():
+    others = set(psutil.Process().children())
+    with standing_by(2) as standby:
+        early = set(psutil.Process().children()) - others
+        with local_pool(1, standby=standby) as pool:
+            pool.client.wait_for_workers(1, timeout=120)
+            assert set(psutil.Process().children()) - others < early
+            assert len(pool.client.nthreads()) == 1
+    assert set(psutil.Process().children()) <= others
+    assert not standby.log.parent.exists()
 
 
 @pytest.fixture

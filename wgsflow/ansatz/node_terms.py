@@ -103,7 +103,7 @@ def _of_blocks(layout: Layout, tables: PairTables, matrices: Complexes) -> NodeT
     return NodeTerms([*operators.values()], owners, used.reshape(-1, 2, count), dense)
 
 
-class _Lines(NamedTuple):
+class _SiteLines(NamedTuple):
     """As in `kernels.blocks`; of the `ends`, only the lines."""
 
     bonds: Indices
@@ -133,7 +133,7 @@ def kernel_tables(layout: Layout, model: Model, terms: NodeTerms) -> tuple[Any, 
 
 
 @functools.lru_cache(maxsize=4)
-def _lines(layout: Layout, model: Model) -> _Lines:
+def _lines(layout: Layout, model: Model) -> _SiteLines:
     tables = pairs_of(layout).term_tables(model)[1]
     bonds, others = tables.bonds.copy(), tables.others
     bond_of = np.repeat(np.arange(len(bonds)), bonds[:, 4] - bonds[:, 3])
@@ -147,7 +147,7 @@ def _lines(layout: Layout, model: Model) -> _Lines:
     codes = single[:, :2].max(axis=1) * layout.cells + single[:, 2]
     kinds, kind_of = np.unique(codes, return_inverse=True)
     limits = np.searchsorted(end_of, np.arange(2 * len(bonds) + 1))
-    return _Lines(
+    return _SiteLines(
         bonds,
         others[shared],
         np.column_stack([limits[:-1], limits[1:]]).reshape(-1, 2, 2),

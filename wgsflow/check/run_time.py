@@ -49,7 +49,7 @@ def estimate(plan: Plan, workers: int | None = None) -> RunTime:
     effort, points = EFFORTS[plan.file.search.effort], plan.grid.size
     workers = workers or min(CPU_COUNT, points)
     # Workers that would wait for a neighbour's state search from scratch too.
-    searches = min(points, max(effort.whole_searches_in(points), workers))
+    searches = min(points, max(effort.whole_searches_in(effort.searches_in(points)), workers))
     brief = max(0, effort.searches_in(points) - searches)
     jobs = (points + plan.refine) * (1 + _RESEEDS_PER_POINT) if points > 1 else 1
     search, descent = _evaluations_per_job(plan)

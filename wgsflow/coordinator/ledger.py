@@ -23,7 +23,7 @@ from wgsflow.workers.requests import (
     Outcome,
     Request,
     Starts,
-    Wanted,
+    Report,
 )
 
 _ORIGINS = {
@@ -116,14 +116,14 @@ class Ledger:
             point.index, paused.to_arrays(job, request) if goes_on else None
         )
 
-    def _wanted(self, job: Job) -> Wanted:
+    def _wanted(self, job: Job) -> Report:
         if not (point := self.sweep.by_place.get(job.place)):
-            return Wanted()
+            return Report()
         row = self.writer.rows[point.index]
         is_widened = job.kind == Kind.RELAX and row["status"] == "widened"
-        return Wanted(point.energy, bool(is_widened or np.isnan(row["mean_field_energy"])))
+        return Report(point.energy, bool(is_widened or np.isnan(row["mean_field_energy"])))
 
-    def _request_for(self, job: Job, wanted: Wanted) -> Request:
+    def _request_for(self, job: Job, wanted: Report) -> Request:
         point, is_first = self.sweep.by_place.get(job.place), wanted.mean_field
         starts, budget = Starts(), Budget.RELAXATION if is_first else Budget.RESEED
         if job.donor:

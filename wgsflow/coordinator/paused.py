@@ -7,7 +7,7 @@ import numpy as np
 
 from wgsflow.solve.progress import Minimum
 from wgsflow.sweep.points import Attempt, Job, Kind, Side
-from wgsflow.workers.requests import Request, Wanted
+from wgsflow.workers.requests import Request, Report
 
 
 def to_arrays(job: Job, request: Request) -> dict[str, Any]:
@@ -42,8 +42,8 @@ def job_from(arrays: Mapping[str, Any]) -> Job:
     )
 
 
-def wanted_from(arrays: Mapping[str, Any]) -> Wanted:
-    return Wanted(float(arrays["to_beat"]), bool(arrays["first"]))
+def wanted_from(arrays: Mapping[str, Any]) -> Report:
+    return Report(float(arrays["to_beat"]), bool(arrays["first"]))
 
 
 def request_from(arrays: Mapping[str, Any], today: Request) -> Request:

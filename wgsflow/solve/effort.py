@@ -16,14 +16,14 @@ class Effort(NamedTuple):
     tolerance: float  # the gain per round that counts as none
     worthwhile: float  # the gain for which a point is reseeded
     searches: float  # a scan of P points searches this times sqrt(P) of them from scratch
+    whole: int  # of those; the others are brief
     allowance: float  # operations, for rivals that may lose; 5e7 is a short search of spins 1/2
 
     def searches_in(self, points: int) -> int:
         return min(points, max(_FEWEST_SEARCHES, round(self.searches * math.sqrt(points))))
 
     def whole_searches_in(self, points: int) -> int:
-        """The other searches are brief."""
-        return min(points, _FEWEST_SEARCHES)
+        return min(points, self.whole)
 
     def brief(self) -> "Effort":
         return self._replace(
@@ -48,12 +48,20 @@ class Effort(NamedTuple):
 
 EFFORTS = {
     "quick": Effort(
-        3, 3, 1, rounds=20, tolerance=1e-8, worthwhile=1e-6, searches=1.5, allowance=2e9
+        3, 3, 1, rounds=20, tolerance=1e-8, worthwhile=1e-6, searches=1.5, whole=8, allowance=2e9
     ),
     "normal": Effort(
-        10, 10, 3, rounds=60, tolerance=1e-10, worthwhile=1e-7, searches=1.5, allowance=3e9
+        10, 10, 3, rounds=60, tolerance=1e-10, worthwhile=1e-7, searches=1.5, whole=8, allowance=3e9
     ),
     "thorough": Effort(
-        30, 40, 6, rounds=200, tolerance=1e-11, worthwhile=1e-8, searches=5, allowance=2e10
+        30,
+        40,
+        6,
+        rounds=200,
+        tolerance=1e-11,
+        worthwhile=1e-8,
+        searches=5,
+        whole=32,
+        allowance=2e10,
     ),
 }

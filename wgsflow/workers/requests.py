@@ -43,7 +43,7 @@ class Budget(Enum):
     BOTH_SEARCHES = auto()  # a short and a whole one
 
 
-class Wanted(NamedTuple):
+class Report(NamedTuple):
     """What to bring back."""
 
     below: float = np.inf  # a state only if it is below this energy, which the point has
@@ -58,7 +58,7 @@ class Request(NamedTuple):
     starts: Starts
     budget: Budget
     target: Target  # the energy to beat, without a hope of which a descent is dropped
-    wanted: Wanted
+    wanted: Report
     steps: Sequence[Minimum] = ()  # of earlier slices
 
 
