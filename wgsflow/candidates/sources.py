@@ -96,7 +96,8 @@ class Sources:
 
         Neighbours that differ may keep a symmetry that alike ones must break. Bonds that are
         frustrated or unlike may be served better in turns than all at once. And a strongly
-        entangled state may do better by pairing its sites.
+        entangled state may do better by pairing its sites. Superposed states can each take another
+        site of a larger cell, so for them the next one is always worth a try.
         """
         lattice, labelled = self._lattice, self._labelled
         entropies = {p: labelled.labels[p.index].linear_entropy for p in labelled.representatives}
@@ -112,7 +113,7 @@ class Sources:
                 and holds(lattice, cell, winner.cell)
             ]
             unlike = larger[:1]
-            if lattice.holds_sublattices and not winner.spiral:
+            if lattice.holds_sublattices and not winner.spiral and ansatz.superpositions == 1:
                 unlike = [cell for cell in larger if holds(lattice, cell, "sublattice")][:1]
                 unlike = [] if holds(lattice, winner.cell, "sublattice") else unlike
             # A product state may be a local minimum only because its neighbours must be alike.
