@@ -83,6 +83,15 @@ def test_auto_is_as_low_as_any_cell_named_by_hand(run, scan, cells):
         assert (automatic <= by_hand.grid.energy + 1e-4).all(), cell
 
 
+@pytest.mark.slow
+def test_superposed_states_get_a_larger_cell_in_a_paramagnet_too(run):
+    def energy(store, **ansatz):
+        scan = tables([16], {"B": 1.5, "gamma": 1}, superpositions=3, **ansatz)
+        return run(scan, store).points.energy.item()
+
+    assert energy("auto.zarr") < energy("two.zarr", cell="sublattice") - 1e-4
+
+
 def test_a_small_rival_that_wins_is_searched_from_scratch_several_times(finished):
     rows, points = snapshot.read(folder(finished, 1)).rows, open_results(finished).points
     searched, won = (
