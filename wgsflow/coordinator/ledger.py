@@ -21,9 +21,9 @@ from wgsflow.workers.requests import (
     Context,
     MeasuredState,
     Outcome,
+    Report,
     Request,
     Starts,
-    Report,
 )
 
 _ORIGINS = {

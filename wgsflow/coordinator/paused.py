@@ -7,7 +7,7 @@ import numpy as np
 
 from wgsflow.solve.progress import Minimum
 from wgsflow.sweep.points import Attempt, Job, Kind, Side
-from wgsflow.workers.requests import Request, Report
+from wgsflow.workers.requests import Report, Request
 
 
 def to_arrays(job: Job, request: Request) -> dict[str, Any]:
