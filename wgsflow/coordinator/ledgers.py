@@ -34,8 +34,8 @@ class Ledgers:
     @property
     def activity(self) -> str:
         """What goes on, if it is not the scan's own sweep."""
-        busy = [ledger.table.rival for ledger in self if ledger.sweep.is_busy]
-        if self.own.sweep.is_busy or not busy:
+        busy = [ledger.table.rival for ledger in self if ledger.sweep.running]
+        if self.own.sweep.running or not busy:
             return ""
         return (
             "sharpening boundaries"

@@ -37,7 +37,7 @@ class RivalSweeps:
 
     @property
     def are_busy(self) -> bool:
-        return any(sweep.is_busy for sweep in self._sweeps.values())
+        return any(sweep.running for sweep in self._sweeps.values())
 
     @property
     def jobs_done(self) -> int:
@@ -49,7 +49,7 @@ class RivalSweeps:
         return any(
             sweep.number in self._promising or any(map(sweep.wins, sweep.points))
             for sweep in self._sweeps.values()
-            if sweep.is_busy
+            if sweep.running
         )
 
     def offer_imports(self) -> None:

@@ -97,10 +97,6 @@ class Sweep:
         return [self._started(job._replace(place=p, side=None)) for p in islice(places, most)]
 
     @property
-    def is_busy(self) -> bool:
-        return bool(self._running)
-
-    @property
     def running(self) -> int:
         return len(self._running)
 
