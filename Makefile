@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 DIAGRAMS := extended_bose_hubbard triangular_xxz triangular_bosons
 
-.PHONY: install demo test lint package lowest examples gallery lobe-edge paper bench
+.PHONY: install demo test lint docs package lowest examples gallery lobe-edge paper bench
 
 install: .venv/installed
 
@@ -24,8 +24,8 @@ endif
 	$(BIN)/pip install --quiet --editable ".[dev]"
 	touch $@
 
-.venv/installed-bench: .venv/installed
-	$(BIN)/pip install --quiet --editable ".[bench]"
+.venv/installed-%: .venv/installed
+	$(BIN)/pip install --quiet --editable ".[$*]"
 	touch $@
 
 demo: install
@@ -40,6 +40,10 @@ lint: install
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+docs: .venv/installed-docs
+	$(BIN)/sphinx-build --quiet --fresh-env --fail-on-warning --doctree-dir out/doctrees docs out/site
+	@echo "The manual is out/site/index.html"
 
 package:
 	PYTHON=$(PYTHON) .ci/check_package.sh
