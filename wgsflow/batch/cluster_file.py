@@ -1,4 +1,8 @@
-"""The keys of a cluster file. A field's description tells the user what to write."""
+"""The keys of a cluster file.
+
+A field's docstring says what the key means, and its description what to write. The manual's
+reference shows both, and error messages the description.
+"""
 
 import datetime
 import math
@@ -87,11 +91,18 @@ _SETUP = f'a list of shell lines ({_SIZE}), such as ["module load python"]'
 
 
 class WorkersTable(TomlTable):
+    """The batch jobs that hold the workers."""
+
     jobs: int = Field(1, ge=1, le=10_000, description="a whole number from 1 to 10000")
+    """How many are kept in the queue."""
     cores: int = Field(1, ge=1, le=1024, description="a whole number from 1 to 1024")
+    """The cores of one job. Each gets a single-threaded worker."""
     memory: Memory = Field("2GB", description=_MEMORY)
+    """The memory of one job. The default grows to 500 MB a core, if that is more."""
     walltime: Walltime = Field("1h", description=_WALLTIME)
+    """How long one job may run."""
     directives: ScriptLines = Field([], description=_DIRECTIVES)
+    """Further options for the batch system."""
 
     @model_validator(mode="before")
     @classmethod
@@ -111,25 +122,44 @@ class WorkersTable(TomlTable):
 
 
 class CoordinatorTable(TomlTable):
+    """The batch job in which `wgsflow submit` runs the coordinator."""
+
     memory: Memory = Field("4GB", description=_MEMORY)
+    """The job's memory."""
     walltime: Walltime = Field("4h", description=_WALLTIME)
+    """How long the job may run. Shortly before that, it saves and queues itself again."""
     requeues: int = Field(10, ge=0, le=1000, description="a whole number from 0 to 1000")
+    """How often it may queue itself again."""
     directives: ScriptLines = Field([], description=_DIRECTIVES)
+    """Further options for the batch system."""
 
 
 class ClusterFile(TomlTable):
+    """A cluster file needs only `kind`."""
+
     kind: Annotated[Literal["slurm", "pbs", "sge"], Word] = Field(
         description='"slurm", "pbs" or "sge"'
     )
+    """The batch system."""
     queue: PlainName | None = Field(None, description=_NAME)
+    """The queue or partition. By default the site's."""
     account: PlainName | None = Field(None, description=_NAME)
+    """The account to charge. By default the site's."""
     interface: PlainName | None = Field(None, description=_NAME)
+    """The network interface on which the coordinator listens. By default it listens on all its IPv4
+    addresses."""
     host: PlainName | None = Field(None, description=_NAME)
+    """In place of `interface`: the name or address at which it listens."""
     setup: ScriptLines = Field([], description=_SETUP)
+    """Shell lines that begin every job. They are the only text that is run as code."""
     omit: StartOptions = Field([], description=_OMIT)
+    """Header lines of wgsflow's to leave out, as `wgsflow submit --dry-run` shows them."""
     nodes_may_submit: bool = Field(True, description="true or false")
+    """Whether a job may submit others. Write `false` where only login nodes may."""
     workers: WorkersTable = Field(WorkersTable(), description="a table")
+    """The batch jobs that hold the workers."""
     coordinator: CoordinatorTable = Field(CoordinatorTable(), description="a table")
+    """The batch job that holds the coordinator."""
 
     def own_options(self, table: WorkersTable | CoordinatorTable, tag: str = "0") -> list[str]:
         name, cores = (WORKER, table.cores) if isinstance(table, WorkersTable) else (COORDINATOR, 1)
