@@ -1,5 +1,7 @@
 """The generated reference leaves nothing out."""
 
+import inspect
+
 import pytest
 
 from docs.generator import keys
@@ -11,4 +13,4 @@ def test_every_key_says_what_it_means_and_what_to_write(table):
     meanings = keys.meanings(table)
     assert [key for key in table.model_fields if not meanings.get(key)] == []
     assert [key for key, field in table.model_fields.items() if not field.description] == []
-    assert table.__doc__ in keys.scan_keys() + keys.cluster_keys()
+    assert inspect.getdoc(table) in keys.scan_keys() + keys.cluster_keys()
