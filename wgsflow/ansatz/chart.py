@@ -16,8 +16,8 @@ from wgsflow.ansatz.ansatz import Ansatz
 from wgsflow.ansatz.densities import Densities
 from wgsflow.ansatz.layout import Layout, layout_of
 from wgsflow.geometry.lattice import Lattice
+from wgsflow.kernels.cache import while_waiting
 from wgsflow.kernels.chart import Origin, Trace, place, pull_back
-from wgsflow.kernels.jit import while_waiting
 from wgsflow.support.arrays import Complexes, Indices, Reals
 
 _LEAST_CHANCE = 3e-3

@@ -14,7 +14,7 @@ from wgsflow.ansatz.pair_tables import PairTables, pairs_of
 from wgsflow.ansatz.state import State
 from wgsflow.ansatz.turning_frame import steps_of
 from wgsflow.errors import InputError
-from wgsflow.kernels import jit
+from wgsflow.kernels import cache, jit
 from wgsflow.kernels.blocks import block_energy_and_gradient, superposed_energy_and_gradient
 from wgsflow.kernels.evaluate import energy_and_gradient
 from wgsflow.models.models import Model
@@ -116,7 +116,7 @@ def _kernel_of(ansatz: Ansatz) -> Callable[..., tuple[float, Reals]]:
 
 
 def needs_compiling(ansatz: Ansatz) -> bool:
-    return not jit.is_cached(_kernel_of(ansatz))
+    return not cache.is_cached(_kernel_of(ansatz))
 
 
 def load_the_compiler() -> None:
@@ -124,4 +124,4 @@ def load_the_compiler() -> None:
 
 
 def is_compiling() -> bool:
-    return jit.is_compiling()
+    return cache.is_compiling()

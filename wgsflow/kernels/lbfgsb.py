@@ -9,7 +9,8 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from wgsflow.kernels.jit import inner, resumable, summing, while_waiting
+from wgsflow.kernels.cache import while_waiting
+from wgsflow.kernels.jit import inner, resumable, summing
 from wgsflow.support.arrays import Reals
 
 CORRECTIONS = 25

@@ -22,7 +22,7 @@ from wgsflow.store.activity import (
     remove_drafts,
 )
 from wgsflow.store.files import LOCK, WRITER, read_if_there, writing_to
-from wgsflow.support.locks import try_lock
+from wgsflow.support.operating_system import try_lock
 
 _BEYOND_ANY_SKEW = 86400
 _DISMISSED = f"{WRITER}/dismissed"  # the token of a writer that is to leave
