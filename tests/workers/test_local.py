@@ -2,12 +2,16 @@
 
 import os
 import pty
+import shutil
 import signal
+import subprocess
+import sys
 
 import psutil
 import pytest
 from distributed import Client, Security
 
+import wgsflow
 from tests.helpers import tables
 from tests.workers.helpers import bosons, done, started, wait_for
 from wgsflow import Scan, WgsflowError, open_results, run
@@ -62,6 +66,32 @@ def test_workers_that_start_early_join_later_and_a_spare_one_is_ended():
             assert len(pool.client.nthreads()) == 1
     assert set(psutil.Process().children()) <= others
     assert not standby.log.parent.exists()
+
+
+ASK_A_WORKER = """
+import os, sys
+sys.path.insert(0, sys.argv[1])
+import wgsflow
+del sys.path[0]
+from wgsflow.workers.pools import local_pool
+
+def answer():
+    return __import__("wgsflow").__path__[0], os.environ["VECLIB_MAXIMUM_THREADS"]
+
+with local_pool(1) as pool:
+    pool.client.wait_for_workers(1, timeout=120)
+    print(*pool.client.submit(answer).result())
+"""
+
+
+def test_a_worker_has_this_very_package_whose_neighbours_hide_no_standard_module(tmp_path):
+    """As PyPI's pathlib would, in site-packages."""
+    ignored = shutil.ignore_patterns("__pycache__")
+    shutil.copytree(wgsflow.__path__[0], tmp_path / "wgsflow", ignore=ignored)
+    for name in ("pathlib", "asyncio"):
+        (tmp_path / f"{name}.py").write_text("raise ImportError('not the standard module')")
+    said = subprocess.check_output([sys.executable, "-P", "-c", ASK_A_WORKER, tmp_path], text=True)
+    assert said.split() == [str(tmp_path / "wgsflow"), "1"]
 
 
 @pytest.fixture

@@ -6,6 +6,7 @@ import subprocess
 from enum import Enum, auto
 
 from wgsflow.errors import WgsflowError
+from wgsflow.support.operating_system import out_of_reach_of_ctrl_c
 
 
 class Cause(Enum):
@@ -58,7 +59,7 @@ def call(command: list[str], patience: float, script: str = "") -> str:
             text=True,
             errors="replace",
             timeout=patience,
-            start_new_session=True,  # Ctrl-C must not cut off a job's id
+            **out_of_reach_of_ctrl_c(),  # which must not cut off a job's id
         )
     except subprocess.TimeoutExpired:
         raise RefusedError(command[0], f"no answer in {patience:.0f} s", Cause.OUTAGE) from None

@@ -22,6 +22,7 @@ from wgsflow.store.activity import recorded
 from wgsflow.store.files import writing_to
 from wgsflow.store.lease import InUseError, dismiss
 from wgsflow.store.snapshot import read_attributes
+from wgsflow.support.operating_system import KILL_NOTICE, SUSPENSION_NOTICE, handle
 from wgsflow.workers.durations import parse_duration
 
 _TO_GET_THE_STORE = 900.0  # seconds; whoever queued this job may still wait for the batch system
@@ -31,9 +32,8 @@ def coordinate(
     store: Path, requeues: int, began: float, job: str, say: Callable[[str], None]
 ) -> Ending:
     """`began` is the job's start on the monotonic clock."""
-    # Grid Engine's notices: of a suspension, and of a kill.
-    signal.signal(signal.SIGUSR1, signal.SIG_IGN)
-    signal.signal(signal.SIGUSR2, lambda *_: signal.raise_signal(signal.SIGTERM))
+    handle(SUSPENSION_NOTICE, signal.SIG_IGN)
+    handle(KILL_NOTICE, lambda *_: signal.raise_signal(signal.SIGTERM))
     cluster, waiting_since = submitted_cluster(store), time.monotonic()
     _replace_earlier_self(store, job, say)
     pool = partial(batch_pool, cluster, in_job=True)
@@ -61,12 +61,12 @@ def _replace_earlier_self(store: Path, job: str, say: Callable[[str], None]) -> 
     """A node that is cut off may still see the files, and run on after its job was requeued."""
     record, holder = JobFolder(store) / "coordinator.json", recorded(store)
     with contextlib.suppress(OSError, ValueError):
-        is_earlier_self = json.loads(record.read_text()) == [job, holder.host, holder.pid]
+        is_earlier_self = json.loads(record.read_bytes()) == [job, holder.host, holder.pid]
         if job and holder.stage == "running" and is_earlier_self:
             say(f"This job ran on {holder.host} before; taking the store over")
             dismiss(store, holder)
     with writing_to(record):
-        record.write_text(json.dumps([job, socket.gethostname(), os.getpid()]))
+        record.write_text(json.dumps([job, socket.gethostname(), os.getpid()]), encoding="utf-8")
 
 
 def _working_time(cluster: ClusterFile) -> float:

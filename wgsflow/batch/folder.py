@@ -9,6 +9,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from wgsflow.batch.system import JOB_ID, JobId
+from wgsflow.support.operating_system import move
 from wgsflow.workers.keys import Keys
 
 STARTED, ENDED = "started", "ended"
@@ -37,7 +38,7 @@ class JobFolder:
 
     def announce(self, addresses: Sequence[str]) -> None:
         self.keys.write(self / "keys" / "draft", " ".join(addresses).encode())
-        (self / "keys" / "draft").rename(self / "keys" / "addresses")
+        move(self / "keys" / "draft", self / "keys" / "addresses")
 
     def ticket(self, name: str) -> Path:
         """A worker job notes here that it has started and ended. Without the file, it leaves."""
@@ -66,11 +67,11 @@ class JobFolder:
     def record_worker_jobs(self, jobs: Iterable[tuple[JobId, str]]) -> None:
         text = " ".join(f"{job}={ticket}" for job, ticket in jobs)
         if text != _text(self / "worker-jobs"):
-            (self / "worker-jobs.draft").write_text(text)
-            (self / "worker-jobs.draft").rename(self / "worker-jobs")
+            (self / "worker-jobs.draft").write_text(text, encoding="utf-8")
+            move(self / "worker-jobs.draft", self / "worker-jobs")
 
 
 def _text(path: Path) -> str:
     with contextlib.suppress(OSError):
-        return path.read_text(errors="replace")
+        return path.read_text(encoding="utf-8", errors="replace")
     return ""

@@ -9,6 +9,7 @@ from wgsflow.batch.commands import RefusedError
 from wgsflow.batch.folder import JobFolder
 from wgsflow.batch.system import JOB_ID, JobId, batch_system
 from wgsflow.store.activity import Activity
+from wgsflow.support.operating_system import owner_of
 
 if TYPE_CHECKING:
     from wgsflow.batch.cluster_file import ClusterFile
@@ -44,7 +45,7 @@ def queue_status_of(store: Path, activity: Activity) -> QueueStatus:
     if not job:
         return QueueStatus(activity.reason)
     try:
-        owner = (folder / "cluster.json").owner()
+        owner = owner_of(folder / "cluster.json")
         system = batch_system(submitted_cluster(store).kind, owner, _PATIENCE)
         entry = system.listing([job]).get(job)
     except (OSError, KeyError, ValueError, RefusedError):

@@ -45,7 +45,7 @@ def submit(plan: Plan, store: Path, cluster: ClusterFile, say: Say) -> tuple[Job
         raise InputError(f"{store} is queued already, as job {waiting}; wait for it, or cancel it")
     with store_for(plan, store, say), writing_to(folder / "cluster.json"):
         folder.create()
-        (folder / "cluster.json").write_text(cluster.model_dump_json(indent=2))
+        (folder / "cluster.json").write_bytes(cluster.model_dump_json(indent=2).encode())
     requeues = cluster.coordinator.requeues if cluster.nodes_may_submit else 0
     script = coordinator_script(cluster, folder, requeues, secrets.token_hex(6))
     with lease_on(store) as lease:

@@ -9,6 +9,7 @@ import time
 from pathlib import Path
 
 from wgsflow.batch.folder import ENDED, JobFolder
+from wgsflow.support.operating_system import KILL_NOTICE, SUSPENSION_NOTICE, handle
 from wgsflow.workers.local_processes import LocalProcesses
 
 _ROUNDS = 3  # of trying every address
@@ -65,14 +66,12 @@ def serve(folder: JobFolder, ticket: str, cores: int, wait: float) -> None:
 
 
 if __name__ == "__main__":
-    # Grid Engine gives notice of a suspension with the first, and of a kill with the second.
-    signal.signal(signal.SIGUSR1, signal.SIG_IGN)
-    for number in (signal.SIGUSR2, signal.SIGTERM):
-        signal.signal(number, lambda *_: sys.exit())
+    handle(SUSPENSION_NOTICE, signal.SIG_IGN)
+    handle((*KILL_NOTICE, signal.SIGTERM), lambda *_: sys.exit())
     job_folder = JobFolder(Path(sys.argv[1]))
     try:
         serve(job_folder, sys.argv[2], int(sys.argv[3]), float(sys.argv[4]))
     finally:
-        with contextlib.suppress(OSError), job_folder.ticket(sys.argv[2]).open("r+") as marks:
+        with contextlib.suppress(OSError), job_folder.ticket(sys.argv[2]).open("r+b") as marks:
             marks.read()
-            marks.write(f"{ENDED}\n")
+            marks.write(f"{ENDED}\n".encode())

@@ -9,10 +9,12 @@ from wgsflow.cli.commands import app
 from wgsflow.cli.exits import exit_with
 from wgsflow.errors import InputError
 from wgsflow.support.garbage import collect_rarely
+from wgsflow.support.operating_system import print_any_text
 
 
 def main(arguments: list[str] | None = None) -> NoReturn:
     collect_rarely()
+    print_any_text()
     given = sys.argv[1:] if arguments is None else arguments
     exit_with(lambda: _dispatch([word for word in given if word != "--debug"]), "--debug" in given)
 

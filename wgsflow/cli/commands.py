@@ -2,7 +2,6 @@
 
 import contextlib
 import json as json_format
-import shlex
 from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
@@ -20,6 +19,7 @@ from wgsflow.cli.reports import describe_status, report_run, say, warnings_on_st
 from wgsflow.cli.spectrum_command import spectrum
 from wgsflow.coordinator.options import Options, default_store, time_limit_in_seconds
 from wgsflow.errors import InputError
+from wgsflow.support.operating_system import for_the_shell
 from wgsflow.workers.local_processes import Standby, standing_by
 
 if TYPE_CHECKING:
@@ -150,9 +150,7 @@ def submit(
         print(submitting.scripts_for(settings, store), end="")
     else:
         job, log = submitting.submit(plan, store, settings, say)
-        print(
-            f"job       {job}\nlog       {log}\nnext      wgsflow status {shlex.quote(str(store))}"
-        )
+        print(f"job       {job}\nlog       {log}\nnext      wgsflow status {for_the_shell(store)}")
 
 
 @app.command

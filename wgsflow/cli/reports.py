@@ -1,7 +1,6 @@
 """The summaries that `run` and `status` print."""
 
 import contextlib
-import shlex
 import sys
 import warnings
 from collections.abc import Iterator, Mapping, Sequence
@@ -9,6 +8,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from wgsflow.cli.exits import FAILED, STOPPED
+from wgsflow.support.operating_system import for_the_shell
 from wgsflow.support.printing import show
 
 if TYPE_CHECKING:
@@ -75,7 +75,7 @@ def describe_status(
         ("effort", f"{status['evaluations']:,} evaluations"),
         *this_run,
         *(("warning", text) for text in status["warnings"]),
-        ("next", f"wgsflow {command} {shlex.quote(str(store))}{flags}"),
+        ("next", f"wgsflow {command} {for_the_shell(store)}{flags}"),
     ]
     return labelled(lines)
 

@@ -8,10 +8,13 @@ import time
 from collections.abc import Iterator
 from typing import Any
 
+from wgsflow.support.operating_system import CTRL_BREAK, HANGUP
+
 _REASONS = {
     signal.SIGINT: "interrupted",
     signal.SIGTERM: "terminated",
-    signal.SIGHUP: "its terminal was closed",
+    **dict.fromkeys(CTRL_BREAK, "interrupted"),
+    **dict.fromkeys(HANGUP, "its terminal was closed"),
 }
 _ECHO = 0.1  # seconds, within which a wrapper such as `timeout` may repeat a signal
 
@@ -36,7 +39,7 @@ class Stop:
             if threading.current_thread() is threading.main_thread():
                 for number in _REASONS:
                     under_nohup = signal.getsignal(number) == signal.SIG_IGN
-                    if not (number == signal.SIGHUP and under_nohup):
+                    if not (number in HANGUP and under_nohup):
                         stack.callback(signal.signal, number, signal.signal(number, self._note))
             yield
 

@@ -16,6 +16,7 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from wgsflow.errors import InputError, WgsflowError
+from wgsflow.support.operating_system import move, sync
 
 _ROWS_AT_ONCE = 10_000
 _ONE_FOR_A_ROW = ("energy", "position", "frequency", "intensity")
@@ -33,18 +34,23 @@ def export(dataset: xr.Dataset, path: Path) -> None:
     target = Path(os.path.realpath(path))
     draft = target.with_name(f".wgsflow-{uuid.uuid4().hex}")
     try:
-        with draft.open("xb") as file:
-            try:
-                write(dataset, draft)
-                os.fsync(file.fileno())
-                draft.replace(target)
-            finally:
-                draft.unlink(missing_ok=True)
+        draft.touch(exist_ok=False)
+        try:
+            write(dataset, draft)
+            with draft.open("r+b") as file:
+                sync(file.fileno())
+            move(draft, target)
+        finally:
+            draft.unlink(missing_ok=True)
     except OSError as error:
         problem = f"{path}: cannot write ({error.strerror})"
         if error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
             raise WgsflowError(f"{problem}; make room, and export again") from error
-        raise InputError(f"{problem}; name a file in a folder that you can write to") from error
+        in_use = isinstance(error, PermissionError) and os.path.isfile(target)  # noqa: PTH113
+        otherwise = ", or close the program that has this one open" if in_use else ""
+        raise InputError(
+            f"{problem}; name a file in a folder that you can write to{otherwise}"
+        ) from error
 
 
 def _write_csv(dataset: xr.Dataset, path: Path) -> None:

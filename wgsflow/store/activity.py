@@ -9,7 +9,7 @@ from typing import Literal, NamedTuple
 
 import psutil
 
-from wgsflow.store.files import ACTIVITY, WRITER, replace_file, writing_to
+from wgsflow.store.files import ACTIVITY, WRITER, read_if_there, replace_file, writing_to
 
 HEARTBEAT = 3.0
 SILENCE = 60.0  # after which a writer on another host counts as dead
@@ -62,7 +62,7 @@ def remove_drafts(store: Path, token: str) -> None:
 
 def recorded(store: Path) -> Activity:
     try:
-        return Activity(**json.loads((store / ACTIVITY).read_bytes()))
+        return Activity(**json.loads(read_if_there(store / ACTIVITY)))
     except (OSError, ValueError, TypeError):
         return Activity("stopped", "no run is on record")
 

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from wgsflow.store.files import WRITER, replace_file, writing_to
+from wgsflow.support.operating_system import remove
 
 
 def save(store: Path, point: int, arrays: Mapping[str, Any]) -> None:
@@ -25,10 +26,10 @@ def load_all(store: Path) -> Iterator[dict[str, Any]]:
                 yield dict(arrays)
         except (ValueError, EOFError, zipfile.BadZipFile):
             with writing_to(store):
-                file.unlink()  # the point's best state is in the store, and is relaxed instead
+                remove(file)  # the point's best state is in the store, and is relaxed instead
 
 
 def discard(store: Path, point: int | str = "*") -> None:
     with writing_to(store):
         for file in (store / WRITER).glob(f"paused-{point}.npz"):
-            file.unlink()
+            remove(file)

@@ -1,11 +1,11 @@
 """Where things are in a store's folder, and how a file is replaced safely."""
 
 import contextlib
-import os
 from collections.abc import Iterator
 from pathlib import Path
 
 from wgsflow.errors import StoreError
+from wgsflow.support.operating_system import move, once_free, sync
 
 METADATA = ".zmetadata"
 WRITER = "_writer"
@@ -33,10 +33,10 @@ def replace_file(store: Path, name: str, content: bytes, draft_name: str = "draf
         with draft.open("wb") as file:
             file.write(content)
             file.flush()
-            os.fsync(file.fileno())
+            sync(file.fileno())
         if not target.parent.is_dir():
             target.parent.mkdir(parents=True)
-        draft.replace(target)
+        move(draft, target)
     except OSError:
         with contextlib.suppress(OSError):
             draft.unlink()  # it may be what fills the disk
@@ -45,17 +45,9 @@ def replace_file(store: Path, name: str, content: bytes, draft_name: str = "draf
 
 def read_if_there(path: Path) -> bytes:
     try:
-        return path.read_bytes()
+        return once_free(path.read_bytes)
     except FileNotFoundError:
         return b""
-
-
-def sync_folder(folder: Path) -> None:
-    descriptor = os.open(folder, os.O_RDONLY)
-    try:
-        os.fsync(descriptor)
-    finally:
-        os.close(descriptor)
 
 
 @contextlib.contextmanager

@@ -1,6 +1,5 @@
 """Rows that Zarr does not hold yet, as records of one size: point, row, state, CRC-32."""
 
-import os
 import zlib
 from collections.abc import Sequence
 from pathlib import Path
@@ -10,6 +9,7 @@ import numpy as np
 from wgsflow.store.files import JOURNAL
 from wgsflow.store.schema import STATE, Rows, Schema
 from wgsflow.support.arrays import Reals
+from wgsflow.support.operating_system import sync
 
 
 def _record_type(schema: Schema) -> np.dtype[np.void]:
@@ -41,4 +41,4 @@ def append(store: Path, schema: Schema, records: bytes) -> None:
             file.truncate(file.tell() - torn)
         file.write(records)
         file.flush()
-        os.fsync(file.fileno())
+        sync(file.fileno())

@@ -107,7 +107,7 @@ def lease_on(store: Path) -> Iterator[Lease]:
 def dismiss(store: Path, holder: Activity) -> None:
     """Make a writer stop writing. Its heartbeat stops too, in case it is too stuck to leave."""
     with writing_to(store):
-        (store / _DISMISSED).write_text(holder.token)
+        (store / _DISMISSED).write_bytes(holder.token.encode())
 
 
 def _outwait(store: Path, previous: Activity) -> None:

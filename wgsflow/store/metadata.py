@@ -11,6 +11,7 @@ from wgsflow.errors import InputError, StoreError
 from wgsflow.store import chunks
 from wgsflow.store.files import JOURNAL, METADATA, is_store, root_of
 from wgsflow.store.schema import FORMAT_VERSION, SCHEMA, STATE, Column, Schema
+from wgsflow.support.operating_system import once_free
 
 Entries = dict[str, Any]  # by the name of the file that holds the copy
 
@@ -120,7 +121,7 @@ def schema_in(entries: Entries) -> Schema:
 
 def _parsed(file: Path) -> dict[str, Any]:
     try:
-        content = json.loads(file.read_bytes())
+        content = json.loads(once_free(file.read_bytes))
     except PermissionError as error:
         raise StoreError(f"{file}: cannot read this ({error.strerror}); ask its owner") from error
     except (OSError, ValueError, RecursionError):

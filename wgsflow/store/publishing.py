@@ -9,9 +9,10 @@ from typing import Any
 import numpy as np
 
 from wgsflow.store import chunks, metadata
-from wgsflow.store.files import METADATA, read_if_there, root_of, sync_folder
+from wgsflow.store.files import METADATA, read_if_there, root_of
 from wgsflow.store.schema import STATE, Rows, Schema
 from wgsflow.support.arrays import Reals
+from wgsflow.support.operating_system import remove, sync_folder
 
 _CHUNK_ROWS = 4096
 _CHUNK_NUMBERS = 2**19
@@ -92,7 +93,7 @@ class Publisher:
                 if not any(path.iterdir()):
                     path.rmdir()
             elif path.relative_to(folder).as_posix() not in kept:
-                path.unlink()
+                remove(path)
 
     def _update(self, name: str, content: bytes) -> None:
         if read_if_there(self._store / name) != content:

@@ -10,9 +10,10 @@ from pathlib import Path
 from typing import Any
 
 from wgsflow.store import checkpoints, journal, metadata, rivals
-from wgsflow.store.files import REWRITE, STAGED, WRITER, read_if_there, root_of, sync_folder
+from wgsflow.store.files import REWRITE, STAGED, WRITER, read_if_there, root_of
 from wgsflow.store.schema import Rows, Schema
 from wgsflow.support.arrays import Reals
+from wgsflow.support.operating_system import move, remove, sync_folder
 
 
 def encode(attributes: Mapping[str, Any], schema: Schema, rows: Rows, states: list[Reals]) -> bytes:
@@ -39,7 +40,7 @@ def pending(store: Path) -> bytes:
 
 def put_in_force(store: Path) -> None:
     checkpoints.discard(store)
-    (store / STAGED).replace(store / REWRITE)
+    move(store / STAGED, store / REWRITE)
     sync_folder(store / WRITER)
 
 
@@ -52,5 +53,5 @@ def settle(root: Path) -> None:
         if count:
             put_in_force(store)
         else:
-            (store / STAGED).unlink()
+            remove(store / STAGED)
             sync_folder(store / WRITER)

@@ -2,7 +2,8 @@
 
 from pathlib import Path
 
-from wgsflow.store.files import RIVALS, WRITER, is_store, replace_file, sync_folder, writing_to
+from wgsflow.store.files import RIVALS, WRITER, is_store, replace_file, writing_to
+from wgsflow.support.operating_system import sync_folder
 
 
 def folder(store: Path, number: int) -> Path:

@@ -1,7 +1,6 @@
 """Read a store, also while it is being written."""
 
 import math
-import shlex
 import time
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -15,6 +14,7 @@ from wgsflow.store.files import JOURNAL, read_if_there
 from wgsflow.store.files import is_store as is_store
 from wgsflow.store.schema import STATE, Rows, Schema, row_checksums, state_checksum
 from wgsflow.support.arrays import Reals
+from wgsflow.support.operating_system import for_the_shell, once_free
 
 _READS = 6
 
@@ -64,7 +64,7 @@ def read(path: Path, states: slice = slice(0), most_bytes: float = math.inf) -> 
             return found
     raise StoreError(
         f"{path}: the store is damaged ({found.damage}); "
-        f"`wgsflow resume {shlex.quote(str(path))}` repairs or recomputes those points"
+        f"`wgsflow resume {for_the_shell(path)}` repairs or recomputes those points"
     )
 
 
@@ -114,7 +114,7 @@ def _load(folder: Path, array: chunks.Array, points: range, damage: Damage) -> A
         first, end = max(chunk * length, points.start), min((chunk + 1) * length, points.stop)
         name = chunks.file_name(array, chunk)
         try:
-            part = chunks.decode(array, (folder / name).read_bytes())[first % length :]
+            part = chunks.decode(array, once_free((folder / name).read_bytes))[first % length :]
             values[first - points.start : end - points.start] = part[: end - first]
         except (FileNotFoundError, RuntimeError, ValueError):
             damage.chunks[f"{folder.name}/{name}"] = range(first, end)

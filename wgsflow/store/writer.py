@@ -23,13 +23,13 @@ from wgsflow.store.files import (
     is_store,
     replace_file,
     root_of,
-    sync_folder,
     writing_to,
 )
 from wgsflow.store.lease import Lease, lease_on
 from wgsflow.store.publishing import Publisher
 from wgsflow.store.schema import FORMAT_VERSION, Rows, Schema, row_checksums, state_checksum
 from wgsflow.support.arrays import Reals
+from wgsflow.support.operating_system import move, remove, sync_folder
 
 SHORT_JOURNAL = 100  # rows
 
@@ -43,7 +43,7 @@ def create(path: Path, schema: Schema, attributes: Mapping[str, Any]) -> None:
     try:
         (draft / WRITER).mkdir(parents=True)
         # As a Zarr group, the writer's files draw no warning from a reader that lists the store.
-        (draft / WRITER / ".zgroup").write_text('{"zarr_format": 2}')
+        (draft / WRITER / ".zgroup").write_bytes(b'{"zarr_format": 2}')
         (draft / JOURNAL).touch()
         sync_folder(draft / WRITER)
         versioned = {"format_version": FORMAT_VERSION, **attributes}
@@ -52,7 +52,7 @@ def create(path: Path, schema: Schema, attributes: Mapping[str, Any]) -> None:
             publisher.show(metadata.without_arrays(schema, versioned))
         else:
             publisher.publish(schema, versioned, np.zeros(0, schema.dtype), [], ())
-        draft.rename(target)
+        move(draft, target)
         sync_folder(target.parent)
     except OSError as error:
         shutil.rmtree(draft, ignore_errors=True)
@@ -150,7 +150,7 @@ class Writer:
             Publisher(self.path, metadata.load(self.path).entries, self._replace).publish(*content)
             self._replace(JOURNAL, b"")
             sync_folder(self.path / WRITER)
-            (self.path / REWRITE).unlink(missing_ok=True)
+            remove(self.path / REWRITE)
             sync_folder(self.path / WRITER)
         self._unpublished = set()
 

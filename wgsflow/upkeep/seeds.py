@@ -21,6 +21,7 @@ from wgsflow.scan.schema import AnsatzTable
 from wgsflow.store.writer import Writer
 from wgsflow.support.arrays import Reals
 from wgsflow.support.envelope import lowest_states
+from wgsflow.support.operating_system import way_to
 from wgsflow.sweep.points import Place
 from wgsflow.upkeep.compatibility import unfit_to_seed
 from wgsflow.upkeep.store_snapshot import StoreSnapshot
@@ -95,7 +96,7 @@ def remembered(
     """An unfinished scan goes on with the seeds that it began with."""
     store = writer.path.resolve()
     if given:
-        writer.attributes["seed_from"] = os.path.relpath(given.path.resolve(), store)
+        writer.attributes["seed_from"] = way_to(given.path.resolve(), store)
         writer.publish()
     elif "seed_from" in writer.attributes:
         try:

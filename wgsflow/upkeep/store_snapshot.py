@@ -5,7 +5,6 @@ otherwise on demand, when each must still have the checksum that its row had.
 """
 
 import contextlib
-import shlex
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from functools import cached_property
@@ -22,6 +21,7 @@ from wgsflow.scan.recorded import from_attributes, rival_of
 from wgsflow.store import rivals, snapshot
 from wgsflow.store.schema import state_checksum
 from wgsflow.support.arrays import Indices, Reals
+from wgsflow.support.operating_system import for_the_shell
 from wgsflow.upkeep.shown import show
 
 
@@ -131,5 +131,5 @@ class StoreSnapshot:
     def _damaged(self) -> StoreError:
         return StoreError(
             f"{self._store}: the states of a rival are damaged, or being rewritten; "
-            f"`wgsflow resume {shlex.quote(str(self._store))}` repairs or recomputes those points"
+            f"`wgsflow resume {for_the_shell(self._store)}` repairs or recomputes those points"
         )

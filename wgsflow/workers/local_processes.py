@@ -11,12 +11,12 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import NamedTuple
 
-import wgsflow
+from wgsflow.support.operating_system import out_of_reach_of_ctrl_c
+from wgsflow.workers import launcher
 from wgsflow.workers.keys import Keys
 
-ONE_THREAD = dict.fromkeys(
-    ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "NUMBA_NUM_THREADS"), "1"
-)
+ONE_THREAD = {f"{name}_NUM_THREADS": "1" for name in ("OMP", "OPENBLAS", "MKL", "NUMBA")}
+ONE_THREAD["VECLIB_MAXIMUM_THREADS"] = "1"  # Apple's BLAS, which threadpoolctl cannot limit
 LOOPBACK = "127.0.0.1"
 TO_LEAVE = 3.0  # seconds for a worker to sign off
 
@@ -83,17 +83,14 @@ class LocalProcesses:
                 os.write(process.stdin.fileno(), f"{self._address}\n".encode())
 
     def _start(self) -> subprocess.Popen[bytes]:
-        arguments = ["wgsflow.workers.process", *self._arguments, next(self._names)]
-        # The worker must import this very wgsflow, and nothing from the user's folder.
-        paths = [str(Path(wgsflow.__file__).parents[1]), os.environ.get("PYTHONPATH", "")]
         with (self._log or Path(os.devnull)).open("ab") as log:
             return subprocess.Popen(
-                [sys.executable, "-P", "-m", *arguments],
-                env=os.environ | ONE_THREAD | {"PYTHONPATH": os.pathsep.join(filter(None, paths))},
+                [sys.executable, "-P", launcher.__file__, *self._arguments, next(self._names)],
+                env=os.environ | ONE_THREAD,
                 stdin=subprocess.PIPE,
                 stdout=log if self._log else None,
                 stderr=log if self._log else None,
-                start_new_session=bool(self._log),  # Ctrl-C is for the coordinator to handle
+                **(out_of_reach_of_ctrl_c() if self._log else {}),  # the coordinator handles it
             )
 
 
@@ -113,7 +110,7 @@ def standby_in(scratch: Path, keys: Keys) -> Standby:
 @contextlib.contextmanager
 def standing_by(workers: int) -> Iterator[Standby]:
     """They take as long to import their libraries as the coordinator does, so they start first."""
-    with tempfile.TemporaryDirectory(prefix="wgsflow-") as scratch:
+    with tempfile.TemporaryDirectory(prefix="wgsflow-", ignore_cleanup_errors=True) as scratch:
         standby = standby_in(Path(scratch), Keys(Path(scratch, "keys")))
         with contextlib.closing(standby.processes):
             standby.processes.fill(workers)

@@ -1,4 +1,4 @@
-"""One worker, here or in a batch job: `python -m wgsflow.workers.process HOST KEYS SCRATCH NAME`.
+"""One worker, here or in a batch job. `launcher` runs it with HOST KEYS SCRATCH NAME.
 
 It reads the scheduler's address from its standard input.
 """
@@ -17,8 +17,10 @@ from typing import Any
 
 import dask
 from distributed import Security, Worker
+from distributed.config import get_loop_factory
 
 from wgsflow.support.garbage import collect_rarely
+from wgsflow.support.operating_system import KILL_NOTICE, handle_in_loop, take_standard_input
 from wgsflow.workers.keys import Keys
 from wgsflow.workers.local_processes import TO_LEAVE
 
@@ -67,9 +69,9 @@ def worker_for(address: str, host: str, keys: Keys, scratch: str, name: str) -> 
     )
 
 
-def _listen_to_parent(addresses: queue.SimpleQueue[str], scratch: str) -> None:
+def _listen_to_parent(pipe: int, addresses: queue.SimpleQueue[str], scratch: str) -> None:
     """The parent holds this pipe open, so it closes even if that is killed."""
-    while line := os.read(sys.stdin.fileno(), _LONGEST_ADDRESS):
+    while line := os.read(pipe, _LONGEST_ADDRESS):
         addresses.put(line.decode().strip())
     shutil.rmtree(scratch, ignore_errors=True)
     os._exit(0)
@@ -86,19 +88,20 @@ async def _leave(worker: Worker) -> None:
 
 async def _serve(address: str, host: str, keys: str, scratch: str, name: str) -> None:
     async with worker_for(address, host, Keys(Path(keys)), scratch, name) as worker:
-        for number in (signal.SIGTERM, signal.SIGUSR2):  # the second is Grid Engine's
-            loop = asyncio.get_running_loop()
-            loop.add_signal_handler(number, lambda: asyncio.ensure_future(_leave(worker)))
+        loop, signals = asyncio.get_running_loop(), (signal.SIGTERM, *KILL_NOTICE)
+        handle_in_loop(loop, signals, lambda: asyncio.ensure_future(_leave(worker)))
         await worker.finished()
     os._exit(0)  # rather than finish a job that nobody waits for
 
 
 if __name__ == "__main__":
     told: queue.SimpleQueue[str] = queue.SimpleQueue()
-    threading.Thread(target=_listen_to_parent, args=(told, sys.argv[3]), daemon=True).start()
+    listening = (take_standard_input(), told, sys.argv[3])
+    threading.Thread(target=_listen_to_parent, args=listening, daemon=True).start()
     collect_rarely()
     importlib.import_module("wgsflow.workers.tasks")  # before it looks ready for one
     importlib.import_module("wgsflow.ansatz.objective").load_the_compiler()
     dask.config.set(DASK_SETTINGS)
     logging.getLogger("distributed").setLevel(logging.WARNING)
-    asyncio.run(_serve(told.get(), *sys.argv[1:]))
+    with asyncio.Runner(loop_factory=get_loop_factory()) as runner:  # Dask's, also on Windows
+        runner.run(_serve(told.get(), *sys.argv[1:]))
