@@ -1,6 +1,24 @@
 """Ground-state phase diagrams of lattice models from weighted graph states.
 
 The names in `__all__` are the public interface. The subpackages are internal, and may change.
+
+The examples in the docstrings begin from two small scans: the spin-1/2 Heisenberg antiferromagnet
+on the square lattice, which a field saturates at B = 4, and an Ising ring of four sites.
+
+>>> import numpy as np
+>>> import wgsflow
+>>> scan = wgsflow.Scan(
+...     model={"name": "spin_xxz", "spin": 0.5},
+...     lattice={"kind": "square", "size": "infinite"},
+...     parameters={"delta": 1, "B": [1, 2, 3, 4.5, 5]},
+...     search={"effort": "quick", "refine": 0},
+... )
+>>> results = wgsflow.run(scan, store="magnet.zarr", workers=1)
+>>> ring = wgsflow.Scan(
+...     model={"name": "xy"},
+...     lattice={"kind": "chain", "size": 4},
+...     parameters={"gamma": 1, "B": [0.5, 1]},
+... )
 """
 
 import importlib

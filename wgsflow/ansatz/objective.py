@@ -23,10 +23,16 @@ from wgsflow.symmetry.charge import Harmonics
 
 
 class Objective:
-    """`energy, gradient = f(x)` for `f.size` reals x, and `f.state(x)`.
+    """The function `energy, gradient = f(x)` of `f.size` real numbers, from `Scan.objective`.
 
-    Where the superposed states nearly cancel, a positive penalty is added, so that the value
-    stays an upper bound despite round-off.
+    The energy is per site. Where the superposed states nearly cancel, a positive penalty is added,
+    so that the value stays an upper bound despite round-off.
+
+    Example:
+        >>> f = ring.objective(B=1)
+        >>> energy, gradient = f(np.zeros(f.size))
+        >>> gradient.shape == (f.size,)
+        True
     """
 
     def __init__(self, layout: Layout, model: Model, coefficients: Reals) -> None:
@@ -68,6 +74,17 @@ class Objective:
         return energy, np.concatenate([gradient, slope])
 
     def state(self, x: ArrayLike) -> State:
+        """The `State` that these variational parameters describe.
+
+        Args:
+            x: `size` real numbers.
+
+        Example:
+            >>> f = ring.objective(B=1)
+            >>> x = np.linspace(0, 1, f.size)
+            >>> bool(np.isclose(f.state(x).energy, f(x)[0]))
+            True
+        """
         return State(self._layout, self._checked(x), self._hamiltonian)
 
     def _checked(self, x: ArrayLike) -> Reals:

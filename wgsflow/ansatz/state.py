@@ -28,10 +28,13 @@ _LARGEST_ARRAY = 2**26
 
 
 class State:
-    """Up to its norm,
+    r"""One weighted graph state, from `Results.state` or `Scan.solve`. Up to its norm, it is
 
-        (x)_a U_a  sum_j weights[j]  sum_s  prod_{a<b} exp(i phases[a, b, s_a, s_b])
-                                            prod_a deformations[j, a, s_a]  |s>
+    .. math:: \bigotimes_a U_a \sum_{j=1}^m \alpha_j \sum_s \prod_{a<b} e^{i \Phi_{ab}^{s_a s_b}}
+        \prod_a d_{a s_a}^{(j)} \, |s\rangle
+
+    with the `unitaries` :math:`U`, the `weights` :math:`\alpha`, the `phases` :math:`\Phi` and the
+    `deformations` :math:`d`. It has N sites of n levels, and superposes m product states.
 
     Name sites by their row-major numbers or by their coordinates, which end with the site in the
     unit cell if that has several. An infinite lattice has no arrays over all sites, and
@@ -39,6 +42,11 @@ class State:
 
     With `block` or `kept`, a and b run over the `blocks`, and U is an isometry. In a spiral, U also
     turns each site about the conserved charge.
+
+    Example:
+        >>> state = ring.solve(B=1)
+        >>> state.unitaries.shape, state.phases.shape, state.deformations.shape
+        ((4, 2, 2), (4, 4, 2, 2), (1, 4, 2))
     """
 
     def __init__(
@@ -55,7 +63,7 @@ class State:
 
     @cached_property
     def energy(self) -> float:
-        """Per site, at the point that the state belongs to."""
+        """The energy per site, at the point that the state belongs to."""
         assert self._hamiltonian
         model, coefficients = self._hamiltonian
         scales = scales_of(model, self._layout.ansatz.lattice)
@@ -65,34 +73,43 @@ class State:
 
     @property
     def blocks(self) -> Indices:
-        """(N, sites of a block): their numbers, the most significant digit first."""
+        """The sites of each block, the most significant first: shape (N, sites of a block)."""
         self._finite_labels()
         return self._layout.members.copy()
 
     @property
     def unitaries(self) -> Complexes:
-        """(N, n, n); or (N, D, n) for blocks of D states, of which n are kept."""
+        """Each site's unitary: shape (N, n, n), or (N, D, n) for blocks that keep n of D states."""
         return self._parameters.unitaries[self._finite_labels()]
 
     @property
     def deformations(self) -> Complexes:
-        """(m, N, n)"""
+        """The sites' amplitudes in each of the superposed product states: shape (m, N, n)."""
         return self._parameters.deformations[:, self._finite_labels()]
 
     @property
     def weights(self) -> Complexes:
-        """(m,)"""
+        """The amplitudes of the superposed product states: shape (m,)."""
         return self._parameters.weights.copy()
 
     @property
     def phases(self) -> Reals:
-        """(N, N, n, n), with phases[b, a] the transpose of phases[a, b]."""
+        """The pairs' phases: shape (N, N, n, n); `phases[b, a]` is `phases[a, b]` transposed."""
         self._check_size((len(self._finite_labels()) * self._layout.n) ** 2, "the array of phases")
         classes = [self._layout.classes.around(a) for a in range(len(self._finite_labels()))]
         return self._parameters.phases[np.array(classes)]
 
     def density_matrix(self, sites: Sites) -> Complexes:
-        """The reduced density matrix; the first site is the most significant digit."""
+        """The reduced density matrix of a few sites.
+
+        Args:
+            sites: Their numbers or their coordinates. The first is the most significant digit.
+
+        Example:
+            >>> rho = results.state(B=5).density_matrix([(0, 0), (1, 0)])
+            >>> abs(rho.diagonal()).round(3)
+            array([0., 0., 0., 1.])
+        """
         layout, asked = located(self._layout, sites)
         kept = np.array([*dict.fromkeys(layout.places[asked, 0].tolist())])
         self._check_size(
@@ -130,11 +147,15 @@ class State:
         return rho.transpose(*back, *(back + len(asked))).reshape(layout.levels ** len(asked), -1)
 
     def expect(self, operator: str | ArrayLike, sites: Sites | None = None) -> float | complex:
-        """<operator>: a float if the operator is Hermitian.
+        """The expectation value of an operator; a float if that is Hermitian.
 
         Args:
             operator: As in a scan file, such as "n * n" or "X[i] * X[j]", or a matrix.
             sites: Those that it acts on, i before j. Without them, the mean over all sites.
+
+        Example:
+            >>> round(results.state(B=5).expect("Sz[i] * Sz[j]", [(0, 0), (2, 1)]), 3)
+            0.25
         """
         if isinstance(operator, str):
             assert self._hamiltonian
@@ -156,7 +177,14 @@ class State:
         return value.real if is_hermitian(matrix) else value
 
     def to_vector(self) -> Complexes:
-        """The normalised state vector; site 0 is the most significant digit."""
+        """The normalised state vector of a finite lattice; site 0 is the most significant digit.
+
+        Example:
+            >>> state = ring.solve(B=1)
+            >>> psi, H = state.to_vector(), ring.hamiltonian(B=1)
+            >>> bool(np.isclose(psi.conj() @ H @ psi, 4 * state.energy))
+            True
+        """
         layout, nodes = self._layout, len(self._finite_labels())
         self._check_size(layout.levels**layout.lattice.sites, "the state vector")
         vector = self._amplitudes(layout, np.arange(nodes)).sum(axis=0)

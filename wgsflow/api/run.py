@@ -30,7 +30,10 @@ def run(
     seed_from: str | os.PathLike[str] | None = None,
     progress: bool = True,
 ) -> Results:
-    """Start a scan, or continue it where its store stands.
+    """Start a scan, or continue it where its store stands, and return its `Results`.
+
+    Ctrl-C saves, and then raises KeyboardInterrupt. The warnings of `wgsflow status` come as
+    UserWarning.
 
     Args:
         scan: A Scan, or the path of a scan file.
@@ -42,8 +45,9 @@ def run(
         seed_from: Another store, whose states the points start from.
         progress: Whether to report on standard error.
 
-    Ctrl-C saves, and then raises KeyboardInterrupt. The warnings of `wgsflow status` come as
-    UserWarning.
+    Example:
+        >>> wgsflow.run(scan, store="magnet.zarr", workers=1, time_limit="10m")
+        <wgsflow.Results: spin_xxz, infinite square, 5 points>
     """
     if not isinstance(scan, Scan):
         store = default_store(Path(scan)) if store is None else store

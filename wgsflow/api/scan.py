@@ -28,7 +28,25 @@ if TYPE_CHECKING:
 class Scan:
     """A validated scan. Each argument is the scan file's table of that name, as a dictionary.
 
-    Raises InputError, naming the key and the fix.
+    A mistake raises InputError, which names the key and the fix. Axes, matrices and weights may be
+    NumPy arrays.
+
+    Args:
+        model: What each site holds, and the Hamiltonian.
+        lattice: Where the sites are.
+        parameters: For each a number, an axis, or arithmetic in the others.
+        ansatz: The family of trial states.
+        search: How the lowest state is sought.
+        observables: Variables of your own, to measure at every point.
+        phases: Your own names, colours and order parameters for the phases.
+
+    Example:
+        >>> wgsflow.Scan(
+        ...     model={"name": "bose_hubbard", "levels": 4},
+        ...     lattice={"kind": "square", "size": "infinite"},
+        ...     parameters={"J": [0.02, 0.06], "mu": {"start": 0, "stop": 1, "num": 11}},
+        ... )
+        <wgsflow.Scan: bose_hubbard, infinite square, 22 points>
     """
 
     def __init__(
@@ -56,7 +74,12 @@ class Scan:
         return f"<wgsflow.Scan: {self._plan.title}, {self._plan.grid.size} points>"
 
     def to_dict(self) -> dict[str, Any]:
-        """The tables, to change and hand to `Scan(**tables)`."""
+        """The tables, to change and hand to `Scan(**tables)`.
+
+        Example:
+            >>> wgsflow.Scan(**scan.to_dict() | {"parameters": {"delta": [1, 2], "B": 0}})
+            <wgsflow.Scan: spin_xxz, infinite square, 2 points>
+        """
         return self._plan.tables
 
     def solve(self, state: "State | None" = None, **point: float) -> "State":
@@ -66,6 +89,11 @@ class Scan:
             state: One to continue from, such as that at a point nearby. This is far quicker than
                 a search, but just beyond a boundary it may stay in the phase that it was in.
             point: A value for each scanned parameter. The others may be given new values too.
+
+        Example:
+            >>> found = scan.solve(B=6)
+            >>> round(found.energy, 3), round(scan.solve(found, B=7).energy, 3)
+            (-2.5, -3.0)
         """
         from wgsflow.api.one_point import solve  # imports numba
 
@@ -74,7 +102,18 @@ class Scan:
             return solve(plan, plan.grid.locate(point), state)
 
     def objective(self, **point: float) -> "Objective":
-        """`f` with `energy, gradient = f(x)` at the point that the scanned parameters name."""
+        """The energy at one point as an `Objective`, for an optimiser of your own.
+
+        Args:
+            point: A value for each scanned parameter. The others may be given new values too.
+
+        Example:
+            >>> from scipy.optimize import minimize
+            >>> f = scan.objective(B=6)
+            >>> best = minimize(f, np.linspace(0.1, 0.9, f.size), jac=True)
+            >>> round(f.state(best.x).expect("Sz"), 3)
+            -0.5
+        """
         from wgsflow.ansatz.objective import Objective  # imports numba
 
         plan = self._naming(frozenset(point))
@@ -82,9 +121,16 @@ class Scan:
         return Objective(layout_of(self._ansatz), plan.model, coefficients)
 
     def hamiltonian(self, **point: float) -> "csr_matrix":
-        """The whole H of a finite lattice, at the point that the scanned parameters name.
+        """The whole Hamiltonian of a finite lattice at one point, as a scipy sparse matrix.
 
-        It is a scipy sparse matrix. Site 0 is the most significant digit, as in `State.to_vector`.
+        Site 0 is the most significant digit, as in `State.to_vector`.
+
+        Args:
+            point: A value for each scanned parameter. The others may be given new values too.
+
+        Example:
+            >>> np.linalg.eigvalsh(ring.hamiltonian(B=1).toarray())[0].round(3).item()
+            -5.226
         """
         from wgsflow.exact.energy import sparse_hamiltonian  # scipy loads slowly
 
@@ -110,7 +156,23 @@ class Scan:
 
 
 def load_scan(path: str | os.PathLike[str]) -> Scan:
-    """Read and validate a scan file. Raises InputError, naming the key or line and the fix."""
+    """Read and validate a scan file, and return its `Scan`.
+
+    A mistake raises InputError, which names the key or line and the fix.
+
+    Args:
+        path: The scan file.
+
+    Example:
+        >>> from pathlib import Path
+        >>> _ = Path("chain.toml").write_text('''
+        ... model = { name = "xy" }
+        ... lattice = { kind = "chain", size = 16 }
+        ... parameters = { gamma = 1, B = [0.5, 1, 1.5] }
+        ... ''')
+        >>> wgsflow.load_scan("chain.toml")
+        <wgsflow.Scan: xy, 16 chain, 3 points>
+    """
     try:
         tables = read_scan(path)
         validated(ScanFile, tables)

@@ -53,6 +53,8 @@ def plot(
 ) -> Figure:
     """Draw curves over one axis, a map over two, or several maps over three.
 
+    It returns a matplotlib Figure, to show in a notebook or to save.
+
     Args:
         stores: Results or paths, finished or not. Several overlay as curves.
         observable: The variable to draw, or "gap". By default, the one that best shows the phases.
@@ -70,6 +72,10 @@ def plot(
         xlabel: Likewise, for the horizontal axis.
         ylabel: Likewise, for the vertical axis.
         width: The figure's, in cm, such as 8.6 for a journal's column.
+
+    Example:
+        >>> wgsflow.plot(results, phases=True, width=8.6).savefig("phases.pdf")
+        >>> wgsflow.plot("magnet.zarr", observable="magnetization_z").savefig("curve.png")
     """
     check_texts(title=title, xlabel=xlabel, ylabel=ylabel)
     check_width(width, ax)

@@ -43,7 +43,7 @@ def plot_spectrum(
     ylabel: str | None = None,
     width: float | None = None,
 ) -> Figure:
-    """Draw the modes that have weight, over their broadened intensity.
+    """Draw the modes that have weight, over their broadened intensity, and return the Figure.
 
     Args:
         spectrum: From `results.spectrum` or `results.powder_spectrum`.
@@ -56,7 +56,9 @@ def plot_spectrum(
         width: The figure's, in cm, such as 8.6 for a journal's column.
 
     Example:
-        plot_spectrum(results.spectrum(broadening=0.1), results.spectrum(theory="mean_field"))
+        >>> bands = results.spectrum(path="G X M G", at={"B": 2}, points=60)
+        >>> linear = results.spectrum(path="G X M G", at={"B": 2}, points=60, theory="mean_field")
+        >>> wgsflow.plot_spectrum(bands, linear).savefig("bands.png")
     """
     check_texts(title=title, xlabel=xlabel, ylabel=ylabel)
     check_width(width, ax)

@@ -30,8 +30,16 @@ _MOST_BYTES_OF_STATES = 200_000_000
 class Results:
     """What a store held when it was opened. A later or running scan does not change it.
 
-    Only beyond 200 MB are the states left on disk. A method that needs one which has been
-    replaced since then raises StoreError.
+    `run` and `open_results` return one. Nothing here minimises again: all is computed from the
+    stored states. Only beyond 200 MB are those left on disk. A method that then needs one which has
+    been replaced meanwhile raises StoreError.
+
+    Args:
+        store: The path of a store, finished or not.
+
+    Example:
+        >>> wgsflow.Results("magnet.zarr")
+        <wgsflow.Results: spin_xxz, infinite square, 5 points>
     """
 
     def __init__(self, store: str | os.PathLike[str]) -> None:
@@ -44,16 +52,36 @@ class Results:
 
     @cached_property
     def points(self) -> xr.Dataset:
-        """Every point computed so far, inserted ones too, in the order of the parameters."""
+        """Every point computed so far, inserted ones too, in the order of the parameters.
+
+        It is a dataset along `point`, with the parameters as coordinates.
+
+        Example:
+            >>> results.points.B.values.tolist()
+            [1.0, 2.0, 3.0, 4.5, 5.0]
+        """
         return self._datasets.stored.isel(point=self._datasets.order)
 
     @cached_property
     def grid(self) -> xr.Dataset:
-        """The latest scan's axes, with NaN where nothing is computed yet."""
+        """A dataset on the latest scan's axes, with NaN where nothing is computed yet.
+
+        Example:
+            >>> results.grid.magnetization_z.sel(B=5).round(3).item()
+            -0.5
+        """
         return self._datasets.grid()
 
     def state(self, **point: float) -> State:
-        """The best state at the point that the scanned parameters name."""
+        """The best `State` at one stored point.
+
+        Args:
+            point: A value for each scanned parameter.
+
+        Example:
+            >>> round(results.state(B=5).energy, 3)
+            -2.0
+        """
         row = self._store.row_at(point)
         hamiltonian = self._plan.model, self._plan.coefficients(self._datasets.places[[row]])[0]
         return State(*self._store.states(slice(row, row + 1))[row], hamiltonian)
@@ -62,13 +90,15 @@ class Results:
         """The name of each point's phase, along `point`; empty where a point has no state.
 
         What is known to be untrustworthy comes as UserWarning.
+
+        Example:
+            >>> results.on_grid(results.phases()).sel(B=[1, 5]).values.tolist()
+            ['XY antiferromagnet', 'polarised']
         """
         from wgsflow.results.phase_tables import PHASE
 
-        names = [
-            self._store.diagram.phase_map.names.get(row, "")
-            for row in range(len(self._datasets.places))
-        ]
+        named = self._store.diagram.phase_map.names
+        names = [named.get(row, "") for row in range(len(self._datasets.places))]
         self._store.warn()
         return self._datasets.along_point(np.array(names, str), "phase", PHASE)
 
@@ -78,6 +108,10 @@ class Results:
         `domains` counts the degenerate states that no continuous symmetry connects, and is 0 for an
         incommensurate order. `broken_generators` counts the continuous symmetries that are broken,
         and `broken` says it in words. A point without a state has -1, -1 and an empty text.
+
+        Example:
+            >>> results.symmetry().broken_generators.values.tolist()
+            [1, 1, 1, 0, 0]
         """
         from wgsflow.results.phase_tables import symmetry_table
 
@@ -87,10 +121,17 @@ class Results:
     def boundaries(self, along: str | None = None) -> xr.Dataset:
         """Where the phase changes on the grid's lines, along `boundary` and rising on each line.
 
+        `position` is where the variational states change from the phase `below` to that `above`.
+        `estimate` is the best guess at the true position, and `low` and `high` are an interval for
+        it. What is known to be untrustworthy comes as UserWarning, and in the attribute `warnings`.
+
         Args:
             along: Only the lines along this parameter; by default, along every axis.
 
-        What is known to be untrustworthy comes as UserWarning, and in the attribute `warnings`.
+        Example:
+            >>> saturation = results.boundaries(along="B").isel(boundary=0)
+            >>> saturation.position.round(2).item(), saturation.kind.item()
+            (4.0, 'continuous')
         """
         from wgsflow.results.phase_tables import boundary_table
 
@@ -113,6 +154,11 @@ class Results:
         Args:
             along: The axis to read off, such as "mu".
             fixed: One variable or term, such as density=0.5. A list of values adds a dimension.
+
+        Example:
+            >>> half = results.at_fixed("B", magnetization_z=-0.25)
+            >>> 2 < half.B.item() < 3, half.phase.item()
+            (True, 'XY antiferromagnet')
         """
         from wgsflow.results.fixed import check_request
 
@@ -128,13 +174,26 @@ class Results:
             operator: As in a scan file, such as "n * n" or "X[i] * X[j]", or a matrix.
             offsets: From site i to j, such as ["5,0", "3,3"]; by default the results' own.
             connected: Subtract the value that the two sites would have if they were independent.
+
+        Example:
+            >>> bond = results.measure("Sz[i] * Sz[j]", offsets=["1,0"])
+            >>> results.on_grid(bond).sel(B=5).round(3).item()
+            0.25
         """
         return self._store.measured(
             measuring.mean(*self._store.system, operator, offsets, connected)
         )
 
     def site_values(self, operator: str | ArrayLike) -> xr.DataArray:
-        """A one-site operator along `point` and `site`; on an infinite lattice, in one cell."""
+        """A one-site operator along `point` and `site`; on an infinite lattice, in one cell.
+
+        Args:
+            operator: As in `measure`.
+
+        Example:
+            >>> results.site_values("Sz").isel(point=-1, site=0).round(3).item()
+            -0.5
+        """
         cells = {layout.ansatz.cell for layout, _ in self._store.states(slice(None)).values()}
         return self._store.measured(measuring.site_values(*self._store.system, operator, cells))
 
@@ -146,20 +205,40 @@ class Results:
         connected: bool = False,
         per_site: bool = False,
     ) -> xr.DataArray:
-        """1/N sum_ab exp(i q (r_a - r_b)) <O+_a O_b> along `point`; a bond has length 1.
+        r"""The static structure factor, along `point`.
+
+        .. math:: S(q) = \frac1N \sum_{ab} e^{i q \cdot (r_a - r_b)}
+            \langle O_a^\dagger O_b \rangle
+
+        An infinite lattice needs `connected` or `per_site`, as the sum diverges at a peak.
 
         Args:
             operator: The one-site O; or a list such as ["X", "Y", "Z"], to sum over.
             q: A Cartesian wave vector, or a list of them, which adds the dimension `wave_vector`.
-            connected: Subtract <O+_a><O_b>.
+                A built-in lattice's bonds have length 1.
+            connected: Subtract the value that the sites would have if they were independent.
             per_site: Divide by N again, which gives the squared order parameter of a large lattice.
+
+        Example:
+            >>> order = results.structure_factor(["Sx", "Sy"], q=["pi", "pi"], per_site=True)
+            >>> (order > 0.01).values.tolist()
+            [True, True, True, False, False]
         """
         return self._store.measured(
             measuring.structure_factor(*self._store.system, operator, q, connected, per_site)
         )
 
     def entropy(self, sites: Sites) -> xr.DataArray:
-        """The von Neumann entropy of a few sites along `point`, with the natural logarithm."""
+        """The von Neumann entropy of a few sites along `point`, with the natural logarithm.
+
+        Args:
+            sites: Their numbers or their coordinates, as for a `State`.
+
+        Example:
+            >>> entangled = results.entropy([(0, 0), (1, 0)]) > 1e-3
+            >>> entangled.values.tolist()
+            [True, True, True, False, False]
+        """
         return self._store.measured(measuring.entropy(self._store.system[0], sites))
 
     def spectrum(
@@ -175,10 +254,15 @@ class Results:
         neutrons: bool = False,
         broadening: float | None = None,
     ) -> xr.Dataset:
-        """The excitations of one point: `frequency` and `weight` along `wave_vector` and `mode`.
+        r"""The excitations of one point: `frequency` and `weight` along `wave_vector` and `mode`.
 
-        S(q, omega) = sum over modes of weight * delta(omega - frequency), per site. An unstable
-        mode has a negative frequency. That, and what is known to be poor, comes as UserWarning.
+        The dynamical structure factor per site is a sum over the modes' weights and frequencies:
+
+        .. math:: S(q, \omega) = \sum_m w_m(q) \, \delta(\omega - \omega_m(q))
+
+        An unstable mode has a negative frequency. That, and what is known to be poor, comes as
+        UserWarning.
+
         With neither `q` nor `path`, it takes the usual path, or a finite lattice's normal modes.
 
         Args:
@@ -192,6 +276,11 @@ class Results:
             points: The wave vectors along a path.
             neutrons: Take the spin's components across q, in place of `operators`.
             broadening: The full width of a line at half its height; adds `intensity`.
+
+        Example:
+            >>> magnon = results.spectrum(q=[[0, 0], ["pi", "pi"]], at={"B": 5})
+            >>> magnon.frequency.where(magnon.weight > 0.1).max("mode").round(2).values.tolist()
+            [5.0, 1.0]
         """
         from wgsflow.results import spectrum_table
 
@@ -211,8 +300,19 @@ class Results:
     ) -> xr.Dataset:
         """The `intensity` along `wave_vector` and `omega`, as a mean over all directions in space.
 
-        `q` lists the lengths of the wave vector. The other arguments are as in `spectrum`; the
-        broadening is by default 3% of the spectrum's height.
+        Args:
+            q: A list of lengths of the wave vector.
+            operators: As in `spectrum`.
+            at: As in `spectrum`.
+            theory: As in `spectrum`.
+            directions: How many to average over. Take more if the map is grainy.
+            neutrons: As in `spectrum`.
+            broadening: As in `spectrum`; by default 3% of the spectrum's height.
+
+        Example:
+            >>> powder = results.powder_spectrum([1, 2, 3], at={"B": 5}, directions=50)
+            >>> powder.intensity.dims
+            ('wave_vector', 'omega')
         """
         from wgsflow.results import spectrum_table
 
@@ -225,6 +325,10 @@ class Results:
         Args:
             theory: As in `spectrum`.
             progress: Whether to show it on standard error.
+
+        Example:
+            >>> results.on_grid(results.gap()).sel(B=[4.5, 5]).round(2).values.tolist()
+            [0.5, 1.0]
         """
         from wgsflow.results import responses
 
@@ -239,8 +343,9 @@ class Results:
         theory: str = "variational",
         progress: bool = True,
     ) -> xr.DataArray:
-        """d<O_q>/dh per site under H - h O_q+, along `point`; infinite along a Goldstone mode.
+        r"""The static susceptibility per site, along `point`; infinite along a Goldstone mode.
 
+        It is :math:`d\langle O_q \rangle / dh` under the Hamiltonian :math:`H - h O_q^\dagger`.
         If the order may point anywhere, only the sum over the spin's components has a meaning.
 
         Args:
@@ -249,6 +354,10 @@ class Results:
             units: As in `spectrum`.
             theory: As in `spectrum`.
             progress: Whether to show it on standard error.
+
+        Example:
+            >>> results.on_grid(results.susceptibility("Sx")).sel(B=5).round(3).item()
+            0.1
         """
         from wgsflow.results import responses
 
@@ -262,16 +371,20 @@ class Results:
         theory: str = "variational",
         progress: bool = True,
     ) -> xr.DataArray:
-        """The spin stiffness or superfluid stiffness rho, along `point` and Cartesian `direction`.
+        r"""The spin stiffness or superfluid stiffness, along `point` and Cartesian `direction`.
 
-        A twist of the order costs rho (grad theta)^2 / 2 per site. It is 0 where the symmetry is
-        not broken, and NaN at points that lack the symmetry.
+        A twist of the order costs :math:`\rho (\nabla \theta)^2 / 2` per site. The stiffness
+        :math:`\rho` is 0 where the symmetry is not broken, and NaN at points that lack it.
 
         Args:
             operator: The conserved one about which to twist. By default the number of bosons, or
                 the spin component that turns the state most.
             theory: As in `spectrum`.
             progress: Whether to show it on standard error.
+
+        Example:
+            >>> (results.stiffness().sel(direction="x") > 0).values.tolist()
+            [True, True, True, False, False]
         """
         from wgsflow.results import responses
 
@@ -284,14 +397,30 @@ class Results:
         return values
 
     def on_grid(self, values: xr.DataArray) -> xr.DataArray:
-        """An array along `point`, such as a measurement, on the axes of `grid`."""
+        """Put an array along `point`, such as a measurement, on the axes of `grid`.
+
+        Args:
+            values: The array. Its inserted points are left out.
+
+        Example:
+            >>> results.on_grid(results.measure("Sz")).dims
+            ('B',)
+        """
         if "point" not in values.dims:
             raise InputError("on_grid takes an array along `point`, such as results.measure(...)")
         return self._datasets.on_grid(values)
 
 
 def open_results(store: str | os.PathLike[str]) -> Results:
-    """Read a store, finished or not."""
+    """Read a store, finished or not, and return its `Results`.
+
+    Args:
+        store: The path of the store.
+
+    Example:
+        >>> wgsflow.open_results("magnet.zarr").grid.energy.sel(B=5).round(3).item()
+        -2.0
+    """
     return Results(store)
 
 
