@@ -1,5 +1,6 @@
 """A scheduler and workers that were started separately, on loopback."""
 
+import asyncio
 import contextlib
 import json
 import signal
@@ -8,10 +9,10 @@ import sys
 import time
 
 import pytest
-from distributed import Security
+from distributed import Client, Security
 
 from tests.workers.helpers import SMALL, bosons, done, started, wait_for
-from wgsflow import WgsflowError
+from wgsflow import InputError, WgsflowError, run
 from wgsflow.results.status import status_of
 from wgsflow.workers import pools
 from wgsflow.workers.scheduler import connection_to
@@ -96,6 +97,19 @@ def test_a_worker_with_several_threads_counts_as_one(cluster):
         pool = pools.Pool(client)
         assert wait_for(pool.tend, 50) == 1
         assert "4 threads counts as one" in pool.remark
+
+
+def test_an_asynchronous_client_is_refused_on_its_loop_and_works_from_a_thread(cluster, tmp_path):
+    (scan := tmp_path / "s.toml").write_text(SMALL)
+
+    async def session():
+        async with Client(cluster[1], asynchronous=True, set_as_default=False) as client:
+            with pytest.raises(InputError, match=r"asyncio\.to_thread"):
+                run(scan, client=client, time_limit=60)
+            assert not (tmp_path / "s.zarr").exists()
+            return await asyncio.to_thread(run, scan, client=client, progress=False)
+
+    assert asyncio.run(session()).grid.energy.notnull().all()
 
 
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM, None])

@@ -36,6 +36,11 @@ class Options:
         check_workers(self.workers)
         if sum(place is not None for place in (self.workers, self.client, self.cluster)) > 1:
             raise InputError("give only one of workers, cluster and client")
+        if self.client is not None and self.client.asynchronous:
+            raise InputError(
+                "client: run would block the event loop that this asynchronous Client needs; make "
+                "one without asynchronous=True, or write await asyncio.to_thread(wgsflow.run, ...)"
+            )
         if self.dashboard is not None and not 0 < self.dashboard < 65536:
             raise InputError(f"--dashboard: {self.dashboard} is no port; try 8787")
         if self.dashboard and not importlib.util.find_spec("bokeh"):
