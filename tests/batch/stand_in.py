@@ -13,6 +13,10 @@ TIMED_OUT = "error: Batch job submission failed: Socket timed out on send/recv o
 REFUSALS = {
     "down": TIMED_OUT,
     "limit": "error: QOSMaxSubmitJobPerUserLimit\nerror: Job violates accounting/QOS policy",
+    "large": (
+        "error: QOSMaxCpuPerUserLimit\nerror: Batch job submission failed: Job violates "
+        "accounting/QOS policy (job submit limit, user's size and/or time limits)"
+    ),
     "invalid": "error: Batch job submission failed: Invalid account or account/partition",
     "odd": "error: your site says no",
 }
@@ -76,9 +80,9 @@ def main(folder, command, *arguments):
         for job in here:
             name = re.findall(r"-J (\S+)", job.read_text())[-1]
             comment = ["(null)", *re.findall(r"--comment=(\S+)", job.read_text())][-1]
-            reason = (
-                "launch failed requeued held" if "broken" in job.read_text().split() else "Priority"
-            )
+            reason = mood.removeprefix("reason=") if mood.startswith("reason=") else "Priority"
+            if "broken" in job.read_text().split():
+                reason = "launch failed requeued held"
             print(f"{job.name.partition(';')[0]}|PD|{reason}|{comment}|{name}")
     elif command == "scancel":
         for job in here:

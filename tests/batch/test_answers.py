@@ -19,8 +19,9 @@ from wgsflow.batch import supervisor as supervisor
 from wgsflow.batch.cluster_file import ClusterFile
 from wgsflow.batch.commands import Cause, RefusedError
 from wgsflow.batch.folder import JobFolder
+from wgsflow.batch.kinds import batch_system
 from wgsflow.batch.pool import batch_pool
-from wgsflow.batch.system import Listed, batch_system
+from wgsflow.batch.system import Listed
 from wgsflow.results.status import status_of
 
 JOBS = 3
@@ -156,7 +157,10 @@ def test_jobs_that_are_never_heard_of_end_the_run(slurm, tmp_path, monkeypatch):
     assert (sizes(folder), queued(folder)) == ([1, 2, 3], [])
 
 
-@pytest.mark.parametrize(("mood", "words"), [("invalid", "Invalid account"), ("odd", "says no")])
+@pytest.mark.parametrize(
+    ("mood", "words"),
+    [("invalid", "Invalid account"), ("odd", "says no"), ("large", "PerUser.*lower cores")],
+)
 def test_a_lasting_refusal_ends_the_run_with_its_words(slurm, tmp_path, monkeypatch, mood, words):
     slurm(sbatch=mood, squeue=mood)
     monkeypatch.setattr(pool_module, "_TO_CANCEL", 1)
@@ -220,14 +224,57 @@ def test_a_second_ctrl_c_does_not_wait_for_a_frozen_batch_system(slurm, tmp_path
         (Cause.LIMIT, "AssocMaxSubmitJobLimit"),
         (Cause.LIMIT, "job rejected: only 100 jobs are allowed per user"),
         (Cause.LIMIT, "qsub: would exceed queue generic's per-user limit"),
-        (Cause.REQUEST, "QOSMaxWallDurationPerJobLimit; policy (job submit limit, time limits)"),
-        (Cause.REQUEST, "qsub: Job exceeds queue resource limits"),
+        (Cause.SIZE, "QOSMaxWallDurationPerJobLimit; policy (job submit limit, time limits)"),
+        (Cause.SIZE, "qsub: Job exceeds queue resource limits"),
+        (Cause.SIZE, "qsub: Job violates queue and/or server resource limits"),
         (Cause.HOST, 'denied: host "n1" is not a submit host'),
         (Cause.HOST, "Batch job submission failed: Access/permission denied"),
     ],
 )
 def test_refusals_are_told_apart(cause, answer):
     assert RefusedError("sbatch", answer).cause == cause
+
+
+@pytest.mark.parametrize(
+    ("cause", "reasons"),
+    [
+        (
+            Cause.SIZE,
+            "QOSMaxCpuPerUserLimit QOSMaxMemoryPerUser QOSGrpCpuLimit QOSGrpWallLimit "
+            "AssocGrpCPUMinutesLimit AssocGrpBilling MaxCpuPerAccount MaxCpuRunMinsPerUser",
+        ),
+        (
+            Cause.LIMIT,
+            "QOSGrpSubmitJobsLimit QOSMaxSubmitJobPerUserLimit MaxSubmitJobsPerAccount "
+            "AssocGrpSubmitJobsLimit AssocMaxSubmitJobLimit",
+        ),
+    ],
+)
+def test_of_slurm_s_limits_only_those_on_the_number_of_jobs_pass(cause, reasons):
+    """The names are those of its job_state_reason.c, and their use is that of acct_policy.c."""
+    for reason in reasons.split():
+        answer = stand_in.REFUSALS["large"].replace("QOSMaxCpuPerUserLimit", reason)
+        assert RefusedError("sbatch", answer).cause == cause, reason
+
+
+@pytest.mark.parametrize(("reason", "hopeless"), [("InvalidAccount", False), ("InvalidQOS", True)])
+def test_a_wait_is_called_hopeless_only_if_it_is(slurm, tmp_path, reason, hopeless):
+    slurm(squeue=f"reason={reason}")
+    assert exit_status("submit", "s.toml", "--cluster", "c.toml") == 0
+    status = status_of(tmp_path / "s.zarr")
+    assert status["reason"].endswith(f"it waits ({reason})")
+    assert any("will never start" in text for text in status["warnings"]) == hopeless
+
+
+def test_a_directive_reaches_sbatch_s_command_line_only_as_an_option(monkeypatch):
+    header = ["-J a", "--qos long # why", "--mail-user='a b'", "-H", "--wrap=ls", "x.sh", "-A it's"]
+    script = "\n".join(
+        ["#!/bin/sh", "", *(f"#SBATCH {line}" for line in header), "ls", "#SBATCH -W"]
+    )
+    system, commands = batch_system("slurm"), []
+    monkeypatch.setattr(system, "_call", lambda command, _: commands.append(command) or "7")
+    assert system.submit(script) == "7"
+    assert commands == [["sbatch", "-Ja", "--qos=long", "--mail-user=a b", "-H"]]
 
 
 def test_the_answers_of_pbs_are_read(monkeypatch):

@@ -54,6 +54,17 @@ def test_qdel_saves_and_tidies_up_and_the_scan_then_survives_a_deleted_worker(en
     assert_nothing_lost(before, open_results(store))
 
 
+@pytest.mark.parametrize("directives", ["[]", '"-pe smp 2"'])
+def test_jobs_that_ask_for_just_the_memory_they_use_have_address_space(
+    engine, tmp_path, directives
+):
+    workers = f'[workers]\ncores = 2\nmemory = "600MB"\ndirectives = {directives}\n'
+    engine.submit(tmp_path, SMALL, f'kind = "sge"\n{workers}[coordinator]\nmemory = "300MB"')
+    wait_for(lambda: not jobs(engine), 200)
+    assert status_of(tmp_path / "s.zarr")["state"] == "finished"
+    assert not (tmp_path / "s.zarr.jobs" / "workers.log").read_text()
+
+
 def test_a_walltime_past_the_limit_is_explained(engine, tmp_path):
     job, printed = engine.submit(tmp_path, SMALL, ONE_JOB + '[coordinator]\nwalltime = "5h"')
     assert re.search(r"\[coordinator\] will never start.*h_rt=18000", printed)

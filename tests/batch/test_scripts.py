@@ -21,7 +21,7 @@ AWKWARD = """it's "a" $HOME `touch x` $(touch y); %j"""
         ("slurm", ["#SBATCH -t 04:00:00", "#SBATCH --cpus-per-task=4", "TICKET 4 "]),
         ("slurm-local", ["#SBATCH -t 00:10:00"]),
         ("pbs", ["#PBS -l walltime=01:00:00", "select=1:ncpus=4"]),
-        ("sge", ["#$ -l h_rt=04:00:00", "#$ -l h_vmem=3815M", "#$ -notify"]),
+        ("sge", ["#$ -l h_rt=04:00:00", "#$ -l h_vmem=4769M", "#$ -notify"]),
     ],
 )
 def test_a_dry_run_prints_both_scripts_and_writes_nothing(tmp_path, capsys, name, lines):
@@ -126,6 +126,17 @@ def test_other_spellings_in_a_cluster_file_give_the_same_script(tmp_path, old, n
 def test_many_cores_get_more_memory_unasked(tmp_path, cores, memory):
     (tmp_path / "c.toml").write_text(f'kind = "slurm"\n[workers]\ncores = {cores}')
     assert load_cluster(tmp_path / "c.toml").workers.memory == memory
+
+
+@pytest.mark.parametrize(("directives", "megabytes"), [('"-pe smp 8"', 1431), ("[]", 11445)])
+def test_grid_engine_s_slots_share_the_memory_and_a_gigabyte_a_worker(
+    tmp_path, directives, megabytes
+):
+    (tmp_path / "c.toml").write_text(
+        f'kind = "sge"\n[workers]\ncores = 8\ndirectives = {directives}'
+    )
+    script = worker_script(load_cluster(tmp_path / "c.toml"), JobFolder(tmp_path / "s"), "0")
+    assert f"#$ -l h_vmem={megabytes}M\n" in script
 
 
 @pytest.mark.parametrize("omit", ['["-l select="]', '"#PBS -l select"'])

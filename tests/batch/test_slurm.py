@@ -14,6 +14,7 @@ from tests.helpers import assert_energies_belong_to_states, assert_nothing_lost
 from tests.workers.helpers import bosons, done, started, wait_for
 from wgsflow import open_results
 from wgsflow.batch.cluster_file import load_cluster
+from wgsflow.batch.kinds import batch_system
 from wgsflow.batch.pool import batch_pool
 from wgsflow.results.status import status_of
 
@@ -110,6 +111,26 @@ def test_a_queued_scan_is_not_submitted_twice(tmp_path):
         submit(tmp_path, 2, "held.toml")
     subprocess.run(["scancel", job], check=True)
     wait_for(lambda: not jobs())
+
+
+def test_the_cluster_file_overrides_sbatch_s_variables_which_give_the_rest(tmp_path, monkeypatch):
+    theirs = {"TIMELIMIT": "1", "JOB_NAME": "x", "MEM_PER_CPU": "7M", "PARTITION": "nowhere"}
+    theirs |= {"NO_REQUEUE": "yes", "ARRAY_INX": "1-3", "WAIT": "yes", "ACCOUNT": "mine"}
+    (tmp_path / "c.toml").write_text(
+        LOCAL.read_text() + """directives = ["--hold", "--partition debug", "--comment 'a b'"]"""
+    )
+    with monkeypatch.context() as patch:
+        for name, value in theirs.items():
+            patch.setenv(f"SBATCH_{name}", value)
+        patch.setenv("SCANCEL_STATE", "RUNNING")
+        job, _ = submit(tmp_path, 2, "c.toml")
+        shown = subprocess.check_output(["scontrol", "show", "job", job], text=True)
+        assert jobs() == [job]
+        batch_system("slurm").cancel([job])
+    expected = "JobName=wgsflow TimeLimit=00:10:00 MinMemoryNode=2G Requeue=1 Account=mine"
+    assert {*expected.split()} - {*shown.split()} == set()
+    assert "Comment=a b" in shown
+    wait_for(lambda: not jobs(), 30)
 
 
 def test_a_job_that_slurm_refuses_is_a_clear_error(tmp_path):

@@ -13,7 +13,7 @@ from typing import Annotated, Any, Literal
 from dask.utils import parse_bytes
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
-from wgsflow.batch.headers import TAGS, options_for
+from wgsflow.batch.headers import TAGS, JobSize, options_for
 from wgsflow.batch.system import COORDINATOR, WORKER
 from wgsflow.errors import InputError
 from wgsflow.scan.messages import validated
@@ -163,9 +163,13 @@ class ClusterFile(TomlTable):
 
     def own_options(self, table: WorkersTable | CoordinatorTable, tag: str = "0") -> list[str]:
         name, cores = (WORKER, table.cores) if isinstance(table, WorkersTable) else (COORDINATOR, 1)
-        site, memory = (self.queue, self.account), parse_bytes(table.memory)
+        # Without a parallel environment, Grid Engine runs all of a job's workers in one slot.
+        is_parallel = any("-pe" in line.split() for line in table.directives)
+        size = JobSize(
+            cores, parse_bytes(table.memory), table.walltime, cores if is_parallel else 1
+        )
         tagged = [TAGS[self.kind].format(tag)] if self.kind in TAGS else []
-        return [*options_for(self.kind, name, site, cores, memory, table.walltime), *tagged]
+        return [*options_for(self.kind, name, (self.queue, self.account), size), *tagged]
 
 
 def load_cluster(path: str | os.PathLike[str]) -> ClusterFile:

@@ -14,18 +14,41 @@ class Cause(Enum):
     OUTAGE = auto()  # which passes too
     NO_ID = auto()  # it has gone through, but the answer names no job
     HOST = auto()  # this machine may not ask
-    REQUEST = auto()  # which will never do
+    SIZE = auto()  # of this one job, which is past a limit
+    REQUEST = auto()  # which will never do, for another reason
     UNKNOWN = auto()
 
     @property
     def may_have_gone_through(self) -> bool:
         return self in (Cause.OUTAGE, Cause.NO_ID, Cause.UNKNOWN)
 
+    @property
+    def advice(self) -> str:
+        return _ADVICE.get(self, "check the cluster file")
 
+
+_ADVICE = {
+    Cause.LIMIT: "try again later",
+    Cause.OUTAGE: "try again later",
+    Cause.HOST: "run this on a login node",
+    Cause.SIZE: "the job is larger than this queue or account allows, so lower cores, memory or "
+    "walltime in the cluster file",
+}
 # The first that matches. Sites add texts of their own, which stay unknown.
 _SIGNS = (
-    (Cause.HOST, r"submit host|compute node|login node|permission denied|unauthori[sz]ed|bad uid"),
-    (Cause.REQUEST, r"PerJob|PerNode|MaxWall|QOSMin"),
+    (
+        Cause.HOST,
+        r"submit host|access from host|compute node|login node|permission denied"
+        r"|unauthori[sz]ed|bad uid",
+    ),
+    (Cause.REQUEST, r"QOSMin"),
+    # Slurm adds "job submit limit" to the name of any limit. But at submission it compares only
+    # the number of jobs with what is in use, and all else with this one request.
+    (
+        Cause.SIZE,
+        r"\b(QOS|Assoc)(Max|Grp)(?!Submit|Jobs)|\bMax(?!Submit|Jobs)\w+Per(Account|User)"
+        r"|PerJob|PerNode|MaxWall|(exceeds|violates) queue.* resource limits",
+    ),
     (
         Cause.LIMIT,
         r"submit ?limit|Max\w*Submit|Grp\w*Submit|max\w* (number of|jobs?)|maximum number"
@@ -39,6 +62,8 @@ _SIGNS = (
     ),
     (Cause.REQUEST, r"invalid|unrecognized|unknown|illegal|exceeds|not available|does not exist"),
 )
+# Variables that would hide jobs from a command, make an array of a job, or wait for its end.
+_MISLEADING = re.compile(r"(SQUEUE|SCANCEL|SINFO)_.*|SBATCH_(ARRAY_INX|WAIT)")
 
 
 class RefusedError(WgsflowError):
@@ -54,7 +79,7 @@ def call(command: list[str], patience: float, script: str = "") -> str:
         done = subprocess.run(
             command,
             input=script,
-            env={key: value for key, value in os.environ.items() if not key.startswith("SQUEUE_")},
+            env={key: value for key, value in os.environ.items() if not _MISLEADING.fullmatch(key)},
             capture_output=True,
             text=True,
             errors="replace",

@@ -16,9 +16,9 @@ from distributed.utils import get_ip_interface
 
 from wgsflow.batch.cluster_file import ClusterFile
 from wgsflow.batch.folder import JobFolder
+from wgsflow.batch.kinds import batch_system
 from wgsflow.batch.scripts import worker_script
 from wgsflow.batch.supervisor import Supervisor
-from wgsflow.batch.system import batch_system
 from wgsflow.batch.worker_jobs import WorkerJobs
 from wgsflow.errors import InputError, WgsflowError
 from wgsflow.store.files import writing_to

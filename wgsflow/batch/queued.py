@@ -7,7 +7,8 @@ from typing import TYPE_CHECKING, NamedTuple
 
 from wgsflow.batch.commands import RefusedError
 from wgsflow.batch.folder import JobFolder
-from wgsflow.batch.system import JOB_ID, JobId, batch_system
+from wgsflow.batch.kinds import batch_system
+from wgsflow.batch.system import JOB_ID, JobId
 from wgsflow.store.activity import Activity
 from wgsflow.support.operating_system import owner_of
 

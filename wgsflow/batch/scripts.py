@@ -9,11 +9,11 @@ from pathlib import Path
 from wgsflow.batch.cluster_file import ClusterFile, CoordinatorTable, WorkersTable
 from wgsflow.batch.folder import ENDED, STARTED, JobFolder
 from wgsflow.batch.headers import PREFIXES
-from wgsflow.batch.system import JobId
+from wgsflow.batch.pbs import full_name
+from wgsflow.batch.system import JobId, number_of
 from wgsflow.workers.local_processes import ONE_THREAD
 
 _OWN_ID = {"slurm": "$SLURM_JOB_ID", "pbs": "${PBS_JOBID%%.*}", "sge": "$JOB_ID"}
-_ONCE_STARTED = {"slurm": "--dependency=after:{}", "pbs": "-W depend=after:{}"}
 # Seconds for the coordinator's files to show on a node; for its `setup`; and for its job to start.
 _FOR_FILES, _FOR_SETUP, _FOR_ITS_JOB = 70, 300, 1800
 
@@ -22,12 +22,8 @@ def worker_script(
     cluster: ClusterFile, folder: JobFolder, ticket: str, beside: JobId | None = None
 ) -> str:
     """`beside` is the coordinator's job, if that has yet to start."""
-    directives, wait = [], _FOR_ITS_JOB if beside else _FOR_FILES
-    if beside and cluster.kind in _ONCE_STARTED:
-        directives, wait = (
-            [_ONCE_STARTED[cluster.kind].format(beside.partition(";")[0])],
-            _FOR_SETUP,
-        )
+    directives = _once_started(cluster.kind, beside) if beside else []
+    wait = _FOR_SETUP if directives else _FOR_ITS_JOB if beside else _FOR_FILES
     lines = [
         *_header(cluster, cluster.workers, ticket, directives),
         f"ticket={shlex.quote(os.fspath(folder.ticket(ticket)))}",
@@ -49,6 +45,13 @@ def coordinator_script(
         _python("cli.batch_job", folder, requeues) + f' "$SECONDS" "{_OWN_ID[cluster.kind]}"',
     ]
     return "\n".join([*lines, ""])
+
+
+def _once_started(kind: str, job: JobId) -> list[str]:
+    """Grid Engine can only wait for another job's end."""
+    if kind == "slurm":
+        return [f"--dependency=after:{number_of(job)}"]
+    return [f"-W depend=after:{full_name(job)}"] if kind == "pbs" else []
 
 
 def _python(module: str, folder: JobFolder, *arguments: object) -> str:

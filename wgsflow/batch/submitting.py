@@ -12,9 +12,10 @@ from wgsflow.batch import worker_jobs
 from wgsflow.batch.cluster_file import ClusterFile
 from wgsflow.batch.commands import Cause, RefusedError
 from wgsflow.batch.folder import JobFolder
+from wgsflow.batch.kinds import batch_system
 from wgsflow.batch.queued import queue_status_of, queued_as, queued_job, submitted_cluster
 from wgsflow.batch.scripts import coordinator_script, worker_script
-from wgsflow.batch.system import BatchSystem, JobId, batch_system
+from wgsflow.batch.system import BatchSystem, JobId
 from wgsflow.errors import InputError, WgsflowError
 from wgsflow.scan.plan import Plan
 from wgsflow.store.activity import activity_of
@@ -52,11 +53,7 @@ def submit(plan: Plan, store: Path, cluster: ClusterFile, say: Say) -> tuple[Job
         try:
             job = _submit_once(system, script, _AT_THE_TERMINAL, say)
         except RefusedError as refusal:
-            advice = {Cause.HOST: "run this on a login node", Cause.LIMIT: "try again later"}
-            advice[Cause.OUTAGE] = advice[Cause.LIMIT]
-            raise WgsflowError(
-                f"{refusal}; {advice.get(refusal.cause, 'check the cluster file')}"
-            ) from None
+            raise WgsflowError(f"{refusal}; {refusal.cause.advice}") from None
         lease.final_status = ("stopped", queued_as(job, store))
         if not cluster.nodes_may_submit:
             _queue_workers(system, cluster, folder, job, say)

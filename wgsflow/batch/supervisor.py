@@ -110,9 +110,8 @@ class Supervisor:
         patience = _FIRST_PATIENCE if untried and cause == Cause.UNKNOWN else _PATIENCE.get(cause)
         if patience and self._lasted(cause) < patience:
             return
-        if not self._in_job or cause == Cause.REQUEST:
-            advice = "run this on a login node" if cause == Cause.HOST else "check the cluster file"
-            raise WgsflowError(f"{refusal}; {advice}")
+        if not self._in_job or cause in (Cause.REQUEST, Cause.SIZE):
+            raise WgsflowError(f"{refusal}; {cause.advice}")
         self._wanted, self.stranded = 0 if cause == Cause.HOST else self._wanted, True
         self._advice = (
             "if this site forbids submitting from compute nodes, write `nodes_may_submit = false` "

@@ -12,7 +12,7 @@ from dataclasses import dataclass, field
 
 from wgsflow.batch.commands import Cause, RefusedError
 from wgsflow.batch.folder import ENDED, JobFolder
-from wgsflow.batch.system import WORKER, BatchSystem, JobId, Listed, Wait
+from wgsflow.batch.system import WORKER, BatchSystem, JobId, Listed, Wait, number_of
 
 LATE_ARRIVAL = 15.0  # seconds, within which a request that got no answer may still be carried out
 _TO_CONNECT = 180.0  # for a job that only its ticket has shown
@@ -156,8 +156,9 @@ class WorkerJobs:
         taken = self._retired | {other.job for other in self._places}
         free = [job for job in self._listing if job not in taken]
         if marks := self._folder.marks(place.ticket)[1:2]:
-            listed = (job for job in free if job.partition(";")[0] == marks[0])
-            place.job = next(listed, marks[0] if marks[0].isdecimal() else None)
+            if marks[0].isdecimal():
+                listed = (job for job in free if number_of(job) == marks[0])
+                place.job = next(listed, self._system.id_of(marks[0], self._sample))
             return
         script, new = self._script(place.ticket), [j for j in free if j not in self._strangers]
         verdicts = {job: self._system.came_from(script, job, self._listing[job]) for job in new}
