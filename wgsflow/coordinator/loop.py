@@ -6,7 +6,7 @@ from collections.abc import Callable
 
 from wgsflow.ansatz.objective import is_compiling
 from wgsflow.coordinator.packing import Packer
-from wgsflow.coordinator.progress import Display, RunProgress
+from wgsflow.coordinator.progress import CompileWatch, Display, RunProgress
 from wgsflow.coordinator.retries import Retries
 from wgsflow.coordinator.schedule import Schedule
 from wgsflow.coordinator.stopping import Stop
@@ -36,7 +36,7 @@ class Coordinator:
         self._ended: dict[int, Result] = {}  # and not yet entered
         self._said = {""}
         self._capacity = self._most_workers = 0
-        self._compiling = self._has_results = False
+        self._compiling, self._has_results = CompileWatch(is_compiling), False
         self._next_tick = self._next_upkeep = 0.0
         self._next_publication = clock() + _PUBLICATION / 2
 
@@ -93,6 +93,7 @@ class Coordinator:
                 continue
             self._retries.survived(jobs)
             self._has_results = True
+            self._compiling.reset()
             for job, outcome in zip(jobs, result, strict=True):
                 self._schedule.enter(job, outcome)
                 self._packer.note(job, outcome.seconds)
@@ -115,7 +116,10 @@ class Coordinator:
     def _tend(self) -> None:
         lease = self._schedule.tables.root.lease
         lease.check()  # also while no results come
-        self._capacity, self._compiling = self._pool.tend(), is_compiling()
+        self._capacity = self._pool.tend()
+        if not self._capacity:
+            self._compiling.reset()
+        self._compiling.tend()
         self._most_workers = max(self._most_workers, self._capacity)
         lease.remark = remark = self._pool.remark
         if remark not in self._said:
@@ -137,7 +141,7 @@ class Coordinator:
     def _activity(self) -> str:
         if not self._capacity:
             return "waiting for workers"
-        if self._compiling:
+        if self._compiling.is_compiling:
             return "compiling kernels"
         return (
             self._schedule.ledgers.activity if self._has_results else "working on the first points"
