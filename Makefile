@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 DIAGRAMS := extended_bose_hubbard triangular_xxz triangular_bosons
 
-.PHONY: install demo test lint docs package lowest examples gallery lobe-edge paper bench
+.PHONY: install demo test lint docs package lowest wine examples gallery lobe-edge paper bench
 
 install: .venv/installed
 
@@ -50,6 +50,9 @@ package:
 
 lowest:
 	PYTHON=$(PYTHON) .ci/check_lowest.sh
+
+wine: install
+	PYTHON=$(BIN)/python .ci/check_wine.sh
 
 examples: install
 	for name in j1_j2 lobes_3d trap $(DIAGRAMS); do \

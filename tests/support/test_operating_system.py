@@ -7,10 +7,12 @@ import stat
 import subprocess
 import sys
 import threading
+import tomllib
 import types
 from pathlib import Path
 
 import pytest
+from packaging.requirements import Requirement
 
 from wgsflow import InputError
 from wgsflow.coordinator.stopping import Stop
@@ -122,6 +124,26 @@ def test_on_macos_the_drive_s_cache_is_flushed_if_it_can_be(macos, monkeypatch):
     macos.fcntl.fcntl = failing(45)
     macos.sync(7)
     assert calls == [macos.fcntl.F_FULLFSYNC, "fsync"]
+
+
+@pytest.mark.parametrize(
+    ("name", "last_with_a_wheel", "later"),
+    [("numba", "0.62.1", "0.63.0"), ("cryptography", "48.0.1", "49.0.0")],
+)
+def test_only_intel_macs_are_held_to_their_last_wheels(name, last_with_a_wheel, later):
+    project = tomllib.loads((Path(__file__).parents[2] / "pyproject.toml").read_text("utf-8"))
+
+    def allows(machine, version):
+        mac = {"sys_platform": "darwin", "platform_machine": machine}
+        return all(
+            version in each.specifier
+            for each in map(Requirement, project["project"]["dependencies"])
+            if each.name == name and (not each.marker or each.marker.evaluate(mac))
+        )
+
+    assert allows("x86_64", last_with_a_wheel)
+    assert not allows("x86_64", later)
+    assert allows("arm64", later)
 
 
 def printed(**environment):
