@@ -37,10 +37,10 @@ def row_of(row: dict[str, str], store: Path, client: Client) -> Iterator[str]:
     rough, sharp = (find(row, sharpen, store, client) for sharpen in (False, True))
 
     def error(value: xr.DataArray) -> str:
-        return f"{value.item() / published - 1:+.1%}"
+        return "none" if np.isnan(value) else f"{value.item() / published - 1:+.1%}"
 
     yield from (row["model"], row["lattice"])
-    yield row["published"] + ("" if row["checked"] == "yes" else "*")
+    yield row["published"] + {"yes": "", "no": "*", "computed": "†"}[row["checked"]]
     yield from (error(rough.boundary.mean_field), error(rough.boundary.position))
     for _, found, seconds in (rough, sharp):
         misses = "" if found.low <= published <= found.high else ", **misses**"
@@ -65,7 +65,7 @@ def published_rows() -> Iterator[dict[str, str]]:
 
 def main() -> None:
     warnings.simplefilter("ignore", UserWarning)  # the last column has them
-    header = ["model", "lattice", "published", "mean field", "position"]
+    header = ["model", "lattice", "reference", "mean field", "position"]
     header += ["rule of thumb", "s", "sharpened", "s", "boundary", "remarks"]
     with local_pool(2) as pool, tempfile.TemporaryDirectory() as folder:
         rows = enumerate(published_rows())

@@ -15,7 +15,7 @@ import wgsflow
 
 SIDES = (4, 8, 16, 32, "infinite")
 INFINITE_CUTOFF = 6
-SERIES_EDGE = 0.8334  # mu = 1 - 8 J - 14 J^2 - 120 J^3
+SERIES_EDGE = 0.83324  # the strong-coupling series of docs/accuracy.md, to sixth order
 
 
 def scan_at(side: int | str) -> wgsflow.Scan:
