@@ -48,16 +48,50 @@ def test_the_gallery_shows_each_of_its_short_files(path):
     assert f"images/{path.stem}.png" in (ROOT / "docs/gallery.md").read_text()
 
 
+def save_files(page):
+    text = (ROOT / page).read_text(encoding="utf-8")
+    for name, content in re.findall(r"this as `([\w.]+)`.*?```\w+\n(.*?)```", text, re.DOTALL):
+        Path(name).write_text(content, encoding="utf-8")
+
+
 def run_commands(page, client):
-    names = re.findall(r"this as `(\w+\.toml)`", (ROOT / page).read_text())
-    for name, text in zip(names, blocks(page, "toml"), strict=True):
-        Path(name).write_text(text)
+    """wgsflow's, on the files that the page tells its reader to save."""
+    save_files(page)
     keys = client.security
     shared = ["--scheduler", client.scheduler.address, "--tls-ca-file", keys.tls_ca_file]
     shared += ["--tls-cert", keys.tls_client_cert, "--tls-key", keys.tls_client_key]
     for line in "".join(blocks(page, "sh")).splitlines():
-        words = shlex.split(line, comments=True)[1:]
-        assert exit_status(*words, *(shared if words[0] == "run" else [])) == 0
+        program, *words = shlex.split(line, comments=True)
+        if program == "wgsflow":
+            assert exit_status(*words, *(shared if words[0] == "run" else [])) == 0
+
+
+def test_the_readme_shows_the_material_of_the_gallery():
+    save_files("README.md")
+    shipped = wgsflow.load_scan(ROOT / "workflows/materials/DTN.toml")
+    assert wgsflow.load_scan("DTN.toml").to_dict() == shipped.to_dict()
+
+
+@pytest.mark.slow
+def test_the_readme_runs_and_says_what_happens(client):
+    run_commands("README.md", client)
+    found = wgsflow.open_results("DTN.zarr").boundaries()
+    assert found.position.values == pytest.approx([2.34, 12.61], abs=0.01)
+    assert Path("DTN.phases.png").exists() and Path("DTN.spectrum.png").exists()
+
+
+@pytest.mark.slow
+def test_the_tutorial_leads_from_a_crystal_file_to_a_diagram_and_a_spectrum(client, capsys):
+    run_commands(page := "docs/tutorial.md", client)
+    printed = capsys.readouterr().out
+    _, bonds, _ = blocks(page, "text")
+    assert bonds in printed
+    names = run_python(page)
+    found = names["results"].boundaries().squeeze()
+    assert (found.below, found.above) == ("XY antiferromagnet", "polarised")
+    assert found.position == pytest.approx(65.303, abs=0.001)
+    assert names["results"].grid.moment.sel(B=0) == pytest.approx(1.42, abs=0.005)
+    assert names["modes"].frequency.min() == pytest.approx(3.97, abs=0.005)
 
 
 def test_the_page_on_spectra_runs(client):
@@ -81,8 +115,8 @@ def test_the_page_on_materials_runs_and_its_fit_finds_the_couplings(client):
 
 
 @pytest.mark.slow
-def test_the_tutorial_runs_and_says_what_happens(client):
-    run_commands(page := "docs/tutorial.md", client)
+def test_the_second_tutorial_runs_and_says_what_happens(client):
+    run_commands(page := "docs/tutorial-model.md", client)
     found = run_python(page)["results"].boundaries().squeeze()
     assert found.position == pytest.approx(3.22, abs=0.01)
     assert found.estimate == pytest.approx(3.04, abs=0.01)
@@ -90,8 +124,6 @@ def test_the_tutorial_runs_and_says_what_happens(client):
 
 
 def test_the_python_examples_run_and_every_variable_is_listed(boson_store):
-    shutil.copytree(boson_store, "lobes.zarr")
-    run_python("README.md", "docs/models.md")
     spins = run_python("docs/running.md", "docs/phases.md", "docs/results.md")["results"]
     manual = (ROOT / "docs/results.md").read_text()
     variables = {*spins.grid, *wgsflow.open_results(boson_store).grid}
