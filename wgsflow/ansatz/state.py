@@ -30,8 +30,8 @@ _LARGEST_ARRAY = 2**26
 class State:
     r"""One weighted graph state, from `Results.state` or `Scan.solve`. Up to its norm, it is
 
-    .. math:: \bigotimes_a U_a \sum_{j=1}^m \alpha_j \sum_s \prod_{a<b} e^{i \Phi_{ab}^{s_a s_b}}
-        \prod_a d_{a s_a}^{(j)} \, |s\rangle
+    .. math:: \bigotimes_a U_a \sum_{j=1}^m \alpha_j \sum_s \prod_{a<b} e^{i \Phi_{ab}(s_a, s_b)}
+        \prod_a d_a^j(s_a) \, |s\rangle
 
     with the `unitaries` :math:`U`, the `weights` :math:`\alpha`, the `phases` :math:`\Phi` and the
     `deformations` :math:`d`. It has N sites of n levels, and superposes m product states.

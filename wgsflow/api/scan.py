@@ -73,6 +73,11 @@ class Scan:
     def __repr__(self) -> str:
         return f"<wgsflow.Scan: {self._plan.title}, {self._plan.grid.size} points>"
 
+    def _repr_html_(self) -> str:
+        from wgsflow.results.notebook import scan_html  # xarray loads slowly
+
+        return scan_html(self._plan)
+
     def to_dict(self) -> dict[str, Any]:
         """The tables, to change and hand to `Scan(**tables)`.
 

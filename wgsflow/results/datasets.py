@@ -104,12 +104,12 @@ class Datasets:
         padded = np.concatenate([values.values, np.full((1, *values.shape[1:]), missing)])
         shape = (*map(len, axes.values()), *values.shape[1:])
         return xr.Variable(
-            (*axes, *values.dims[1:]), padded[self._grid_rows].reshape(shape), values.attrs
+            (*axes, *values.dims[1:]), padded[self.grid_rows].reshape(shape), values.attrs
         )
 
     @cached_property
-    def _grid_rows(self) -> Indices:
-        """-1 for a point that is not stored."""
+    def grid_rows(self) -> Indices:
+        """The row of each point of the grid; -1 if it is not stored."""
         row_at = {tuple(place): row for row, place in enumerate(self.places.tolist())}
         return np.array([row_at.get(tuple(place), -1) for place in self._plan.grid.points.tolist()])
 

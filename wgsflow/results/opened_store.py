@@ -14,6 +14,7 @@ from wgsflow.ansatz.layout import Layout, layout_of
 from wgsflow.errors import InputError
 from wgsflow.results import measuring
 from wgsflow.results.datasets import Datasets
+from wgsflow.store.activity import activity_of
 from wgsflow.support.arrays import Reals
 from wgsflow.upkeep.store_snapshot import StoreSnapshot
 
@@ -27,6 +28,7 @@ class OpenedStore:
     """Its warnings point at the caller of the method of `Results`."""
 
     def __init__(self, store: Path, most_bytes_of_states: float) -> None:
+        self.activity = activity_of(store)  # first, so that "finished" holds for the rows
         self._path, self._snapshot = store.absolute(), StoreSnapshot(store, most_bytes_of_states)
         self._root, self.plan = self._snapshot.root, self._snapshot.plan
         self.datasets = Datasets(self._snapshot)

@@ -50,6 +50,11 @@ class Results:
     def __repr__(self) -> str:
         return f"<wgsflow.Results: {self._plan.title}, {len(self._datasets.places)} points>"
 
+    def _repr_html_(self) -> str:
+        from wgsflow.results.notebook import results_html
+
+        return results_html(self._store, self._path)
+
     @cached_property
     def points(self) -> xr.Dataset:
         """Every point computed so far, inserted ones too, in the order of the parameters.
