@@ -41,7 +41,9 @@ lint: install
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
+# The notebook is run again only when it has changed, or out/ is gone.
 docs: .venv/installed-docs
+	rm -rf out/site
 	$(BIN)/sphinx-build --quiet --fresh-env --fail-on-warning --doctree-dir out/doctrees docs out/site
 	@echo "The manual is out/site/index.html"
 
