@@ -34,7 +34,7 @@ def write_archive(site: Path) -> None:
 
 
 def with_links_to_the_page(text: str, folder: Path) -> str:
-    """Lead a link to an example, or to a folder of them, to where the site shows it.
+    """Lead each link to an example or a folder of them, and each `path` of one, to its place.
 
     Sphinx offers any other file outside docs/ as a download.
     """
@@ -45,6 +45,11 @@ def with_links_to_the_page(text: str, folder: Path) -> str:
         target = Path(os.path.normpath(folder / found[1]))
         return f"](#{_label(target)})" if target in shown else found[0]
 
+    def path(found: re.Match[str]) -> str:
+        target = ROOT / found[1]
+        return f"[{found[0]}](#{_label(target)})" if target in shown else found[0]
+
+    text = re.sub(r"(?<!\[)`(\w+/[\w./-]*)`(?!\])", path, text)
     return re.sub(r"\]\((\.\./[^)#]*)\)", link, text)
 
 

@@ -35,8 +35,14 @@ def test_a_link_to_an_example_leads_to_its_place_on_the_site(target):
     assert f"\n({label}=\n#" in examples.example_files()
 
 
+def test_the_path_of_an_example_becomes_a_link_unless_it_is_one():
+    expected = "[`workflows/trap.toml`](#workflows-trap-toml)"
+    for text in ("`workflows/trap.toml`", "[`workflows/trap.toml`](../workflows/trap.toml)"):
+        assert examples.with_links_to_the_page(text, DOCS) == expected
+
+
 def test_other_links_stay():
-    text = "[a](../tests/reference/spectra.csv) [b](models.md#sites)"
+    text = "[a](../tests/reference/spectra.csv) [b](models.md#sites) `out/demo.zarr`"
     assert examples.with_links_to_the_page(text, DOCS) == text
 
 
