@@ -1,3 +1,6 @@
+import itertools
+import time
+
 import pytest
 
 import wgsflow
@@ -22,3 +25,12 @@ def test_more_workers_help_only_with_more_points(potentials, faster):
     one, many = (estimate(plan_of(wgsflow.Scan(**given)), workers) for workers in (1, 4))
     assert not one.timed  # and so no clock enters this test
     assert (many.seconds < one.seconds) == faster
+
+
+def test_a_clock_that_ticks_as_on_windows_gives_the_same_time(monkeypatch):
+    plan, found = plan_of(wgsflow.Scan(**tables([4], {"B": 1, "gamma": 1}))), []
+    for tick in (1e-9, 1 / 64):
+        readings = (0.0011 * (n // 2) // tick * tick for n in itertools.count(1))
+        monkeypatch.setattr(time, "thread_time", readings.__next__)
+        found.append(estimate(plan).cpu_seconds)
+    assert found[1] == pytest.approx(found[0], rel=0.1)

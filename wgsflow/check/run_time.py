@@ -104,4 +104,5 @@ def _timed_evaluation(plan: Plan) -> float:
             began = time.thread_time()
             problem(x)
             times.append(time.thread_time() - began)
-    return statistics.median(times)
+    # Windows counts CPU time in ticks of 16 ms, so there most samples may be 0.
+    return statistics.median(times) or statistics.fmean(times)
