@@ -37,6 +37,9 @@ print(*tomllib.load(sys.stdin.buffer)["project"]["dependencies"], sep="\n")' \
   linux -m pip install --quiet --no-compile --only-binary :all: --platform win_amd64 \
     --python-version 3.11 --target "$kept/python/Lib/site-packages" \
     --requirement "$scratch/requirements.txt" colorama tzdata pytest
+  # Dask waits for ever for equal readings of the clock, unless that ticks as Windows's does.
+  echo 'import time; time.time = lambda fine=time.time: int(64 * fine()) / 64' \
+    >"$kept/python/Lib/site-packages/sitecustomize.py"
   WINEDLLOVERRIDES="mscoree=;mshtml=" winecfg -v win10 # without offers to download these
   touch "$kept/installed"
 fi
@@ -83,6 +86,30 @@ use linux
 cd "$scratch/für Windows"
 use windows
 
+step "windows: a run that is read meanwhile, killed, resumed and merged"
+cat >killed.py <<'EOF'
+import subprocess, sys, time
+from pathlib import Path
+
+import psutil
+from wgsflow.results.status import status_of
+
+store = Path("own.zarr")
+command = [sys.executable, "-m", "wgsflow", "run", "scan.toml", "--store", store, "--workers", "2"]
+with subprocess.Popen(command) as run:
+    while not (store.exists() and status_of(store)["done"]):
+        assert run.poll() is None
+        time.sleep(0.05)
+    workers = psutil.Process(run.pid).children()  # with their hidden consoles
+    run.kill()
+assert len(workers) >= 2, workers
+assert not psutil.wait_procs(workers, timeout=300)[1], "the workers live on"
+assert status_of(store)["state"] == "stopped"
+EOF
+windows killed.py
+windows -m wgsflow resume own.zarr --workers 2
+windows -m wgsflow merge both.zarr own.zarr scan.zarr
+
 step "compare"
 for file in new.toml bonds.txt points.csv; do cmp $file ../linux/$file; done
 linux - <<'EOF'
@@ -90,6 +117,7 @@ import csv
 from pathlib import Path
 
 import numpy as np
+import wgsflow
 import xarray as xr
 from matplotlib.image import imread
 
@@ -113,6 +141,9 @@ for one, other in zip(here, there, strict=True):
     assert one == other or abs(float(one) - float(other)) < 1e-6, (one, other)
 for name in ("phases.png", "terms.png", "bands.png"):
     assert np.abs(np.subtract(*both(imread, name))).mean() < 1e-3, name
+expected = wgsflow.open_results("../linux/scan.zarr").grid.energy
+for store in ("own.zarr", "both.zarr"):
+    np.testing.assert_allclose(wgsflow.open_results(store).grid.energy, expected, atol=1e-5)
 assert Path("map.pdf").read_bytes().startswith(b"%PDF")
 EOF
-step "what needs no workers works under Wine"
+step "it works under Wine"

@@ -12,10 +12,12 @@ import types
 from pathlib import Path
 
 import pytest
+import xarray as xr
 from packaging.requirements import Requirement
 
 from wgsflow import InputError
 from wgsflow.coordinator.stopping import Stop
+from wgsflow.results.export import export
 from wgsflow.store import writer
 from wgsflow.store.schema import Column, Schema
 from wgsflow.store.snapshot import read_attributes
@@ -171,6 +173,14 @@ def test_on_windows_paths_may_be_on_other_drives_and_take_double_quotes():
     assert way_to(Path("D:/a.zarr"), Path("C:/b.zarr")) == "D:/a.zarr"
     assert for_the_shell(Path("out/a.zarr")) == "out\\a.zarr"
     assert for_the_shell(Path("my scans/a.zarr")) == '"my scans\\a.zarr"'
+
+
+@on_windows
+def test_on_windows_an_export_that_a_spreadsheet_has_open_is_kept_and_named(tmp_path):
+    (path := tmp_path / "a.csv").write_bytes(b"old")
+    with path.open("rb"), pytest.raises(InputError, match="close the program"):
+        export(xr.Dataset({"energy": ("point", [1.0])}), path)
+    assert [each.read_bytes() for each in tmp_path.iterdir()] == [b"old"]
 
 
 @on_windows
