@@ -9,7 +9,7 @@ import numpy as np
 from wgsflow.ansatz.layout import Layout
 from wgsflow.ansatz.pair_tables import PairTables, pairs_of
 from wgsflow.models.models import Model
-from wgsflow.models.operators import embedded, without_fields
+from wgsflow.models.operators import embedded, realigned, without_fields
 from wgsflow.support.arrays import Complexes, Indices, Reals
 
 _ROUND_OFF = 1e-14
@@ -27,7 +27,7 @@ class NodeTerms(NamedTuple):
 
 def as_products(matrices: Complexes, n: int) -> tuple[Complexes, Reals]:
     """Few Hermitian O and real couplings with h = sum couplings[mu, nu] O_mu (x) O_nu."""
-    by_site = matrices.reshape(-1, n, n, n, n).transpose(0, 1, 3, 2, 4).reshape(-1, n * n, n * n)
+    by_site = realigned(matrices).reshape(-1, n * n, n * n)
     # Of the n^2 entries of a site's operator, a physical model uses few.
     is_used = (by_site.any(axis=(0, 1)) | by_site.any(axis=(0, 2))).reshape(n, n)
     is_used[0, 0] = True

@@ -1,10 +1,48 @@
 """The named one-site operators, and ways to rearrange two-site ones."""
 
 import math
+from collections.abc import Iterator, Mapping
+from typing import Any
 
 import numpy as np
+from scipy import sparse
 
-from wgsflow.support.arrays import Complexes
+from wgsflow.support.arrays import Complexes, Indices
+
+
+class SiteOperators(Mapping[str, Complexes]):
+    """Matrices by name, on the levels that lie `inside` a cap on the site's quanta.
+
+    A product such as a.b * c.bdag passes through states above the cap. So products are taken of the
+    sparse `uncapped` matrices, and only the result is `capped`.
+    """
+
+    def __init__(self, uncapped: Mapping[str, Any], inside: Indices | None = None) -> None:
+        self.uncapped = {name: sparse.csr_array(each) for name, each in uncapped.items()}
+        count = self.uncapped["I"].shape[0]
+        self.inside = np.arange(count) if inside is None else inside
+        one = sparse.eye_array(count, format="csr")[self.inside]
+        self._caps = one, sparse.kron(one, one, format="csr")
+        self._capped = {name: self.capped(each) for name, each in self.uncapped.items()}
+
+    def __getitem__(self, name: str) -> Complexes:
+        return self._capped[name]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._capped)
+
+    def __len__(self) -> int:
+        return len(self._capped)
+
+    def capped(self, matrix: Any) -> Complexes:
+        """Of one site or two."""
+        cap = self._caps[matrix.shape[0] > self._caps[0].shape[1]]
+        return np.ascontiguousarray((cap @ matrix @ cap.T).toarray(), complex)
+
+    def lifted(self, matrix: Complexes) -> Any:
+        """The sparse matrix that is 0 above the cap."""
+        cap = self._caps[len(matrix) > len(self.inside)]
+        return cap.T @ sparse.csr_array(matrix) @ cap
 
 
 def spin_operators(levels: int) -> dict[str, Complexes]:
@@ -25,6 +63,11 @@ def boson_operators(levels: int) -> dict[str, Complexes]:
 def swapped(matrices: Complexes) -> Complexes:
     """Two-site matrices (..., n^2, n^2) with their sites exchanged."""
     return _by_site(matrices).swapaxes(-4, -3).swapaxes(-2, -1).reshape(matrices.shape)
+
+
+def realigned(matrices: Complexes) -> Complexes:
+    """Two-site matrices (..., n^2, n^2) in which A (x) B is the outer product of flat A and B."""
+    return _by_site(matrices).swapaxes(-3, -2).reshape(matrices.shape)
 
 
 def traced(matrices: Complexes) -> tuple[Complexes, Complexes]:

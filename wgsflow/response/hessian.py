@@ -16,12 +16,13 @@ import numpy as np
 from wgsflow.ansatz.densities import Densities
 from wgsflow.ansatz.far_pairs import far_pairs
 from wgsflow.ansatz.layout import Layout
+from wgsflow.ansatz.node_terms import as_products
 from wgsflow.ansatz.pair_tables import PairTables, pairs_of
 from wgsflow.geometry.lattice import Cell, Lattice, cell_from
 from wgsflow.geometry.superlattices import waves_in
 from wgsflow.geometry.symmetry import Symmetry
 from wgsflow.models.models import Model
-from wgsflow.models.operators import products, swapped
+from wgsflow.models.operators import realigned, swapped
 from wgsflow.models.pair_terms import PairTerms
 from wgsflow.response.far_waves import Carriers, FarWaves
 from wgsflow.response.turns import turns_of_sites
@@ -57,12 +58,16 @@ class Response:
         self.lattice, self.cell = layout.ansatz.lattice, repeating_cell(layout)
         terms, tables, home, self._ends, self._steps = _bonds_of(layout, model)
         self.home = layout.lattice.coordinates[home]
-        densities, self._h = Densities(layout, x), terms.matrices(row)
+        densities, h = Densities(layout, x), terms.matrices(row)
         if densities.frame:
-            self._h = densities.frame.twisted(self._h, terms.orbits.pairs)
+            h = densities.frame.twisted(h, terms.orbits.pairs)
+        # h = sum_m basis[m] (x) partners[bond, m]
+        self._basis, couplings = as_products(h, layout.levels)
+        self._partners = np.tensordot(couplings, self._basis, 1)
         matrices = densities.of(tables)
         both_ways = np.stack([matrices, swapped(matrices)], axis=1).reshape(-1, *matrices.shape[1:])
-        self._rho = both_ways[tables.orbits.members]
+        # <A (x) B> = A . rho B, for flat A and B.
+        self._rho = realigned(both_ways[tables.orbits.members]).conj()
         self._sites, self._far = densities.each_site[home], None
         self.turns, is_idle = turns_of_sites(self._sites, generators)
         if self.lattice.has_whole_sums:
@@ -129,9 +134,9 @@ class Response:
         for phase in phases:
             first = self.rotations(mode, a, starts, _AMPLITUDES, phase)
             second = self.rotations(mode, b, starts + self._steps, _AMPLITUDES, phase)
-            both = np.array([*map(products, first, second)])
-            turned = both @ self._rho @ both.conj().swapaxes(2, 3) - self._rho
-            energies += np.einsum("kbrs,bsr->k", turned, self._h).real / len(phases)
+            energies += self._near_energies(first, second) / len(phases)
+        unturned = np.eye(self._basis.shape[1], dtype=complex)[None, None].repeat(len(a), axis=1)
+        energies -= self._near_energies(unturned, unturned)
         energies += self._far_energies(mode, np.asarray(phases, float))
         return max(0.0, float(-energies.min())), float(_AMPLITUDES[energies.argmin()])
 
@@ -156,6 +161,14 @@ class Response:
         changes = slopes * waves[:, None]
         return self._hessian.at(q) + changes.conj().swapaxes(1, 2) @ self._far.at(q) @ changes
 
+    def _near_energies(self, first: Complexes, second: Complexes) -> Reals:
+        """With the bonds' ends turned by (count, bonds, n, n)."""
+        left, right = (
+            _flat(turns.conj().swapaxes(2, 3)[:, :, None] @ operators @ turns[:, :, None])
+            for turns, operators in ((first, self._basis), (second, self._partners))
+        )
+        return (left @ self._rho * right).sum(axis=(1, 2, 3)).real
+
     def _far_energies(self, mode: Mode, phases: Reals) -> Reals | float:
         """At each amplitude, from the harmonics of the turned sites' means."""
         if not self._far:
@@ -173,15 +186,22 @@ class Response:
 
     def _block(self, bond: int) -> Reals:
         """tr([T_i, rho] [T_j, h]), symmetrised, over the turns of both ends."""
-        first, second = self.turns[self._ends[bond]]
-        of_rho, of_h = (
-            np.concatenate(
-                [_commutators(first, each), swapped(_commutators(second, swapped(each)))]
-            ).reshape(2 * len(first), -1)
-            for each in (self._rho[bond], self._h[bond])
-        )
-        block = -(of_rho @ of_h.conj().T).real
-        return (block + block.T) / 2
+        (first, second), rho = self.turns[self._ends[bond]], self._rho[bond]
+        left, right, count = self._basis, self._partners[bond], len(first)
+        rates = _commutators(first, left), _commutators(second, right)
+        # What is left of rho on one end, beside each operator on the other.
+        beside = _flat(right) @ rho.T, _flat(left) @ rho
+        block = np.empty((2, count, 2, count))
+        for end, turns in enumerate((first, second)):
+            of_rho = _commutators(turns, beside[end].conj().reshape(left.shape))
+            block[end, :, end] = -(
+                of_rho.conj().reshape(count, -1) @ rates[end].reshape(count, -1).T
+            ).real
+        passed = (rates[0].reshape(-1, len(rho)) @ rho).reshape(count, -1)
+        block[0, :, 1] = -(passed @ rates[1].reshape(count, -1).T).real
+        block[1, :, 0] = block[0, :, 1].T
+        flat = block.reshape(2 * count, -1)
+        return (flat + flat.T) / 2
 
 
 def repeating_cell(layout: Layout) -> Cell:
@@ -209,7 +229,11 @@ def _block_diagonal(blocks: Reals) -> Reals:
     return np.einsum("ab,ars->arbs", np.eye(count), blocks).reshape(count * rows, -1)
 
 
-def _commutators(turns: Complexes, pair: Complexes) -> Complexes:
-    """[T (x) 1, pair] for each T."""
-    left = (turns @ pair.reshape(turns.shape[-1], -1)).reshape(len(turns), *pair.shape)
-    return left - left.conj().swapaxes(1, 2)
+def _commutators(turns: Complexes, operators: Complexes) -> Complexes:
+    """(turns, operators, n, n): [T, O] of Hermitian ones."""
+    left = turns[:, None] @ operators
+    return left - left.conj().swapaxes(2, 3)
+
+
+def _flat(matrices: Complexes) -> Complexes:
+    return matrices.reshape(*matrices.shape[:-2], -1)

@@ -150,14 +150,8 @@ class Continuous:
         return found
 
     def _stepped(self, fields: Reals, angles: Reals) -> Reals:
-        """By the exponential's series, for steps of up to a radian."""
-        term = total = fields
-        for power in range(1, 12):
-            term = np.einsum("sg,sgcwd->scwd", angles / power, self.torques(term))
-            total = total + term
-            if np.abs(term).max() < _SETTLED**2:
-                break
-        return total
+        unitaries = exponential(as_matrices(np.tensordot(angles, self.generators, 1)))[:, None]
+        return as_vectors(unitaries @ as_matrices(fields) @ unitaries.conj().swapaxes(-1, -2))
 
 
 def turned(fields: Reals, turn: Reals) -> Reals:

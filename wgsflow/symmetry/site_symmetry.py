@@ -14,7 +14,7 @@ from numpy.random import Generator
 
 from wgsflow.geometry.lattice import Lattice
 from wgsflow.models.models import Model
-from wgsflow.models.operators import swapped, traced
+from wgsflow.models.operators import realigned, swapped, traced
 from wgsflow.models.scales import scales_of
 from wgsflow.support.arrays import Complexes, Reals
 
@@ -22,29 +22,42 @@ _ZERO = 1e-8
 _BATCH = 2_000_000  # numbers
 
 
-@functools.cache
-def _basis(n: int) -> Complexes:
-    units = np.eye(n * n).reshape(-1, n, n)
-    complete = ((1 + 1j) * units + (1 - 1j) * units.transpose(0, 2, 1)).reshape(n * n, -1) / 2
-    return np.linalg.svd(np.eye(n).reshape(1, -1))[2][1:] @ complete
-
-
 def as_vectors(matrices: Complexes) -> Reals:
     """Of the traceless Hermitian part of (..., n, n)."""
-    n = matrices.shape[-1]
-    return (matrices.reshape(*matrices.shape[:-2], n * n) @ _basis(n).conj().T).real
+    real, imaginary = matrices.real, matrices.imag
+    return _traceless((real + imaginary + (real - imaginary).swapaxes(-1, -2)) / 2)
 
 
 def as_matrices(vectors: Reals) -> Complexes:
     n = round((vectors.shape[-1] + 1) ** 0.5)
-    return (vectors @ _basis(n)).reshape(*vectors.shape[:-1], n, n)
+    flat = np.zeros((*vectors.shape[:-1], n * n))
+    flat[..., 1:] = vectors
+    flat[..., :: n + 1] = flat[..., :: n + 1] @ _mirror(n)
+    halves = (1 + 1j) / 2 * flat.reshape(*flat.shape[:-1], n, n)
+    return halves + halves.conj().swapaxes(-1, -2)
 
 
 def pair_vectors(matrices: Complexes) -> Reals:
     """(..., n^2 - 1, n^2 - 1): the part of (..., n^2, n^2) that is traceless on both sites."""
-    n, lead = round(matrices.shape[-1] ** 0.5), matrices.shape[:-2]
-    by_site = matrices.reshape(*lead, n, n, n, n).swapaxes(-3, -2).reshape(matrices.shape)
-    return (_basis(n).conj() @ by_site @ _basis(n).conj().T).real
+    n, found = round(matrices.shape[-1] ** 0.5), realigned(matrices)
+    first = found.reshape(*found.shape[:-1], n, n)
+    found = (as_vectors(first) + 1j * as_vectors(-1j * first)).swapaxes(-1, -2)
+    return as_vectors(found.reshape(*found.shape[:-1], n, n)).swapaxes(-1, -2)
+
+
+def _traceless(parts: Reals) -> Reals:
+    """From the parts (..., n, n) along ((1 + i) |r><s| + h.c.) / 2."""
+    n = parts.shape[-1]
+    flat = parts.reshape(*parts.shape[:-2], n * n)
+    flat[..., :: n + 1] = flat[..., :: n + 1] @ _mirror(n)
+    return np.ascontiguousarray(flat[..., 1:])
+
+
+@functools.cache
+def _mirror(n: int) -> Reals:
+    """The reflection of a diagonal that takes the identity to its first entry."""
+    normal = np.eye(n)[0] + n**-0.5
+    return np.eye(n) - np.outer(normal, normal) / normal[0]
 
 
 @dataclass(frozen=True, eq=False)

@@ -43,7 +43,7 @@ class TurnSearch:
         self, targets: UnitTerms, starts: Complexes, antiunitary: bool, stalled: float = _STALLED
     ) -> tuple[Complexes, Reals]:
         """From (count, turns, n, n), with one target or one for each; and the mismatch left."""
-        unit, count, torques = self.unit, len(starts), _torques(self.unit)
+        unit, count = self.unit, len(starts)
         theirs = self._operators.conj() if antiunitary else self._operators
         targets = targets.chosen(np.arange(count) % len(targets.fields))
         whole = self.source.squared_norms + targets.squared_norms
@@ -60,8 +60,8 @@ class TurnSearch:
             )
             if step + 1 == _STEPS or not len(going := going[on]):
                 break
-            forces = ((of_fields + of_bonds) @ pulled)[on].reshape(len(going), unit.turns, -1)
-            slopes = (forces @ torques.reshape(len(torques), -1).T).reshape(len(going), -1)
+            forces = as_matrices(((of_fields + of_bonds) @ pulled)[on])
+            slopes = as_vectors(2j * (self._operators @ forces).sum(axis=2)).reshape(len(going), -1)
             damped = self._curvatures + (left[going, None] ** 2) / (4 * unit.turns)
             steps = (slopes @ self._directions * ~self._free / damped) @ self._directions.T
             unitaries[going] @= exponential(as_matrices(steps.reshape(len(going), unit.turns, -1)))
