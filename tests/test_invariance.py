@@ -10,7 +10,7 @@ from wgsflow.api.scan import plan_of
 from wgsflow.candidates.choice import own_ansatz
 from wgsflow.check.scan_warnings import scan_warnings
 from wgsflow.models.algebra import operator_from
-from wgsflow.models.operators import spin_operators
+from wgsflow.models.sites import Part
 
 FLIP, ZZ = "Sx[i] * Sx[j] + Sy[i] * Sy[j]", "Sz[i] * Sz[j]"
 SEARCH = {"effort": "normal", "refine": 2}
@@ -44,7 +44,7 @@ def scan_of(name):
 
 def disguised(scan, rng):
     """The same physics, its unit of energy, and its zero in that unit."""
-    operators = spin_operators(round(2 * scan["model"]["spin"] + 1))
+    operators = Part(round(2 * scan["model"]["spin"] + 1), is_spin=True).operators
     unit, zero = 10.0 ** rng.uniform(-30, 30), rng.choice([-1, 1]) * 10.0 ** rng.uniform(0, 5)
     turn = expm(
         1j

@@ -4,11 +4,11 @@ import numpy as np
 import pytest
 
 from wgsflow import InputError
-from wgsflow.models.algebra import operator_from
-from wgsflow.models.operators import spin_operators
+from wgsflow.models.algebra import operator_from, with_operator
+from wgsflow.models.sites import Part
 from wgsflow.models.stevens import stevens_names
 
-SPIN = spin_operators(8)
+SPIN = Part(8, is_spin=True).operators
 X = 3.5 * 4.5
 
 
@@ -44,11 +44,11 @@ def test_they_are_orthogonal_and_vanish_beyond_twice_the_spin():
     rows = np.array([operator_from(n, SPIN).ravel() for k in range(1, 7) for n in stevens_names(k)])
     rows /= np.linalg.norm(rows, axis=1, keepdims=True)
     np.testing.assert_allclose(rows.conj() @ rows.T, np.eye(len(rows)), atol=1e-12)
-    assert not operator_from("O40", spin_operators(4)).any()
+    assert not operator_from("O40", Part(4, is_spin=True).operators).any()
 
 
 def test_a_user_s_own_operator_keeps_its_name():
-    assert (operator_from("O20", SPIN | {"O20": SPIN["Sz"]}) == SPIN["Sz"]).all()
+    assert (operator_from("O20", with_operator(SPIN, "O20", "Sz")) == SPIN["Sz"]).all()
     with pytest.raises(InputError, match="O23 is no operator"):
         operator_from("O23", SPIN)
     with pytest.raises(InputError, match="two sites at most"):

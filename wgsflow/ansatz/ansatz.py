@@ -12,6 +12,7 @@ PhaseRule = Literal["symmetry", "distance", "pair"]
 
 MOST_KEPT = 16
 _MOST_KEPT_AT_CUTOFF_2 = 10
+_KEPT_OF_A_LARGE_SITE = 6
 
 
 @dataclass(frozen=True)
@@ -53,8 +54,9 @@ class Ansatz:
         return self.entangled < min(self.states, 2 * self.block + 1, MOST_KEPT)
 
     def with_blocks(self, tiling: Tiling | None, kept: int | None, cutoff: int | None) -> "Ansatz":
-        """Blocks have defaults for both numbers."""
+        """Blocks have defaults for both numbers, and a large site for `kept`."""
         if not tiling:
+            kept = kept or _KEPT_OF_A_LARGE_SITE * (self.levels > MOST_KEPT)
             kept = kept if kept and kept < self.levels else None
             return replace(self, tiling=None, kept=kept, cutoff=cutoff)
         kept = min(kept or MOST_KEPT, self.levels**tiling.size)

@@ -9,8 +9,8 @@ from wgsflow.errors import InputError
 from wgsflow.geometry.crystal import Arrows, Crystal, undirected
 from wgsflow.geometry.space_group import normals
 from wgsflow.geometry.structure import Structure
-from wgsflow.models.operators import spin_operators
 from wgsflow.models.rotations import Orbit
+from wgsflow.models.sites import Part
 from wgsflow.scan.cif import with_crystal
 from wgsflow.scan.lattices import lattice_of
 from wgsflow.scan.magnet import Magnet
@@ -33,7 +33,9 @@ def magnet_in(path: Path) -> Magnet:
         if table.kind == "graph":
             raise InputError("a graph has no cell and no directions, and so no classes of bonds")
         lattice, (structure, notes) = lattice_of(with_crystal(table))
-    magnet = Magnet(ModelTable(name="custom"), lattice, structure, spin_operators(_LEVELS))
+    magnet = Magnet(
+        ModelTable(name="custom"), lattice, structure, Part(_LEVELS, is_spin=True).operators
+    )
     magnet.notes += notes
     return magnet
 

@@ -1,14 +1,18 @@
 """Operators as users write them: "n * (n - 1)", "bdag[i] * b[j] + h.c.", or a matrix."""
 
 import ast
+import functools
+import operator
 import re
 from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
+from scipy import sparse
 
 from wgsflow.errors import InputError
 from wgsflow.models import expression
+from wgsflow.models.operators import SiteOperators
 from wgsflow.models.stevens import stevens_operator
 from wgsflow.support.arrays import Complexes
 from wgsflow.support.words import suggestion
@@ -18,22 +22,25 @@ _HIGHEST_POWER = 32
 _LARGEST_ENTRY = 1e100
 
 
-def operator_from(given: Any, named: Mapping[str, Complexes], factor: complex = 1) -> Complexes:
+def operator_from(given: Any, named: SiteOperators, factor: complex = 1) -> Complexes:
     """(n, n) for one site, or (n^2, n^2) for two, where site i is the more significant digit.
 
     `factor` multiplies what comes before any "+ h.c.".
     """
-    n = len(named["I"])
+    return named.capped(_uncapped(given, named, factor))
+
+
+def with_operator(named: SiteOperators, name: str, given: Any) -> SiteOperators:
+    return SiteOperators({**named.uncapped, name: _uncapped(given, named, 1)}, named.inside)
+
+
+def _uncapped(given: Any, named: SiteOperators, factor: complex) -> Any:
     with np.errstate(all="ignore"):
-        matrix = (
-            _parsed(given, named, factor) if isinstance(given, str) else factor * _matrix(given)
-        )
-    if matrix.shape not in ((n, n), (n * n, n * n)):
-        raise InputError(
-            f"the matrix has the shape {matrix.shape}; with {n} levels, write {n} rows of {n} "
-            f"for one site, or {n * n} rows of {n * n} for two"
-        )
-    if not (np.abs(matrix) < _LARGEST_ENTRY).all():
+        if isinstance(given, str):
+            matrix = _parsed(given, named.uncapped, factor)
+        else:
+            matrix = named.lifted(factor * _matrix(given, len(named["I"])))
+    if not (np.abs(matrix.data) < _LARGEST_ENTRY).all():
         raise InputError("the operator has entries that are not finite; change them")
     return matrix
 
@@ -47,21 +54,28 @@ class _Dotted(ast.NodeTransformer):
         )
 
 
-def _matrix(rows: Any) -> Complexes:
+def _matrix(rows: Any, n: int) -> Complexes:
     def entry(value: Any) -> complex:
         if isinstance(value, str):
             value = re.sub(r"i$", "j", value.replace(" ", ""))
         return complex(value)
 
     try:
-        return np.array([[entry(value) for value in row] for row in rows], complex)
+        matrix = np.array([[entry(value) for value in row] for row in rows], complex)
     except (TypeError, ValueError, OverflowError):
         raise InputError(
             'a matrix is a list of equally long rows of numbers, such as [[0, "-1j"], ["1j", 0]]'
         ) from None
+    if matrix.shape not in ((n, n), (n * n, n * n)):
+        raise InputError(
+            f"the matrix has the shape {matrix.shape}; with {n} levels, write {n} rows of {n} "
+            f"for one site, or {n * n} rows of {n * n} for two"
+        )
+    return matrix
 
 
-def _parsed(text: str, named: Mapping[str, Complexes], factor: complex) -> Complexes:
+def _parsed(text: str, named: Mapping[str, Any], factor: complex) -> Any:
+    """A sparse matrix, from sparse ones."""
     body, conjugates = _CONJUGATE.subn("", text)
     if re.search(r"\bh\.\s*c\b", body, re.IGNORECASE):
         raise InputError(f'{text!r}: "+ h.c." must come last, outside all brackets')
@@ -69,7 +83,7 @@ def _parsed(text: str, named: Mapping[str, Complexes], factor: complex) -> Compl
         f"{text!r} is not an operator; join names and numbers with + - * / **, as in "
         '"n * (n - 1) / 2" for one site, or "X[i] * X[j]" and "bdag[i] * b[j] + h.c." for two'
     )
-    tree, n = _Dotted().visit(expression.parse(body, advice)), len(named["I"])
+    tree, n = _Dotted().visit(expression.parse(body, advice)), named["I"].shape[0]
     names = {node.id for node in ast.walk(tree) if isinstance(node, ast.Name)}
     if sites := {
         node.slice.id
@@ -82,21 +96,21 @@ def _parsed(text: str, named: Mapping[str, Complexes], factor: complex) -> Compl
         )
     tensors = {name: stevens_operator(name, named) for name in names - named.keys()}
     named = {**named, **{name: each for name, each in tensors.items() if each is not None}}
-    two_sites = "j" in names or any(len(named[name]) > n for name in names & named.keys())
-    one = np.eye(n * n if two_sites else n, dtype=complex)
+    two_sites = "j" in names or any(named[name].shape[0] > n for name in names & named.keys())
+    one = sparse.eye_array(n * n if two_sites else n, dtype=complex, format="csr")
 
-    def look_up(name: str, site: str | None) -> Complexes:
+    def look_up(name: str, site: str | None) -> Any:
         if name not in named:
             of_parts = [key for key in named if key.endswith(f".{name}")]
             hint = f"write {' or '.join(of_parts)}" if of_parts else suggestion(name, named)
             raise InputError(f"{name} is no operator here (parameters go in a coefficient); {hint}")
-        if len(named[name]) == len(one) and (site is None or not two_sites):
+        if named[name].shape == one.shape and (site is None or not two_sites):
             return named[name]
-        if site is None or len(named[name]) > n:
+        if site is None or named[name].shape[0] > n:
             raise advice
-        return np.kron(*(named[name], named["I"])[:: 1 if site == "i" else -1])
+        return sparse.kron(*(named[name], named["I"])[:: 1 if site == "i" else -1], format="csr")
 
-    def matrix(node: ast.expr) -> Complexes:
+    def matrix(node: ast.expr) -> Any:
         """A number is that multiple of the identity."""
         match node:
             case ast.Name(id=name) if name != "pi":
@@ -110,11 +124,11 @@ def _parsed(text: str, named: Mapping[str, Complexes], factor: complex) -> Compl
             case ast.BinOp(op=ast.Mult() | ast.MatMult(), left=left, right=right):
                 return matrix(left) @ matrix(right)
             case ast.BinOp(op=ast.Div(), left=left, right=right):
-                return matrix(left) / number(right)
+                return matrix(left) * np.divide(1, number(right))
             case ast.BinOp(op=ast.Pow(), left=left, right=ast.Constant(value=int() as power)) if (
                 power <= _HIGHEST_POWER
             ):
-                return np.linalg.matrix_power(matrix(left), power)
+                return functools.reduce(operator.matmul, [matrix(left)] * power, one)
         return number(node) * one
 
     def number(node: ast.expr) -> Any:

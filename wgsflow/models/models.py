@@ -12,7 +12,7 @@ from wgsflow.geometry.lattice import Lattice
 from wgsflow.models import expression
 from wgsflow.models.algebra import operator_from
 from wgsflow.models.observables import Observable, of_bosons, of_spins
-from wgsflow.models.operators import boson_operators, spin_operators
+from wgsflow.models.operators import SiteOperators
 from wgsflow.models.sites import Part, Parts, natural_operators, observables_of, operators_of
 from wgsflow.models.terms import Term
 from wgsflow.support.arrays import Complexes, Reals
@@ -22,7 +22,7 @@ from wgsflow.support.arrays import Complexes, Reals
 class Model:
     """Models are equal if their terms are, so that a worker's tables outlive a task."""
 
-    operators: Mapping[str, Complexes]  # by name
+    operators: SiteOperators
     parameters: Mapping[str, float | None]  # each with its default, if it has one
     terms: tuple[Term, ...]
     observables: tuple[Observable, ...]
@@ -40,7 +40,11 @@ class Model:
     @cached_property
     def _digest(self) -> bytes:
         parts = [
-            {**vars(part), "operator": part.operator.tolist(), "other_part": None}
+            {
+                **vars(part),
+                "operator": hashlib.sha256((part.operator + 0j).tobytes()).digest(),
+                "other_part": None,
+            }
             for _, part in self.parts
         ]
         return hashlib.sha256(repr(parts).encode()).digest()
@@ -96,7 +100,7 @@ class Model:
 
 
 def _terms(
-    operators: Mapping[str, Complexes], *rows: tuple[str, str, Any, str], shell: int = 1
+    operators: SiteOperators, *rows: tuple[str, str, Any, str], shell: int = 1
 ) -> tuple[Term, ...]:
     return tuple(Term(*row[:3], operator_from(row[3], operators), shell=shell) for row in rows)
 
@@ -106,7 +110,7 @@ def xy() -> Model:
 
     The exchange is antiferromagnetic, and each bond counts once.
     """
-    operators = spin_operators(2)
+    operators = Part(2, is_spin=True).operators
     terms = _terms(
         operators,
         ("xx", "(1 + gamma) / 2", "neighbours", "X[i] * X[j]"),
@@ -123,15 +127,15 @@ def xxz() -> Model:
 
     J2 multiplies the same exchange between next-nearest neighbours.
     """
-    return _xxz(spin_operators(2), "X", "Y", "Z")
+    return _xxz(Part(2, is_spin=True).operators, "X", "Y", "Z")
 
 
 def spin_xxz(levels: int = 3) -> Model:
     """`xxz` with the spin operators Sx, Sy and Sz of spin (levels - 1) / 2."""
-    return _xxz(spin_operators(levels), "Sx", "Sy", "Sz")
+    return _xxz(Part(levels, is_spin=True).operators, "Sx", "Sy", "Sz")
 
 
-def _xxz(operators: Mapping[str, Complexes], x: str, y: str, z: str) -> Model:
+def _xxz(operators: SiteOperators, x: str, y: str, z: str) -> Model:
     flip, zz = f"{x}[i] * {x}[j] + {y}[i] * {y}[j]", f"{z}[i] * {z}[j]"
     terms = _terms(
         operators,
@@ -154,7 +158,7 @@ def bose_hubbard(levels: int = 5) -> Model:
 
     Each bond counts once, and n < levels: two levels give hard-core bosons.
     """
-    operators = boson_operators(levels)
+    operators = Part(levels, is_spin=False).operators
     terms = _terms(
         operators,
         ("hopping", "-J", "neighbours", "bdag[i] * b[j] + h.c."),
@@ -166,12 +170,14 @@ def bose_hubbard(levels: int = 5) -> Model:
     return Model(operators, parameters, terms, of_bosons(operators), False, {"V": repulsion})
 
 
-def custom(site: Part | Parts) -> Model:
+def custom(site: Part | Parts, most_quanta: int | None = None) -> Model:
     """No terms but the user's."""
     if isinstance(site, Part):
         return Model(site.operators, {}, (), site.observables(site.operators), site.is_spin)
     spins = all(part.is_spin for part in site.values())
-    return Model(operators_of(site), {}, (), observables_of(site), spins, site=site)
+    operators = operators_of(site, most_quanta)
+    observables = observables_of(site, operators, bool(most_quanta))
+    return Model(operators, {}, (), observables, spins, site=site)
 
 
 def is_xy_chain(model: Model, lattice: Lattice) -> bool:

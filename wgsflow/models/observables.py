@@ -6,8 +6,8 @@ from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
-from wgsflow.models.operators import products
-from wgsflow.support.arrays import Complexes, Reals
+from wgsflow.models.operators import products, realigned
+from wgsflow.support.arrays import Complexes, Indices, Reals
 
 
 class Ensemble(NamedTuple):
@@ -75,21 +75,22 @@ def _fluctuation(operator: Complexes, densities: HasDensities) -> float:
 
 
 def _density_correlation(n: Complexes, densities: HasDensities) -> list[float]:
-    density, both = site_mean(n, densities), products(n[None], n[None])[0]
-    return [mean - density**2 for mean in pair_means(both, densities)]
+    return [mean - site_mean(n, densities) ** 2 for mean in _product_means(n, densities)]
 
 
-def _top_level(n: Complexes, densities: HasDensities) -> float:
-    top = np.flatnonzero(n.diagonal() == n.real.max())
-    return float(densities.sites.matrices[:, top, top].real.sum(axis=1).max())
+def _product_means(operator: Complexes, densities: HasDensities) -> list[float]:
+    return pair_means(products(operator[None], operator[None])[0], densities)
+
+
+def _largest_chance(levels: Indices, densities: HasDensities) -> float:
+    return float(densities.sites.matrices[:, levels, levels].real.sum(axis=1).max(initial=0))
 
 
 def _largest_correlation(basis: Complexes, densities: HasDensities) -> list[float]:
     """`basis` is the identity and the three spin components."""
-    both = np.einsum("ars,btu->surtab", basis, basis).reshape(-1, 16)
-    found = []
+    flat, found = basis.conj().reshape(4, -1), []
     for matrices, weights in densities.offsets:
-        moments = (matrices.reshape(len(weights), -1) @ both).real.reshape(-1, 4, 4)
+        moments = (flat @ realigned(matrices) @ flat.T).real
         connected = moments[:, 1:, 1:] - moments[:, 1:, :1] * moments[:, :1, 1:]
         found.append(float(weights @ np.linalg.svd(connected, compute_uv=False)[:, 0]))
     return found
@@ -142,7 +143,7 @@ def of_spins(operators: Mapping[str, Complexes], names: Sequence[str]) -> tuple[
             "xx_correlation",
             "XX correlation",
             f"site mean of <{x}_a {x}_b>",
-            partial(pair_means, np.kron(basis[1], basis[1])),
+            partial(_product_means, basis[1]),
             along="offset",
         ),
     )
@@ -174,10 +175,14 @@ def of_bosons(operators: Mapping[str, Complexes]) -> tuple[Observable, ...]:
             partial(_density_correlation, n),
             along="offset",
         ),
-        Observable(
-            "top_level",
-            "occupation of the top level",
-            "largest probability over sites of n = levels - 1",
-            partial(_top_level, n),
-        ),
+        top_level(n.diagonal() == n.real.max(), "n = levels - 1"),
+    )
+
+
+def top_level(is_top: Any, condition: str) -> Observable:
+    return Observable(
+        "top_level",
+        "occupation of the top level",
+        f"largest probability over sites of {condition}",
+        partial(_largest_chance, np.flatnonzero(is_top)),
     )

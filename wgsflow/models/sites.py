@@ -3,13 +3,14 @@
 import functools
 import math
 from collections.abc import Mapping
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
+from scipy import sparse
 
-from wgsflow.models.observables import Observable, of_bosons, of_spins
-from wgsflow.models.operators import boson_operators, spin_operators
-from wgsflow.support.arrays import Complexes
+from wgsflow.models.observables import Observable, of_bosons, of_spins, top_level
+from wgsflow.models.operators import SiteOperators, boson_operators, spin_operators
+from wgsflow.support.arrays import Complexes, Indices
 
 
 class Part(NamedTuple):
@@ -17,8 +18,8 @@ class Part(NamedTuple):
     is_spin: bool
 
     @property
-    def operators(self) -> dict[str, Complexes]:
-        return (spin_operators if self.is_spin else boson_operators)(self.levels)
+    def operators(self) -> SiteOperators:
+        return SiteOperators((spin_operators if self.is_spin else boson_operators)(self.levels))
 
     def observables(self, operators: Mapping[str, Complexes]) -> tuple[Observable, ...]:
         if self.is_spin:
@@ -29,25 +30,39 @@ class Part(NamedTuple):
 Parts = Mapping[str, Part]  # the first is the most significant digit of a site's level
 
 
-def operators_of(parts: Parts) -> dict[str, Complexes]:
+def operators_of(parts: Parts, most_quanta: int | None = None) -> SiteOperators:
     """Such as "a.bdag"."""
     named = {
         f"{name}.{key}": matrix for name in parts for key, matrix in _embedded(parts, name).items()
     }
-    return named | {"I": np.eye(math.prod(part.levels for part in parts.values())) + 0j}
+    one = sparse.eye_array(math.prod(part.levels for part in parts.values()), dtype=complex)
+    return SiteOperators(named | {"I": one}, levels_under_a_cap(parts, most_quanta))
 
 
-def observables_of(parts: Parts) -> tuple[Observable, ...]:
+def levels_under_a_cap(parts: Parts, most_quanta: int | None) -> Indices:
+    """Those of the Kronecker product in which the bosons have no more quanta together."""
+    counts = (np.arange(part.levels) * (not part.is_spin) for part in parts.values())
+    quanta = functools.reduce(np.add.outer, counts).ravel()
+    return np.flatnonzero(quanta <= (most_quanta or quanta.max()))
+
+
+def observables_of(
+    parts: Parts, operators: Mapping[str, Complexes], is_capped: bool
+) -> tuple[Observable, ...]:
     """Each part's own, such as "a_density"."""
-    return tuple(
+    own = tuple(
         each._replace(
             name=f"{name}_{each.name}",
             long_name=f"{each.long_name} of {name}",
             formula=f"of the part {name}: {each.formula}",
         )
         for name, part in parts.items()
-        for each in part.observables(_embedded(parts, name))
+        for each in part.observables({key: operators[f"{name}.{key}"] for key in part.operators})
     )
+    if not is_capped:
+        return own
+    quanta = np.sum([operators[f"{name}.n"] for name, p in parts.items() if not p.is_spin], axis=0)
+    return (*own, top_level(quanta.diagonal() == quanta.real.max(), "most_quanta in all parts"))
 
 
 def natural_operators(parts: Parts, operators: Mapping[str, Complexes]) -> Complexes:
@@ -58,9 +73,9 @@ def natural_operators(parts: Parts, operators: Mapping[str, Complexes]) -> Compl
     return np.array([quanta - np.diagonal(quanta).real.min() * operators["I"]])
 
 
-def _embedded(parts: Parts, name: str) -> dict[str, Complexes]:
-    def in_the_site(matrix: Complexes) -> Complexes:
-        factors = (matrix if other == name else np.eye(p.levels) + 0j for other, p in parts.items())
-        return functools.reduce(np.kron, factors)
+def _embedded(parts: Parts, name: str) -> dict[str, Any]:
+    def in_the_site(matrix: Complexes) -> Any:
+        factors = (matrix if other == name else np.eye(p.levels) for other, p in parts.items())
+        return functools.reduce(sparse.kron, map(sparse.csr_array, factors))
 
     return {key: in_the_site(matrix) for key, matrix in parts[name].operators.items()}

@@ -4,13 +4,12 @@ For large S, O_kq tends to p(z, r) Re (x + i y)^q, where p is the q-th derivativ
 polynomial P_k with the smallest whole coefficients. O_k,-q has Im in place of Re.
 """
 
+import functools
 import math
+import operator
 import re
 from collections.abc import Mapping
-
-import numpy as np
-
-from wgsflow.support.arrays import Complexes
+from typing import Any
 
 _NAME = re.compile(r"(?P<part>\w+\.)?O(?P<rank>[1-6])(?P<sign>m(?!0))?(?P<order>[0-6])")
 
@@ -19,14 +18,17 @@ def stevens_names(rank: int) -> list[str]:
     return [f"O{rank}{'m' * (order < 0)}{abs(order)}" for order in range(-rank, rank + 1)]
 
 
-def stevens_operator(name: str, operators: Mapping[str, Complexes]) -> Complexes | None:
-    """From a name such as O43, O4m3 or a.O20; None if it is none, or the site has no such spin."""
+def stevens_operator(name: str, operators: Mapping[str, Any]) -> Any:
+    """From a name such as O43, O4m3 or a.O20; None if it is none, or the site has no such spin.
+
+    It is dense or sparse, as the `operators` are.
+    """
     if not (found := _NAME.fullmatch(name)) or f"{found['part'] or ''}Sp" not in operators:
         return None
     rank, order, up = int(found["rank"]), int(found["order"]), operators[f"{found['part'] or ''}Sp"]
     if order > rank:
         return None
-    tensor, down = np.linalg.matrix_power(up, rank), up.conj().T
+    tensor, down = functools.reduce(operator.matmul, [up] * rank), up.conj().T
     for _ in range(rank - order):
         tensor = down @ tensor - tensor @ down
     # The factor of Sp^q Sz^(k - q), which is to be p(1, 1).

@@ -13,14 +13,13 @@ from wgsflow.geometry.crystal import Offset, reach_of
 from wgsflow.geometry.lattice import Cell, offset_label
 from wgsflow.geometry.written import carried_cell
 from wgsflow.models.algebra import operator_from
-from wgsflow.models.operators import is_hermitian
+from wgsflow.models.operators import SiteOperators, is_hermitian
 from wgsflow.scan import observables
 from wgsflow.support.arrays import Complexes
 
 if TYPE_CHECKING:
     from wgsflow.ansatz.densities import Densities
 
-Operators = Mapping[str, Complexes]
 
 _LARGEST_BOX = 4096  # unit cells
 
@@ -37,7 +36,7 @@ class Measurement(NamedTuple):
 
 
 def mean(
-    layout: Layout, operators: Operators, given: Any, offsets: Any, connected: bool
+    layout: Layout, operators: SiteOperators, given: Any, offsets: Any, connected: bool
 ) -> Measurement:
     operator = operator_from(given, operators)
     names = (observables.operator_text(given), observables.mean_formula(given, connected))
@@ -60,7 +59,7 @@ def mean(
 
 
 def site_values(
-    layout: Layout, operators: Operators, given: Any, cells: Iterable[Cell] = ()
+    layout: Layout, operators: SiteOperators, given: Any, cells: Iterable[Cell] = ()
 ) -> Measurement:
     """On an infinite lattice in a box that all these cells tile, or else that holds each."""
     operator, solved = observables.one_site_operator(given, operators), layout.ansatz.lattice
@@ -97,7 +96,7 @@ def site_values(
 
 
 def structure_factor(
-    layout: Layout, operators: Operators, given: Any, q: Any, connected: bool, per_site: bool
+    layout: Layout, operators: SiteOperators, given: Any, q: Any, connected: bool, per_site: bool
 ) -> Measurement:
     operator = observables.components(given, operators)
     vectors = observables.wave_vectors(q, layout.lattice, connected, per_site)

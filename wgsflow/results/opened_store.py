@@ -12,6 +12,7 @@ from threadpoolctl import threadpool_limits
 
 from wgsflow.ansatz.layout import Layout, layout_of
 from wgsflow.errors import InputError
+from wgsflow.models.operators import SiteOperators
 from wgsflow.results import measuring
 from wgsflow.results.datasets import Datasets
 from wgsflow.store.activity import activity_of
@@ -100,7 +101,7 @@ class OpenedStore:
         return self._warnings
 
     @property
-    def system(self) -> tuple[Layout, measuring.Operators]:
+    def system(self) -> tuple[Layout, SiteOperators]:
         return layout_of(self._root.ansatz), self.plan.model.operators
 
     def measured(self, what: measuring.Measurement) -> xr.DataArray:

@@ -11,7 +11,6 @@ from numpy.typing import NDArray
 
 from wgsflow.batch.queued import queue_status_of
 from wgsflow.geometry.written import cell_to_write
-from wgsflow.models.sites import Part
 from wgsflow.scan.phase_table import unmatched
 from wgsflow.scan.plan import Plan
 from wgsflow.scan.recorded import from_attributes
@@ -74,15 +73,25 @@ def _places(plan: Plan, rows: Rows) -> Reals:
     return np.column_stack([rows[name] for name in plan.grid.names])
 
 
-def _crowded(plan: Plan, solved: Rows) -> dict[str, NDArray[np.bool_]]:
-    """For the site or each part: where its top level is occupied. Two are hard-core bosons."""
-    parts = plan.model.site or {"": Part(plan.model.levels, is_spin=not plan.has_bosons)}
+def _crowded(plan: Plan, solved: Rows) -> dict[tuple[str, str], NDArray[np.bool_]]:
+    """Where a top level is occupied, by that level and the key that raises it.
+
+    A top level of 1 is meant: those are hard-core bosons.
+    """
+    model, cap, again = plan.model, plan.file.model.most_quanta, ", with a new store"
+    tops = {
+        f"{name}_top_level": (part.levels - 1, "n", f"model.parts.{name}.levels{again}")
+        for name, part in model.site.items()
+        if not cap or part.levels <= cap
+    }
+    if cap:
+        tops["top_level"] = cap, "the total n", f"model.most_quanta{again}"
+    elif plan.has_bosons and not model.site:
+        tops["top_level"] = model.levels - 1, "n", "model.levels"
     return {
-        name: solved[column] > _NOTICEABLE
-        for name, part in parts.items()
-        if (column := f"{name}_top_level".lstrip("_")) in (solved.dtype.names or ())
-        and not part.is_spin
-        and part.levels > 2
+        (f"{number} = {top}", key): solved[column] > _NOTICEABLE
+        for column, (top, number, key) in tops.items()
+        if column in (solved.dtype.names or ()) and top > 1
     }
 
 
@@ -94,12 +103,10 @@ def _largest_error(solved: Rows) -> float | None:
 
 
 def _warnings(status: Mapping[str, Any], plan: Plan, solved: Rows) -> Iterator[str]:
-    for name, crowded in _crowded(plan, solved).items():
-        levels = plan.model.site[name].levels if name else plan.model.levels
-        key = f"model.parts.{name}.levels, with a new store" if name else "model.levels"
+    for (top, key), crowded in _crowded(plan, solved).items():
         if crowded.any():
             yield (
-                f"at {crowded.sum()} point(s) the top level, n = {levels - 1}, is occupied with "
+                f"at {crowded.sum()} point(s) the top level, {top}, is occupied with "
                 f"more than {_NOTICEABLE:.0%}; raise {key}"
             )
     if count := status["failed"]:

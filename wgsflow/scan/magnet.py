@@ -12,6 +12,7 @@ from wgsflow.geometry.lattice import Lattice
 from wgsflow.geometry.space_group import ROUNDED
 from wgsflow.geometry.structure import Structure
 from wgsflow.models import expression
+from wgsflow.models.operators import SiteOperators
 from wgsflow.models.rotations import Orbit
 from wgsflow.models.stevens import stevens_names, stevens_operator
 from wgsflow.scan.messages import about
@@ -32,7 +33,7 @@ class Magnet:
         table: ModelTable,
         lattice: Lattice,
         structure: Structure,
-        operators: Mapping[str, Complexes],
+        operators: SiteOperators,
     ) -> None:
         self._table, self.lattice, self.structure, self.operators = (
             table,

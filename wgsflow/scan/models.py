@@ -11,10 +11,10 @@ from wgsflow.errors import InputError
 from wgsflow.geometry.lattice import Lattice
 from wgsflow.geometry.structure import Structure
 from wgsflow.models import expression
-from wgsflow.models.algebra import operator_from
+from wgsflow.models.algebra import with_operator
 from wgsflow.models.models import MODELS, Model, custom
 from wgsflow.models.moments import moment_observables
-from wgsflow.models.sites import Part
+from wgsflow.models.sites import Part, levels_under_a_cap
 from wgsflow.models.terms import Term
 from wgsflow.scan.couplings import spelled_out
 from wgsflow.scan.magnet import Magnet, for_each_site
@@ -26,8 +26,9 @@ from wgsflow.symmetry.invariance import not_hermitian
 _SITE_KEYS = {
     "bose_hubbard": {"levels"},
     "spin_xxz": {"spin"},
-    "custom": {"levels", "spin", "parts", "bosons"},
+    "custom": {"levels", "spin", "parts", "bosons", "most_quanta"},
 }
+_MOST_UNCAPPED = 1024
 
 
 class WrittenModel(NamedTuple):
@@ -41,12 +42,12 @@ def model_of(
 ) -> WrittenModel:
     """`named` are the parameters that the scan gives."""
     model = _base(_with_one_spin(table, structure))
-    operators = dict(model.operators)
+    operators = model.operators
     for name, given in (table.operators or {}).items():
         with about(f"model.operators.{name}"):
             if name in (*operators, "i", "j", "pi") or not re.fullmatch(r"[A-Za-z]\w*", name):
                 raise InputError("take a name of letters and digits that is not in use")
-            operators[name] = operator_from(given, operators)
+            operators = with_operator(operators, name, given)
 
     magnet = Magnet(table, lattice, structure, operators)
     if magnet.has_moments:
@@ -128,11 +129,11 @@ def _base(table: ModelTable) -> Model:
             "spin_xxz": "has spins; write spin",
         }
         fix = fixes.get(table.name, 'has spins 1/2; remove this key, or see "spin_xxz"')
-        fix = 'has its own site; write name = "custom"' if key in ("parts", "bosons") else fix
+        fix = fix if key in ("levels", "spin") else 'has its own site; write name = "custom"'
         raise InputError(f"model.{key}: the {table.name} model {fix}")
     if table.name != "custom":
         return MODELS[table.name](_part(table).levels) if given else MODELS[table.name]()
-    if len(given - {"bosons"}) != 1:
+    if len(given - {"bosons", "most_quanta"}) != 1:
         raise InputError(
             "model: say what a site holds, with either spin = 0.5 or levels = 4, or with parts"
         )
@@ -140,7 +141,10 @@ def _base(table: ModelTable) -> Model:
         raise InputError("model.bosons: it goes only with levels; remove this key")
     if not table.terms:
         raise InputError("model.terms: missing; add a table [[model.terms]] with an operator")
-    model = custom(_parts(table.parts) if table.parts else _part(table))
+    if table.most_quanta and not any(part.levels for part in (table.parts or {}).values()):
+        raise InputError("model.most_quanta: it needs `parts` that have levels; remove this key")
+    site = _parts(table.parts, table.most_quanta) if table.parts else _part(table)
+    model = custom(site, table.most_quanta)
     return replace(model, observables=()) if has_bare_levels(table) else model
 
 
@@ -150,7 +154,7 @@ def _part(table: ModelTable | PartTable) -> Part:
     return Part(table.levels or round(2 * cast(float, table.spin) + 1), is_spin=bool(table.spin))
 
 
-def _parts(tables: dict[str, PartTable]) -> dict[str, Part]:
+def _parts(tables: dict[str, PartTable], most_quanta: int | None) -> dict[str, Part]:
     parts = {}
     for name, table in tables.items():
         with about(f"model.parts.{name}"):
@@ -159,10 +163,18 @@ def _parts(tables: dict[str, PartTable]) -> dict[str, Part]:
             if [other.lower() for other in tables].count(name.lower()) > 1:
                 raise InputError("another part's name differs only in case; rename one")
             parts[name] = _part(table)
-    if (levels := math.prod(part.levels for part in parts.values())) > MOST_LEVELS:
-        product = " x ".join(str(part.levels) for part in parts.values())
+    levels, most = math.prod(part.levels for part in parts.values()), MOST_LEVELS
+    counted = f"{' x '.join(str(part.levels) for part in parts.values())} = {levels} levels"
+    if most_quanta and levels > _MOST_UNCAPPED:
+        counted, most = f"{counted} before the cap", _MOST_UNCAPPED
+    elif most_quanta:
+        levels = len(levels_under_a_cap(parts, most_quanta))
+        counted = f"{levels} levels under its cap"
+    if levels > most:
+        has_bosons = not most_quanta and not all(part.is_spin for part in parts.values())
         raise InputError(
-            f"model.parts: a site has {product} = {levels} levels, and the limit is {MOST_LEVELS}; "
-            "take fewer, or make some parts sites of their own in a custom lattice"
+            f"model.parts: a site has {counted}, and the limit is {most}; take fewer, "
+            + "cap the bosons' total with most_quanta, " * has_bosons
+            + "or make some parts sites of their own in a custom lattice"
         )
     return parts

@@ -1,6 +1,5 @@
 """The observables that a user asks for, in the scan file or of finished results."""
 
-from collections.abc import Mapping
 from functools import partial
 from typing import Any
 
@@ -12,7 +11,7 @@ from wgsflow.geometry.lattice import Lattice
 from wgsflow.models import expression
 from wgsflow.models.algebra import operator_from
 from wgsflow.models.observables import Observable, natural_size, site_mean
-from wgsflow.models.operators import is_hermitian
+from wgsflow.models.operators import SiteOperators, is_hermitian
 from wgsflow.scan.messages import shown
 from wgsflow.scan.schema import ObservableTable
 from wgsflow.support.arrays import Complexes, Reals
@@ -25,7 +24,7 @@ _OPTIONS = {
 
 
 def observable_of(
-    name: str, table: ObservableTable, operators: Mapping[str, Complexes], lattice: Lattice
+    name: str, table: ObservableTable, operators: SiteOperators, lattice: Lattice
 ) -> Observable:
     given = table.model_dump(exclude_none=True)
     kinds = [kind for kind in _OPTIONS if kind in given]
@@ -64,7 +63,7 @@ def observable_of(
     return Observable(name, name, formula, partial(site_mean, operator), size=size)
 
 
-def one_site_operator(given: Any, operators: Mapping[str, Complexes]) -> Complexes:
+def one_site_operator(given: Any, operators: SiteOperators) -> Complexes:
     operator = operator_from(given, operators)
     if len(operator) > len(operators["I"]):
         raise InputError(
@@ -73,7 +72,7 @@ def one_site_operator(given: Any, operators: Mapping[str, Complexes]) -> Complex
     return operator
 
 
-def components(given: Any, operators: Mapping[str, Complexes]) -> Complexes:
+def components(given: Any, operators: SiteOperators) -> Complexes:
     """(count, n, n) from one operator, or a list of texts."""
     several = given if _is_list_of_texts(given) else [given]
     return np.array([one_site_operator(each, operators) for each in several])

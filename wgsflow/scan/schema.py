@@ -20,6 +20,7 @@ from pydantic import (
     model_validator,
 )
 
+from wgsflow.ansatz.ansatz import MOST_KEPT
 from wgsflow.geometry.crystals import CRYSTALS
 from wgsflow.models.models import MODELS
 from wgsflow.scan.spelling import (
@@ -41,7 +42,7 @@ from wgsflow.scan.spelling import (
 
 MOST_POINTS = 1_000_000
 MOST_SITES = 20_000
-MOST_LEVELS = 16
+MOST_LEVELS = 32  # the search for a site's symmetries grows with their sixth power
 MOST_SUPERPOSITIONS = 16
 MOST_GRAPH_SITES = 4_000
 MOST_CELL_SITES = 64
@@ -97,7 +98,7 @@ Blocks = Annotated[
     ),
 ]
 KeptStates = Annotated[
-    int | None, Field(ge=1, le=MOST_LEVELS, description=f"a whole number from 1 to {MOST_LEVELS}")
+    int | None, Field(ge=1, le=MOST_KEPT, description=f"a whole number from 1 to {MOST_KEPT}")
 ]
 _OPERATOR = 'an operator such as "n" or "Z[i] * Z[j]", or a matrix'
 _EDGES = "pairs of site numbers, such as [[0, 1], [1, 2]]"
@@ -215,6 +216,8 @@ class ModelTable(TomlTable):
     )
     """Each site is the product of these named parts, whose operators are then written as `a.bdag`
     or `s.Sz`."""
+    most_quanta: int | None = Field(None, ge=1, description="a whole number, 1 or more")
+    """A cap on the number of bosons in all of a site's `parts` together."""
     bosons: bool | None = Field(None, description="true or false")
     """Whether `levels` count bosons, and so have a density and superfluid order. By default they do
     if an operator uses `b`, `bdag` or `n`."""
@@ -402,7 +405,7 @@ class AnsatzTable(TomlTable):
     default there are no blocks."""
     kept: KeptStates = None
     """How many states of a block or a site are entangled with the others; 1 is cluster mean field.
-    By default all, up to 16."""
+    By default all, up to 16; of a single site with more levels than that, 6."""
     spiral: bool | Literal["auto"] | None = Field(None, description='true, false or "auto"')
     """Whether the state turns from site to site about a conserved charge, with any pitch. By
     default, as with "auto", `cell = "auto"` tries spirals as rivals."""

@@ -1,6 +1,6 @@
 """The terms that one table of [[model.terms]] describes."""
 
-from collections.abc import Collection, Mapping
+from collections.abc import Collection
 from dataclasses import replace
 from typing import Any
 
@@ -12,6 +12,7 @@ from wgsflow.geometry.graph import Graph
 from wgsflow.geometry.lattice import Lattice
 from wgsflow.models import expression
 from wgsflow.models.algebra import operator_from
+from wgsflow.models.operators import SiteOperators
 from wgsflow.models.terms import Term
 from wgsflow.models.weights import Weights, repeat_of
 from wgsflow.scan.lattices import check_edges
@@ -19,7 +20,6 @@ from wgsflow.scan.long_range import listed_range, summed_whole
 from wgsflow.scan.messages import about, shown
 from wgsflow.scan.schema import MOST_SITES, MOST_TERMS, TermTable
 from wgsflow.scan.spelling import numbers
-from wgsflow.support.arrays import Complexes
 from wgsflow.symmetry.invariance import holding
 
 PLACES = ("neighbours", "within", "offset", "bonds", "edges")
@@ -34,7 +34,7 @@ _FEWEST_CELLS = 50  # on a smaller lattice, listing one cell's pairs takes the t
 def terms_of(
     table: TermTable,
     number: int,
-    operators: Mapping[str, Complexes],
+    operators: SiteOperators,
     lattice: Lattice,
     named: Collection[str],
 ) -> list[Term]:
@@ -280,9 +280,7 @@ def _by_distance(term: Term, lattice: Lattice, of_a_pair: set[str]) -> list[Term
     ]
 
 
-def _completed(
-    term: Term, table: TermTable, operators: Mapping[str, Complexes], lattice: Lattice
-) -> Term:
+def _completed(term: Term, table: TermTable, operators: SiteOperators, lattice: Lattice) -> Term:
     """With the period of its weights, and a second part if they are complex."""
     if lattice.infinite:
         named = term.over in ("sites", "bonds")

@@ -16,7 +16,7 @@ from wgsflow.scan.plan import Plan
 
 def other_system(stored: Plan, new: Plan) -> str:
     """The first difference in model or lattice, or nothing. The number of levels may differ."""
-    keys = ("name", "spin", "parts", "operators", "terms", "energy_unit", "g")
+    keys = ("name", "spin", "parts", "most_quanta", "operators", "terms", "energy_unit", "g")
     if difference := _other_model(stored, new, keys):
         return difference
     # The atoms beside the sites decide where a term is spread, and how it is turned.
@@ -32,7 +32,7 @@ def unfit_to_seed(source: Plan, plan: Plan) -> str:
     advice = "seed from one of this model and kind of lattice"
     if _other_model(source, plan, ("name", "spin")) or source.lattice.kind != plan.lattice.kind:
         return f"holds a scan of {source.title}; {advice}"
-    if difference := _other_model(source, plan, ("parts",)):
+    if difference := _other_model(source, plan, ("parts", "most_quanta")):
         return f"holds a scan with {difference}; {advice}"
     if source.geometry.crystal != plan.geometry.crystal:
         key = "sites" if source.file.lattice.vectors == plan.file.lattice.vectors else "vectors"
