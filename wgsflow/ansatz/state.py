@@ -7,7 +7,7 @@ from functools import cached_property
 from typing import TYPE_CHECKING
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from wgsflow.ansatz.layout import Layout
 from wgsflow.ansatz.maps import reduction
@@ -17,6 +17,7 @@ from wgsflow.models.algebra import operator_from
 from wgsflow.models.models import Model
 from wgsflow.models.operators import is_hermitian
 from wgsflow.models.scales import scales_of
+from wgsflow.models.species import jointly, own_levels
 from wgsflow.support.arrays import Complexes, Indices, Reals
 
 if TYPE_CHECKING:
@@ -100,7 +101,7 @@ class State:
         return self._parameters.phases[np.array(classes)]
 
     def density_matrix(self, sites: Sites) -> Complexes:
-        """The reduced density matrix of a few sites.
+        """The reduced density matrix of a few sites, each with its own number of levels.
 
         Args:
             sites: Their numbers or their coordinates. The first is the most significant digit.
@@ -144,7 +145,8 @@ class State:
             rho = np.moveaxis(np.tensordot(to_sites, rho, ((2, 3), axes)), (0, 1), axes)
             order += own.tolist()
         back, rho = np.argsort(order), rho.reshape((layout.levels,) * 2 * len(asked))
-        return rho.transpose(*back, *(back + len(asked))).reshape(layout.levels ** len(asked), -1)
+        rho = rho.transpose(*back, *(back + len(asked))).reshape(layout.levels ** len(asked), -1)
+        return self._on_own_levels(rho, sites)
 
     def expect(self, operator: str | ArrayLike, sites: Sites | None = None) -> float | complex:
         """The expectation value of an operator; a float if that is Hermitian.
@@ -166,6 +168,8 @@ class State:
                 "the mean over all sites is for a one-site operator, of the shape "
                 f"{levels, levels} and not {matrix.shape}; name the sites that it acts on"
             )
+        if sites is not None and matrix.shape == (levels ** len(sites),) * 2:
+            matrix = self._on_own_levels(matrix, sites)
         if sites is None:
             value = complex(self._densities.sites.weights @ self._densities.sites.each(matrix))
         elif matrix.shape == (rho := self.density_matrix(sites)).shape:
@@ -186,11 +190,14 @@ class State:
             True
         """
         layout, nodes = self._layout, len(self._finite_labels())
-        self._check_size(layout.levels**layout.lattice.sites, "the state vector")
+        own = self._own_levels(layout)[layout.members]
+        sizes = own.sum(axis=2).prod(axis=1).clip(layout.n)
+        self._check_size(math.prod(sizes.tolist()), "the state vector")
         vector = self._amplitudes(layout, np.arange(nodes)).sum(axis=0)
         for node, unitary in enumerate(self.unitaries):
-            vector = (unitary @ vector.reshape(len(unitary) ** node, layout.n, -1)).ravel()
-        by_site = vector.reshape((layout.levels,) * layout.lattice.sites)
+            by_node = vector.reshape(-1, layout.n, layout.n ** (nodes - 1 - node))
+            vector = unitary[jointly(own[node])] @ by_node
+        by_site = vector.reshape(own.sum(axis=2).ravel())
         vector = by_site.transpose(np.argsort(layout.members.ravel())).ravel()
         return vector / np.linalg.norm(vector)
 
@@ -199,6 +206,16 @@ class State:
         from wgsflow.ansatz.densities import Densities  # imports numba
 
         return Densities(self._layout, self._x)
+
+    def _own_levels(self, layout: Layout) -> NDArray[np.bool_]:
+        if not self._hamiltonian:
+            return np.ones((layout.lattice.sites, layout.levels), bool)
+        return own_levels(self._hamiltonian[0], layout.lattice)
+
+    def _on_own_levels(self, matrix: Complexes, sites: Sites) -> Complexes:
+        layout, numbers = located(self._layout, sites)
+        own = jointly(self._own_levels(layout)[numbers])
+        return matrix[np.ix_(own, own)]
 
     def _amplitudes(self, layout: Layout, sites: Indices) -> Complexes:
         """(m, n^sites): each term's weight, deformations and phases among these sites alone."""

@@ -118,7 +118,9 @@ def _other_starts(problem: Problem, rng: Generator) -> Iterator[Reals]:
     """
     for _ in range(6 if problem.layout.cells <= _FEW_SITES else 2):
         yield product_start(problem, problem.mean_field, rng, alike=False)
-    on_bonds = np.array([term.over != "sites" for term in problem.model.terms])
+    on_bonds = np.array(
+        [term.over != "sites" or bool(term.outweighs) for term in problem.model.terms]
+    )
     if problem.coefficients[~on_bonds].any():
         bonds = replace(problem, coefficients=problem.coefficients * on_bonds)
         yield product_start(problem, bonds.mean_field, rng)

@@ -40,7 +40,7 @@ class WrittenTerm(NamedTuple):
 def written_terms(plan: Plan) -> list[WrittenTerm]:
     tables = {table.name: table for _, table in plan.term_tables}
     found: dict[str, WrittenTerm] = {}
-    for term in plan.model.terms:
+    for term in plan.model.own_terms:
         name = term.name if term.name in tables else re.sub(r", d = [^ ]+$", "", term.name)
         table = tables.get(name)
         written = WrittenTerm(name, table.coefficient if table else term.coefficient, [], table)

@@ -11,6 +11,7 @@ from scipy.sparse.linalg import LinearOperator, eigsh
 
 from wgsflow.geometry.lattice import Lattice
 from wgsflow.models.models import Model, is_xy_chain
+from wgsflow.models.species import jointly, own_levels
 from wgsflow.support.arrays import Complexes, Reals
 
 _DENSE = 256
@@ -68,18 +69,19 @@ def _open_modes(gamma: float, field: float, sites: int) -> Reals:
 
 def _hamiltonian(model: Model, coefficients: Reals, lattice: Lattice) -> tuple[Reals, Any]:
     """Its diagonal, and the rest as a sparse matrix."""
-    n = model.levels
+    own = own_levels(model, lattice)
     blocks: dict[tuple[int, ...], Any] = {}
     for number, term in model.parts:
         for sites, weight in zip(*term.placed(lattice), strict=True):
             key = tuple(sites.tolist())
             blocks[key] = blocks.get(key, 0) + coefficients[number] * weight * term.operator
+    blocks = {key: block[np.ix_(*[jointly(own[[*key]])] * 2)] for key, block in blocks.items()}
     real = not any(block.imag.any() for block in blocks.values())
-    states = np.arange(n**lattice.sites, dtype=np.int32).reshape((n,) * lattice.sites)
+    states = np.arange(own.sum(axis=1).prod(), dtype=np.int32).reshape(own.sum(axis=1))
     diagonal, couplings = np.zeros(states.shape), {}
     for sites, block in blocks.items():
         by_site = np.moveaxis(diagonal, sites, range(-len(sites), 0))
-        by_site += block.diagonal().real.reshape((n,) * len(sites))
+        by_site += block.diagonal().real.reshape(by_site.shape[-len(sites) :])
         if (between := block - np.diag(block.diagonal())).any():
             couplings[sites] = between.real if real else between
 

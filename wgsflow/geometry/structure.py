@@ -48,6 +48,7 @@ class Structure:
     species: tuple[str, ...] = ()  # of the sites and then of the `others`, if they have names
     others: Reals | None = None  # (atoms, 3)
     group: Sequence[Motion] = ()  # if one is named, no other motion counts
+    kinds: tuple[int, ...] = ()  # of the sites, where more than their names tells them apart
 
     @property
     def is_bare(self) -> bool:
@@ -93,7 +94,8 @@ class Structure:
             turns, shifts = (np.array(each) for each in zip(*self.group, strict=True))
             gaps = shifts - motion.shift @ np.linalg.inv(edges)
             misses = np.abs(turns - turn).max(axis=(1, 2)) + np.abs(gaps - gaps.round()).max(axis=1)
-            return bool(misses.min() < _EXACT)
+            if misses.min() >= _EXACT:
+                return False
         for atoms in self._by_species:
             moved = atoms @ motion.turn + motion.shift
             gaps = space_group.less_whole_cells(moved[:, None] - atoms, edges)
@@ -107,11 +109,12 @@ class Structure:
     @cached_property
     def _by_species(self) -> list[Reals]:
         """The fewest first, as they rule out a motion at the least cost."""
-        if not self.species:
-            return []
         atoms = in_space(self.crystal.sites)
-        atoms = atoms if self.others is None else np.vstack([atoms, self.others])
-        return sorted((atoms[np.equal(self.species, name)] for name in {*self.species}), key=len)
+        found = [atoms[np.equal(self.kinds, kind)] for kind in {*self.kinds}]
+        if not self.group:
+            atoms = atoms if self.others is None else np.vstack([atoms, self.others])
+            found += [atoms[np.equal(self.species, name)] for name in {*self.species}]
+        return sorted(found, key=len)
 
 
 def in_space(vectors: Reals) -> Reals:

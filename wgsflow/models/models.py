@@ -13,9 +13,17 @@ from wgsflow.models import expression
 from wgsflow.models.algebra import operator_from
 from wgsflow.models.observables import Observable, of_bosons, of_spins
 from wgsflow.models.operators import SiteOperators
-from wgsflow.models.sites import Part, Parts, natural_operators, observables_of, operators_of
+from wgsflow.models.sites import (
+    Levels,
+    Parts,
+    natural_operators,
+    observables_of,
+    operators_of,
+    operators_of_species,
+    usual_observables,
+)
 from wgsflow.models.terms import Term
-from wgsflow.support.arrays import Complexes, Reals
+from wgsflow.support.arrays import Complexes, Indices, Reals
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,6 +38,7 @@ class Model:
     # Parameters that are 0 unless a scan names them. Until then their terms cost nothing.
     dormant: Mapping[str, tuple[Term, ...]] = field(default_factory=dict)
     site: Parts = field(default_factory=dict)  # if it has named parts
+    species: tuple[int, ...] = ()  # the levels of each, if sites differ: see `species`
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Model) and self._digest == other._digest
@@ -52,6 +61,16 @@ class Model:
     @property
     def levels(self) -> int:
         return len(self.operators["I"])
+
+    @property
+    def species_of_levels(self) -> Indices:
+        """The number of the species that each belongs to."""
+        return np.repeat(np.arange(len(self.species) or 1), self.species or self.levels)
+
+    @property
+    def own_terms(self) -> tuple[Term, ...]:
+        """Without the last ones, which only keep each site on its species' levels."""
+        return self.terms[: len(self.terms) - len(self.species)]
 
     @property
     def parts(self) -> list[tuple[int, Term]]:
@@ -87,7 +106,12 @@ class Model:
     def coefficients(self, values: Mapping[str, Any]) -> Reals:
         """c_i(p) along the last axis, for numbers or arrays of them."""
         columns = [expression.evaluate(term.coefficient, values) for term in self.terms]
-        return np.stack(np.broadcast_arrays(*columns), axis=-1).astype(float)
+        found = np.stack(np.broadcast_arrays(*columns), axis=-1).astype(float)
+        if self.species:
+            own = len(self.own_terms)
+            penalty = np.abs(found[..., :own]) @ self.terms[-1].outweighs
+            found[..., own:] = np.where(penalty == 0, 1, penalty)[..., None]
+        return found
 
     def awake(self, named: Collection[str]) -> "Model":
         woken = [name for name in self.dormant if name in named]
@@ -110,7 +134,7 @@ def xy() -> Model:
 
     The exchange is antiferromagnetic, and each bond counts once.
     """
-    operators = Part(2, is_spin=True).operators
+    operators = operators_of_species(2, is_spin=True)
     terms = _terms(
         operators,
         ("xx", "(1 + gamma) / 2", "neighbours", "X[i] * X[j]"),
@@ -127,12 +151,12 @@ def xxz() -> Model:
 
     J2 multiplies the same exchange between next-nearest neighbours.
     """
-    return _xxz(Part(2, is_spin=True).operators, "X", "Y", "Z")
+    return _xxz(operators_of_species(2, is_spin=True), "X", "Y", "Z")
 
 
-def spin_xxz(levels: int = 3) -> Model:
+def spin_xxz(levels: Levels = 3) -> Model:
     """`xxz` with the spin operators Sx, Sy and Sz of spin (levels - 1) / 2."""
-    return _xxz(Part(levels, is_spin=True).operators, "Sx", "Sy", "Sz")
+    return _xxz(operators_of_species(levels, is_spin=True), "Sx", "Sy", "Sz")
 
 
 def _xxz(operators: SiteOperators, x: str, y: str, z: str) -> Model:
@@ -153,12 +177,12 @@ def _xxz(operators: SiteOperators, x: str, y: str, z: str) -> Model:
     return Model(operators, {"delta": None, "B": 0.0}, terms, observables, True, {"J2": further})
 
 
-def bose_hubbard(levels: int = 5) -> Model:
+def bose_hubbard(levels: Levels = 5) -> Model:
     """-J sum_<ab> (b+ b + h.c.) + U/2 sum_a n(n - 1) - mu sum_a n + V sum_<ab> n n.
 
     Each bond counts once, and n < levels: two levels give hard-core bosons.
     """
-    operators = Part(levels, is_spin=False).operators
+    operators = operators_of_species(levels, is_spin=False)
     terms = _terms(
         operators,
         ("hopping", "-J", "neighbours", "bdag[i] * b[j] + h.c."),
@@ -170,10 +194,14 @@ def bose_hubbard(levels: int = 5) -> Model:
     return Model(operators, parameters, terms, of_bosons(operators), False, {"V": repulsion})
 
 
-def custom(site: Part | Parts, most_quanta: int | None = None) -> Model:
+def custom(levels: Levels, is_spin: bool) -> Model:
     """No terms but the user's."""
-    if isinstance(site, Part):
-        return Model(site.operators, {}, (), site.observables(site.operators), site.is_spin)
+    operators = operators_of_species(levels, is_spin)
+    return Model(operators, {}, (), usual_observables(operators, is_spin), is_spin)
+
+
+def of_parts(site: Parts, most_quanta: int | None) -> Model:
+    """As `custom`."""
     spins = all(part.is_spin for part in site.values())
     operators = operators_of(site, most_quanta)
     observables = observables_of(site, operators, bool(most_quanta))

@@ -27,13 +27,14 @@ class Scales:
     def __init__(self, model: Model, lattice: Lattice) -> None:
         fitted, terms = lattice.fitted("uniform", None), []
         self.sizes, self.constants = np.zeros((2, len(model.terms)))
-        for index, term in enumerate(model.terms):
+        for index, term in enumerate(model.own_terms):
             first, *others = (
                 self._centred(part, index, fitted, model.levels) for part in term.parts
             )
             terms.append(replace(first, other_part=others[0]) if others else first)
         self._on_pairs = np.array([term.over != "sites" for term in model.terms])
         # Without its constants, which would cost digits: H_i = centred H_i + constants[i] N.
+        terms += model.terms[len(terms) :]  # a penalty that no state feels has no size
         moved = any(new is not old for new, old in zip(terms, model.terms, strict=True))
         self.centred = replace(model, terms=tuple(terms)) if moved else model
 

@@ -12,6 +12,8 @@ from wgsflow.models.observables import Observable, of_bosons, of_spins, top_leve
 from wgsflow.models.operators import SiteOperators, boson_operators, spin_operators
 from wgsflow.support.arrays import Complexes, Indices
 
+Levels = int | tuple[int, ...]  # of all sites, or of each species
+
 
 class Part(NamedTuple):
     levels: int
@@ -21,10 +23,18 @@ class Part(NamedTuple):
     def operators(self) -> SiteOperators:
         return SiteOperators((spin_operators if self.is_spin else boson_operators)(self.levels))
 
-    def observables(self, operators: Mapping[str, Complexes]) -> tuple[Observable, ...]:
-        if self.is_spin:
-            return of_spins(operators, "XYZ" if self.levels == 2 else ("Sx", "Sy", "Sz"))
-        return of_bosons(operators)
+
+def usual_observables(operators: Mapping[str, Complexes], is_spin: bool) -> tuple[Observable, ...]:
+    if is_spin:
+        return of_spins(operators, "XYZ" if "X" in operators else ("Sx", "Sy", "Sz"))
+    return of_bosons(operators)
+
+
+def operators_of_species(levels: Levels, is_spin: bool) -> SiteOperators:
+    """Several stand side by side, and have the operators that each of them has."""
+    each = [Part(count, is_spin).operators for count in np.atleast_1d(levels).tolist()]
+    names = [name for name in each[0] if all(name in own for own in each)]
+    return SiteOperators({name: sparse.block_diag([own[name] for own in each]) for name in names})
 
 
 Parts = Mapping[str, Part]  # the first is the most significant digit of a site's level
@@ -57,7 +67,9 @@ def observables_of(
             formula=f"of the part {name}: {each.formula}",
         )
         for name, part in parts.items()
-        for each in part.observables({key: operators[f"{name}.{key}"] for key in part.operators})
+        for each in usual_observables(
+            {key: operators[f"{name}.{key}"] for key in part.operators}, part.is_spin
+        )
     )
     if not is_capped:
         return own

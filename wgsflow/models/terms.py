@@ -41,6 +41,9 @@ class Term:
     other_part: "Term | None" = None
     whole_sum: str = ""  # the weight of all pairs, if it goes on beyond those that are listed
     contact: float = 0.0  # what that adds to a uniform state, times the cell's volume
+    # If it only keeps sites on their species' levels: its coefficient is the sum of these times
+    # the other terms' absolute ones.
+    outweighs: tuple[float, ...] = ()
 
     @property
     def parts(self) -> tuple["Term", ...]:

@@ -8,23 +8,25 @@ from typing import NamedTuple
 import numpy as np
 
 from wgsflow.models.models import Model
+from wgsflow.models.species import within_species
 from wgsflow.phases.subgroups import Reading
 from wgsflow.support.arrays import Complexes, Reals
 from wgsflow.symmetry.group import Group
 from wgsflow.symmetry.site_symmetry import as_matrices, as_vectors
+from wgsflow.symmetry.unit import Unit
 
 _OFF_A_PLATEAU = 0.04  # quanta per site: the ansatz conserves no charge exactly
 _INSIDE = 0.99  # the share of an operator that makes it one of some generators
 
 
 class Conserved(NamedTuple):
-    """A charge, in quanta. Its density is `centre` plus the mean of x . vector."""
+    """A charge. A site has x . vector + offset quanta more than its least."""
 
     name: str  # "" for the site's spin or number; a part's name; or "charge"
     vectors: Reals  # (turns, D)
-    lowest: Fraction
+    offsets: Reals  # for the sites of the unit's box
+    lowest: Fraction  # of the density
     highest: Fraction
-    centre: float
 
 
 class Density(NamedTuple):
@@ -45,6 +47,7 @@ class Charges:
         uniform = [_conserved(name, each, group) for name, each in quanta.items()]
         self.parts = uniform if all(_lies_in(each.vectors, centre) for each in uniform) else []
         self.main = self._main(model.natural) if len(centre) else None
+        self.saturation = (self.main or _conserved("", model.natural[-1], group)).highest
 
     def densities(self, reading: Reading, period: int) -> tuple[Density, ...]:
         """First the main charge's, if the state keeps it. It repeats after `period` sites."""
@@ -57,7 +60,7 @@ class Charges:
         ]
         if len(kept) == 1 < count and not found:
             # Its axis is the state's own, and so has no sign.
-            own = _in_quanta("" if self._spins else "charge", kept[0], self._spins)
+            own = _in_quanta("" if self._spins else "charge", kept[0], self._spins, self._group)
             densities.append(
                 self._density(own, reading, period, np.array([own.vectors, -own.vectors]))
             )
@@ -68,7 +71,7 @@ class Charges:
         return (each.name for each in self.parts if not _lies_in(each.vectors, reading.generators))
 
     def _main(self, natural: Complexes) -> Conserved:
-        group, vectors = self._group, as_vectors(natural)
+        group, vectors = self._group, as_vectors(within_species(natural, self._group.unit.species))
         centre = group.continuous.centre
         inside = np.einsum("kd,cwd->kc", vectors, centre) / centre.shape[1]
         mixtures = np.linalg.eigh(inside @ inside.T)[1]
@@ -80,7 +83,9 @@ class Charges:
         any_one = np.tensordot(np.tensordot(centre, probe), centre, 1)
         # In a frame that differs between sites, a familiar charge is still that.
         is_familiar = all(_lies_in(each[None], _orthonormal(vectors)[:, None]) for each in any_one)
-        return _in_quanta("" if is_familiar else "charge", any_one, self._spins and is_familiar)
+        return _in_quanta(
+            "" if is_familiar else "charge", any_one, self._spins and is_familiar, group
+        )
 
     @functools.lru_cache(maxsize=64)  # noqa: B019
     def _images(self, name: str) -> Reals:
@@ -96,7 +101,8 @@ class Charges:
     def _density(self, charge: Conserved, reading: Reading, period: int, images: Reals) -> Density:
         """A whole number of quanta in the state's smallest cell, or else in its ansatz's."""
         quanta = np.einsum("cwd,iwd->icw", reading.symmetrised, images).reshape(len(images), -1)
-        quanta += charge.centre - float(charge.lowest)
+        copies = quanta.shape[1] // len(charge.offsets)
+        quanta += np.tile(charge.offsets, copies)
         means, counts = quanta.mean(axis=1), [len(reading.smallest.coordinates), period]
         if self._group.unit.repeats:
             misses = (np.abs(means * count - (means * count).round()).max() for count in counts)
@@ -105,10 +111,15 @@ class Charges:
                 for n, miss in zip(counts, misses, strict=True)
                 if miss < min(_OFF_A_PLATEAU * n, 0.25)
             ]
-        else:  # edges and traps move quanta, so only what most sites agree on counts
-            counts = [period] * bool(
-                period > 1 or np.abs(quanta - means.round()[:, None]).max() < 0.25
-            )
+        elif period > 1:
+            counts = [period]
+        else:  # edges and traps move quanta, so only what the sites of a species agree on counts
+            species = np.tile(self._group.unit.own_levels.argmax(axis=1), copies)
+            agreed = np.zeros_like(quanta)
+            for alike in (species == each for each in np.unique(species)):
+                agreed[:, alike] = quanta[:, alike].mean(axis=1, keepdims=True).round()
+            means, counts = agreed.mean(axis=1), [len(species)]
+            counts *= bool(np.abs(quanta - agreed).max() < 0.25)
         values = {
             charge.lowest + Fraction(round(mean * n), n)
             for n in counts[:1]
@@ -119,21 +130,48 @@ class Charges:
 
 
 def _conserved(name: str, operator: Complexes, group: Group) -> Conserved:
-    levels = np.linalg.eigvalsh(operator)
-    lowest, highest = (Fraction(round(2 * level), 2) for level in levels[[0, -1]].tolist())
-    vectors = np.tile(as_vectors(operator), (group.unit.turns, 1))
-    return Conserved(name, vectors, lowest, highest, float(levels.mean()))
+    unit = group.unit
+    vectors = np.tile(as_vectors(within_species(operator, unit.species)), (unit.turns, 1))
+    lowest, highest = _ends(operator[None], unit).T
+    return Conserved(name, vectors, _offsets(vectors, unit), _halves(lowest), _halves(highest))
 
 
-def _in_quanta(name: str, vectors: Reals, centred: bool) -> Conserved:
+def _in_quanta(name: str, vectors: Reals, centred: bool, group: Group) -> Conserved:
     """Scaled on each site to a step of 1 between levels; from 0, unless it is a spin."""
-    gaps = np.diff(np.linalg.eigvalsh(as_matrices(vectors)))
-    steps = np.where(gaps > gaps.max(axis=1, keepdims=True) / 4, gaps, np.inf).min(axis=1)
+    unit, steps = group.unit, np.full(len(vectors), np.inf)
+    for site, levels in enumerate(_own_spectra(as_matrices(vectors), unit)):
+        gaps, turn = np.diff(levels), site % len(vectors)
+        steps[turn] = gaps[gaps > gaps.max() / 4].min(initial=steps[turn])
     vectors = vectors / steps[:, None]
-    levels = np.linalg.eigvalsh(as_matrices(vectors))
-    span = Fraction(round(np.ptp(levels, axis=1).max()))
+    spans, species = np.ptp(_ends(as_matrices(vectors), unit), axis=1), unit.own_levels.argmax(1)
+    widest = np.zeros(unit.levels)
+    np.maximum.at(widest, species, spans.round())
+    span = _halves(widest[species])
     lowest = -span / 2 if centred else Fraction(0)
-    return Conserved(name, vectors, lowest, lowest + span, float(lowest) - levels[:, 0].mean())
+    return Conserved(name, vectors, _offsets(vectors, unit), lowest, lowest + span)
+
+
+def _own_spectra(matrices: Complexes, unit: Unit) -> list[Reals]:
+    """For each site of the box, from one matrix for each or for all."""
+    each = np.broadcast_to(matrices, (len(unit.own_levels), *matrices.shape[1:]))
+    return [
+        np.linalg.eigvalsh(matrix[own][:, own])
+        for matrix, own in zip(each, unit.own_levels, strict=True)
+    ]
+
+
+def _ends(matrices: Complexes, unit: Unit) -> Reals:
+    """(sites of the box, 2)"""
+    return np.array([levels[[0, -1]] for levels in _own_spectra(matrices, unit)])
+
+
+def _offsets(vectors: Reals, unit: Unit) -> Reals:
+    return -_ends(as_matrices(vectors), unit)[:, 0]
+
+
+def _halves(values: Reals) -> Fraction:
+    """The mean of multiples of 1/2."""
+    return Fraction(int((2 * values).round().sum()), 2 * len(values))
 
 
 def _lies_in(vectors: Reals, generators: Reals) -> bool:

@@ -249,7 +249,8 @@ class Subgroups:
         for k, end in zip(states.tolist(), ends, strict=True):
             turn = end[cells:].swapaxes(0, 1)
             # Turns of different parts are a finite angle apart, on what the connected part keeps.
-            apart = (np.abs(projectors[k] @ (turn - other)).max() > 0.5 for other in found[k])
+            kept = projectors[k] * continuous.possible
+            apart = (np.abs(kept @ (turn - other)).max() > 0.5 for other in found[k])
             if squared(end[:cells] - fields[k]) <= min(noises[k], orders[k] / 4) and all(apart):
                 found[k].append(turn)
         return found

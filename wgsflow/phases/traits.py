@@ -1,7 +1,6 @@
 """The few numbers, measured in a state that is rid of its noise, from which its name follows."""
 
 import itertools
-from fractions import Fraction
 from functools import cached_property
 
 import numpy as np
@@ -50,15 +49,14 @@ class Inspection:
 
     @cached_property
     def traits(self) -> Traits:
-        order, main = self._order, self._charges.main
+        order = self._order
         first = order.densities[0] if order.densities else None
         is_main = first is not None and first.name in ("", "charge")
-        natural = np.linalg.eigvalsh(self._model.natural[-1])
         found = Traits(
             self._site,
             charge=first.name if first and is_main else None,
             densities=first.values if first and is_main else (),
-            saturation=main.highest if main else Fraction(round(2 * natural[-1]), 2),
+            saturation=self._charges.saturation,
             bonds=self._bonds,
         )
         if order.sites.subgroup.is_whole and not (order.winding or ALTERNATION in order.present):
@@ -66,7 +64,7 @@ class Inspection:
         triangular = self._waves.own_sites == 1 and self._waves.stars[0].triangular
         triangular |= patterns.kind_of(self._group.unit.lattice) == "kagome"
         found = found._replace(
-            crystal=self._crystal(conserving=bool(main)),
+            crystal=self._crystal(conserving=bool(self._charges.main)),
             usual_crystal=THREE if triangular else STAGGERED,
             triangular=triangular,
             elementary=self._is_elementary,

@@ -39,6 +39,8 @@ class Waves:
         home = np.ravel_multi_index(tuple(fitted.coordinates.T), sides, mode="wrap")
         self._bonds, self._bond_counts = np.unique(home[fitted.bonds], axis=0, return_counts=True)
         self._kinds = self._kinds_of_sites()
+        # Without translations, or between species, lengths differ for other reasons than the order.
+        self._compares_lengths = self.repeats and not group.unit.species.any()
         # A box of whole units that holds the cell's pattern, and the pattern's site at each of its.
         shares = unit.edges @ np.linalg.pinv(np.diag(box) @ crystal.edges)
         self._counts = [math.lcm(*map(_denominator, row)) for row in shares]
@@ -73,8 +75,7 @@ class Waves:
         first, second = values[:, self._bonds[:, 0]], values[:, self._bonds[:, 1]]
         overlaps = (first * second).sum(axis=2) @ self._bond_counts
         a, b = (first**2).sum(axis=2), (second**2).sum(axis=2)
-        # Without translations, lengths differ for other reasons than the order.
-        lengths = (a + b) / 2 if self.repeats else np.sqrt(a * b)
+        lengths = (a + b) / 2 if self._compares_lengths else np.sqrt(a * b)
         return overlaps / (lengths @ self._bond_counts).clip(1e-300)
 
     def _kinds_of_sites(self) -> Indices:

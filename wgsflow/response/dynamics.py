@@ -15,6 +15,7 @@ from scipy.linalg import block_diag
 from wgsflow.ansatz.turning_frame import frame_of
 from wgsflow.errors import InputError
 from wgsflow.models.operators import embedded
+from wgsflow.models.species import jointly, own_levels
 from wgsflow.response.derivatives import Numbering, PatchDensity
 from wgsflow.response.far_waves import FarWaves
 from wgsflow.response.patches import NodeOperator, Patch, Patches
@@ -65,8 +66,11 @@ class Dynamics:
                 own,
                 shapes,
                 all_turns,
+                jointly(own_levels(patches.model, layout.lattice)[sites]),
             )
-            for label, patch, own in zip(labels, patches.of_nodes, generators, strict=True)
+            for label, patch, own, sites in zip(
+                labels, patches.of_nodes, generators, layout.members[patches.homes], strict=True
+            )
         ]
         first = self.nodes[0]
         self._numbering = Numbering(

@@ -3,6 +3,7 @@
 from functools import cached_property
 
 import numpy as np
+from numpy.typing import NDArray
 
 from wgsflow.response.turns import LEAST_VARIANCE, Turns, turns_among
 from wgsflow.support.arrays import Complexes, Reals
@@ -26,9 +27,13 @@ class Node:
         generators: Complexes,
         shapes: int,
         all_turns: bool,
+        is_own: NDArray[np.bool_],
     ) -> None:
-        """`phases` (gates, n, n) lead to nodes whose levels have these `chances` (gates, n)."""
-        self.isometry = isometry
+        """`phases` (gates, n, n) lead to nodes whose levels have these `chances` (gates, n).
+
+        `is_own` (D,) marks the states in which each of its sites is on its own species' levels.
+        """
+        self.isometry, self._is_own = isometry, is_own
         self.deformation = d = np.where(np.abs(deformation) < _TINY, _TINY, deformation)
         self.chances = np.abs(d) ** 2
         self._phases, self._partners, self._shapes = phases, chances, shapes
@@ -68,14 +73,19 @@ class Node:
         return leading.T @ self._across / np.abs(self.deformation)
 
     @cached_property
-    def overlaps(self) -> Complexes:
-        """<d_i psi | d_j psi> of its directions, without their parts along psi."""
-        moves = np.concatenate(
+    def _moves(self) -> Complexes:
+        """(directions, D, n): d_i psi"""
+        return np.concatenate(
             [
                 -1j * self.turns.times(self._purified),
                 self.isometry @ (self.shifts[:, :, None] * self._environment),
             ]
-        ).reshape(self.size, -1)
+        )
+
+    @cached_property
+    def overlaps(self) -> Complexes:
+        """<d_i psi | d_j psi> of its directions, without their parts along psi."""
+        moves = self._moves.reshape(self.size, -1)
         along = moves @ self._purified.conj().ravel()
         return moves.conj() @ moves.T - np.outer(along.conj(), along)
 
@@ -91,8 +101,17 @@ class Node:
             new = new - found @ (found.T @ metric @ new)
             variances, mixtures = np.linalg.eigh(new.T @ metric @ new)
             moves = variances > LEAST_VARIANCE
-            found = np.hstack([found, new @ mixtures[:, moves] / np.sqrt(variances[moves])])
+            new = new @ mixtures[:, moves] / np.sqrt(variances[moves])
+            found = np.hstack([found, self._on_own_levels(new)])
         return found
+
+    def _on_own_levels(self, mixtures: Reals) -> Reals:
+        """Orthonormal ones, without those that lead to another species' levels."""
+        if self._is_own.all():
+            return mixtures
+        outside = mixtures.T @ self._moves[:, ~self._is_own].reshape(self.size, -1)
+        shares, further = np.linalg.eigh((outside.conj() @ outside.T).real)
+        return mixtures @ further[:, shares < 0.5]
 
     @cached_property
     def ladder(self) -> Reals:

@@ -60,7 +60,8 @@ class Datasets:
         dataset = xr.Dataset(variables, coordinates, self._root.attributes)
         for name in self._plan.units.keys() & dataset.keys():
             dataset[name].attrs["units"] = self._plan.units[name]
-        return dataset.set_coords(schema.parameters)
+        own_terms = slice(len(self._plan.model.own_terms))
+        return dataset.set_coords(schema.parameters).isel(term=own_terms)
 
     @cached_property
     def order(self) -> Indices:
@@ -86,7 +87,9 @@ class Datasets:
 
     def grid(self) -> xr.Dataset:
         variables = {name: self._gridded(array) for name, array in self.stored.data_vars.items()}
-        coordinates = self._grid_coordinates | dict(self._root.schema.labels)
+        coordinates = self._grid_coordinates | {
+            name: self.stored[name].values for name in self._root.schema.labels
+        }
         return xr.Dataset(variables, coordinates, self.stored.attrs)
 
     def on_grid(self, values: xr.DataArray) -> xr.DataArray:

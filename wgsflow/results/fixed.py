@@ -147,4 +147,5 @@ def slopes_along(plan: Plan, points: xr.Dataset, along: str) -> Reals:
     upper, lower = (
         plan.coefficients(plan.grid.complete(places + sign * shift)) for sign in (1, -1)
     )
-    return ((upper - lower) / (2 * step) * points.term_value.values).sum(axis=1)
+    rates = (upper - lower)[:, : points.sizes["term"]] / (2 * step)
+    return (rates * points.term_value.values).sum(axis=1)

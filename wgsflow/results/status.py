@@ -87,7 +87,8 @@ def _crowded(plan: Plan, solved: Rows) -> dict[tuple[str, str], NDArray[np.bool_
     if cap:
         tops["top_level"] = cap, "the total n", f"model.most_quanta{again}"
     elif plan.has_bosons and not model.site:
-        tops["top_level"] = model.levels - 1, "n", "model.levels"
+        key = "model.levels" + again * bool(model.species)
+        tops["top_level"] = max(model.species or [model.levels]) - 1, "n", key
     return {
         (f"{number} = {top}", key): solved[column] > _NOTICEABLE
         for column, (top, number, key) in tops.items()

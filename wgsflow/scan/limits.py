@@ -2,6 +2,7 @@
 
 import functools
 import math
+from collections import Counter
 
 import numpy as np
 
@@ -12,6 +13,7 @@ from wgsflow.geometry.cells import sites_in
 from wgsflow.geometry.lattice import Cell, Lattice
 from wgsflow.geometry.superlattices import diagonal
 from wgsflow.models.models import Model, is_xy_chain
+from wgsflow.models.species import own_levels
 from wgsflow.scan.schema import MOST_SITES
 
 MOST_BYTES = 32e9  # for one worker
@@ -122,13 +124,15 @@ def check_matrix(model: Model, lattice: Lattice) -> None:
 
 
 def _too_many_states(model: Model, lattice: Lattice) -> str:
-    digits = lattice.sites * math.log10(model.levels)
+    counts = _sites_by_levels(model, lattice)
+    digits = sum(sites * math.log10(levels) for levels, sites in counts.items())
     memory = digits + math.log10(_exact_bytes_per_state(model, lattice))
-    if model.levels**lattice.sites <= MOST_EXACT_STATES and memory <= math.log10(MOST_BYTES):
+    if _states(model, lattice) <= MOST_EXACT_STATES and memory <= math.log10(MOST_BYTES):
         return ""
     needed = in_bytes(10**memory) if memory < 18 else f"10^{memory:.0f} bytes"
+    powers = " x ".join(f"{levels}^{sites}" for levels, sites in counts.items())
     return (
-        f"{model.levels}^{lattice.sites} states would need about {needed} of memory, and the "
+        f"{powers} states would need about {needed} of memory, and the "
         f"limits are 2^21 states and {in_bytes(MOST_BYTES)}"
     )
 
@@ -136,7 +140,15 @@ def _too_many_states(model: Model, lattice: Lattice) -> str:
 def exact_bytes(model: Model, lattice: Lattice) -> float:
     if is_xy_chain(model, lattice):
         return 0.0
-    return model.levels**lattice.sites * _exact_bytes_per_state(model, lattice)
+    return _states(model, lattice) * _exact_bytes_per_state(model, lattice)
+
+
+def _sites_by_levels(model: Model, lattice: Lattice) -> Counter[int]:
+    return Counter(own_levels(model, lattice).sum(axis=1).tolist())
+
+
+def _states(model: Model, lattice: Lattice) -> int:
+    return math.prod(levels**sites for levels, sites in _sites_by_levels(model, lattice).items())
 
 
 def in_bytes(count: float) -> str:

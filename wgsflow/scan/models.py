@@ -5,16 +5,19 @@ import re
 from collections.abc import Collection
 from dataclasses import replace
 from keyword import iskeyword
-from typing import NamedTuple, cast
+from typing import NamedTuple
+
+import numpy as np
 
 from wgsflow.errors import InputError
 from wgsflow.geometry.lattice import Lattice
 from wgsflow.geometry.structure import Structure
 from wgsflow.models import expression
 from wgsflow.models.algebra import with_operator
-from wgsflow.models.models import MODELS, Model, custom
+from wgsflow.models.models import MODELS, Model, custom, of_parts
 from wgsflow.models.moments import moment_observables
 from wgsflow.models.sites import Part, levels_under_a_cap
+from wgsflow.models.species import confined
 from wgsflow.models.terms import Term
 from wgsflow.scan.couplings import spelled_out
 from wgsflow.scan.magnet import Magnet, for_each_site
@@ -41,7 +44,11 @@ def model_of(
     table: ModelTable, lattice: Lattice, structure: Structure, named: Collection[str]
 ) -> WrittenModel:
     """`named` are the parameters that the scan gives."""
-    model = _base(_with_one_spin(table, structure))
+    levels = _levels_of_sites(table, lattice, structure)
+    species = tuple(sorted({*levels}))
+    model = _base(table, species)
+    if len(species) > 1 and len(levels) == structure.crystal.size:
+        structure = replace(structure, kinds=tuple(levels))
     operators = model.operators
     for name, given in (table.operators or {}).items():
         with about(f"model.operators.{name}"):
@@ -87,6 +94,9 @@ def model_of(
     names = [term.name for term in model.terms]
     for name in (name for name in names if names.count(name) > 1):
         raise InputError(f"model.terms: two terms are called {name}; rename one")
+    if len(species) > 1:
+        model = confined(model, levels, fitting(lattice, [*model.terms]))
+        _check_species_stay(model, {term.name: number for term, number in numbers.items()})
     return WrittenModel(model, magnet, entries)
 
 
@@ -107,21 +117,45 @@ def _hermitian(term: Term) -> Term:
     return replace(term, operator=(term.operator + term.operator.conj().T) / 2, other_part=other)
 
 
-def _with_one_spin(table: ModelTable, structure: Structure) -> ModelTable:
-    if not isinstance(table.spin, list | dict):
-        return table
-    with about("model.spin"):
-        spins = table.spin if isinstance(table.spin, list) else for_each_site(table.spin, structure)
-        if len(spins) != (count := structure.crystal.size):
-            raise InputError(f"{len(spins)} spin(s) for the cell's {count} site(s); give one each")
-        if len({*spins}) > 1:
+def _levels_of_sites(table: ModelTable, lattice: Lattice, structure: Structure) -> list[int]:
+    """For the sites of the cell, or for all. It is empty unless `spin` or `levels` is given."""
+    key = "levels" if table.spin is None else "spin"
+    if (given := getattr(table, key)) is None:
+        return []
+    with about(f"model.{key}"):
+        values = given if isinstance(given, list) else for_each_site(given, structure)
+        cell = structure.crystal.size
+        if len(values) != cell and (lattice.infinite or len(values) != lattice.sites):
+            more = "" if lattice.infinite else f", or for each of the lattice's {lattice.sites}"
+            more += "; a custom lattice can have a larger cell" * (len(values) > cell)
             raise InputError(
-                "all sites must have the same spin; two unlike spins can be the `parts` of one site"
+                f"{len(values)} value(s) for the cell's {cell} site(s); give one each{more}"
             )
-    return table.model_copy(update={"spin": spins[0]})
+        levels = values if key == "levels" else [*map(_levels_of, values)]
+        if sum(species := sorted({*levels})) > MOST_LEVELS:
+            raise InputError(
+                f"the different sites have {' + '.join(map(str, species))} = {sum(species)} levels "
+                f"together, and the limit is {MOST_LEVELS}"
+            )
+    return levels
 
 
-def _base(table: ModelTable) -> Model:
+def _levels_of(spin: float) -> int:
+    return round(2 * spin + 1)
+
+
+def _check_species_stay(model: Model, numbers: dict[str, int]) -> None:
+    one = model.species_of_levels
+    for term in (part for whole in model.own_terms for part in whole.parts):
+        species = one if term.over == "sites" else np.add.outer(one * len(one), one).ravel()
+        if term.operator[species[:, None] != species].any():
+            raise InputError(
+                f"model.terms[{numbers[term.name]}]: its matrix turns one kind of site into "
+                "another; where sites differ, write operators by their names"
+            )
+
+
+def _base(table: ModelTable, species: tuple[int, ...]) -> Model:
     given = {key for key in _SITE_KEYS["custom"] if getattr(table, key) is not None}
     for key in sorted(given - _SITE_KEYS.get(table.name, set())):
         fixes = {
@@ -132,7 +166,7 @@ def _base(table: ModelTable) -> Model:
         fix = fix if key in ("levels", "spin") else 'has its own site; write name = "custom"'
         raise InputError(f"model.{key}: the {table.name} model {fix}")
     if table.name != "custom":
-        return MODELS[table.name](_part(table).levels) if given else MODELS[table.name]()
+        return MODELS[table.name](species) if given else MODELS[table.name]()
     if len(given - {"bosons", "most_quanta"}) != 1:
         raise InputError(
             "model: say what a site holds, with either spin = 0.5 or levels = 4, or with parts"
@@ -143,15 +177,16 @@ def _base(table: ModelTable) -> Model:
         raise InputError("model.terms: missing; add a table [[model.terms]] with an operator")
     if table.most_quanta and not any(part.levels for part in (table.parts or {}).values()):
         raise InputError("model.most_quanta: it needs `parts` that have levels; remove this key")
-    site = _parts(table.parts, table.most_quanta) if table.parts else _part(table)
-    model = custom(site, table.most_quanta)
+    if table.parts:
+        return of_parts(_parts(table.parts, table.most_quanta), table.most_quanta)
+    model = custom(species, is_spin=table.spin is not None)
     return replace(model, observables=()) if has_bare_levels(table) else model
 
 
-def _part(table: ModelTable | PartTable) -> Part:
+def _part(table: PartTable) -> Part:
     if (table.levels is None) == (table.spin is None):
         raise InputError("say what it holds, with either spin = 0.5 or levels = 4")
-    return Part(table.levels or round(2 * cast(float, table.spin) + 1), is_spin=bool(table.spin))
+    return Part(table.levels or _levels_of(table.spin or 0), is_spin=bool(table.spin))
 
 
 def _parts(tables: dict[str, PartTable], most_quanta: int | None) -> dict[str, Part]:

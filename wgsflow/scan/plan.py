@@ -6,7 +6,7 @@ from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
-from wgsflow.ansatz.ansatz import Ansatz
+from wgsflow.ansatz.ansatz import MOST_KEPT, Ansatz
 from wgsflow.ansatz.ordering import ORDERING_VECTOR
 from wgsflow.geometry.lattice import Cell, cell_from
 from wgsflow.geometry.superlattices import Matrix
@@ -193,7 +193,9 @@ class Plan:
             self.lattice, levels, table.superpositions, cell, table.phases, None, phase_cell
         )
         spiral = self.charge if table.spiral is True else None
-        return replace(ansatz, spiral=spiral).with_blocks(None, table.kept, self.cutoff)
+        largest = max(self.model.species, default=0)
+        kept = table.kept or (largest if largest <= MOST_KEPT else None)
+        return replace(ansatz, spiral=spiral).with_blocks(None, kept, self.cutoff)
 
     @property
     def charge(self) -> Charge | None:

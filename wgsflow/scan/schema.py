@@ -76,9 +76,10 @@ Steps = Annotated[int, Field(ge=-MOST_SITES, le=MOST_SITES)]
 CellEdges = list[SideLength] | list[list[Steps]]
 Distance = Annotated[Number, Field(ge=-MOST_SITES, le=MOST_SITES)]
 Positions = list[Annotated[list[Number | str], BeforeValidator(as_list)]]
-Levels = Annotated[
-    int | None, Field(ge=2, le=MOST_LEVELS, description=f"a whole number from 2 to {MOST_LEVELS}")
-]
+LevelCount = Annotated[int, Field(ge=2, le=MOST_LEVELS)]
+_LEVELS = Field(description=f"a whole number from 2 to {MOST_LEVELS}")
+Levels = Annotated[LevelCount | None, _LEVELS]
+LevelsOfSites = Annotated[LevelCount | list[LevelCount] | dict[str, LevelCount] | None, _LEVELS]
 Length = Annotated[float, Field(ge=0.5, le=(MOST_LEVELS - 1) / 2, multiple_of=0.5)]
 _SPIN = Field(description=f"0.5, 1, 1.5 and so on, up to {(MOST_LEVELS - 1) / 2}")
 Spin = Annotated[Length | None, BeforeValidator(as_spin), _SPIN]
@@ -197,11 +198,12 @@ class ModelTable(TomlTable):
 
     name: Annotated[str, Word] = Field(description=_choice(MODELS))
     """A built-in Hamiltonian, or "custom" for one that has only your own `terms`."""
-    levels: Levels = None
+    levels: LevelsOfSites = None
     """Each site holds bosons, with the occupations 0 to `levels - 1`; 2 gives hard-core bosons.
-    "bose_hubbard" has 5 by default."""
+    "bose_hubbard" has 5 by default. Sites may differ, as for `spin`."""
     spin: Spins = None
-    """Each site holds a spin of this length. "spin_xxz" has 1 by default."""
+    """Each site holds a spin of this length. "spin_xxz" has 1 by default. If sites differ, write a
+    list for the sites of the cell or of a finite lattice, or a table by species."""
     energy_unit: Annotated[Literal["meV", "K"] | None, BeforeValidator(as_energy_unit)] = Field(
         None, description='"meV" or "K"'
     )
@@ -405,7 +407,8 @@ class AnsatzTable(TomlTable):
     default there are no blocks."""
     kept: KeptStates = None
     """How many states of a block or a site are entangled with the others; 1 is cluster mean field.
-    By default all, up to 16; of a single site with more levels than that, 6."""
+    By default all, up to 16; of a single site with more levels than that, 6. Where sites differ,
+    as many as the largest has."""
     spiral: bool | Literal["auto"] | None = Field(None, description='true, false or "auto"')
     """Whether the state turns from site to site about a conserved charge, with any pitch. By
     default, as with "auto", `cell = "auto"` tries spirals as rivals."""

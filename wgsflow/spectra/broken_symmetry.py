@@ -8,6 +8,7 @@ import numpy as np
 from wgsflow.boundaries.phase_map import PhaseMap
 from wgsflow.geometry.lattice import Lattice
 from wgsflow.models.models import Model
+from wgsflow.models.species import within_species
 from wgsflow.phases.subgroups import LEAST_NOISE, Reading
 from wgsflow.support.arrays import Complexes, Indices, Reals
 from wgsflow.sweep.points import Point
@@ -58,7 +59,8 @@ class BrokenSymmetry:
 
         That mixture has length 1, as a spin's component along any axis has.
         """
-        vectors = as_vectors(operators)
+        species = self._reading.subgroup.group.unit.species
+        vectors = as_vectors(within_species(operators, species))
         parts = vectors @ self._generators.mean(axis=1).T
         outside, mixtures = np.linalg.eigh(vectors @ vectors.T - parts @ parts.T)
         conserved = mixtures.T[outside <= ROUNDED**2 * (vectors**2).sum()] @ parts

@@ -7,6 +7,7 @@ import numpy as np
 
 from wgsflow.geometry.lattice import Lattice
 from wgsflow.models.operators import products
+from wgsflow.models.species import within_species
 from wgsflow.support.arrays import Complexes, Indices, Reals
 from wgsflow.symmetry.site_symmetry import SiteSymmetry, as_matrices, as_vectors
 
@@ -86,7 +87,8 @@ class Charge(NamedTuple):
 
 def conserved_charge(symmetry: SiteSymmetry, natural: Complexes) -> Charge | None:
     """Sz or the particle number if that is conserved; or else another spin component, or any."""
-    generators, vectors = symmetry.generators, as_vectors(natural)
+    generators, species = symmetry.generators, symmetry.species
+    vectors = as_vectors(within_species(natural, species))
     outside = vectors - vectors @ generators.T @ generators
     sizes, mixtures = np.linalg.eigh(outside @ outside.T)
     choices = [*symmetry.charges, *generators]
@@ -94,7 +96,9 @@ def conserved_charge(symmetry: SiteSymmetry, natural: Complexes) -> Charge | Non
         mixture = mixtures[:, 0] * np.sign(mixtures[np.abs(mixtures[:, 0]).argmax(), 0])
         choices.insert(0, vectors[-1] if np.abs(outside[-1]).max() < _WHOLE else mixture @ vectors)
     for matrix in map(as_matrices, choices):
-        values, states = np.linalg.eigh(matrix)
+        # Each species counts its quanta from its own lowest level.
+        lowest = [np.linalg.eigvalsh(matrix[np.ix_(*[species == k] * 2)])[0] for k in species]
+        values, states = np.linalg.eigh(matrix - np.diag(lowest))
         gaps = np.diff(values)
         quanta = (values - values[0]) / gaps[gaps > _WHOLE * gaps.max()].min()
         if np.allclose(quanta, quanta.round(), 0, _WHOLE) and quanta[-1] < len(quanta):

@@ -15,14 +15,17 @@ from wgsflow.symmetry.site_symmetry import as_matrices, as_vectors, commutators
 _SAMPLES = 24  # for each of up to four generators
 _STEPS, _SETTLED = 25, 1e-4  # radians
 # Squared rates below this share of the largest are zero, also for generators of rounded matrices.
-_STILL = 1e-4
+STILL = 1e-4
 
 
 class Continuous:
-    """`generators` are (count, turns, D), and orthonormal in the mean over the sites."""
+    """`generators` are (count, turns, D), and orthonormal in the mean over the sites.
 
-    def __init__(self, generators: Reals) -> None:
-        self.generators, self.count = generators, len(generators)
+    Where sites differ, only the `possible` entries (D,) of a vector can be other than 0 in a state.
+    """
+
+    def __init__(self, generators: Reals, possible: Reals | float = 1.0) -> None:
+        self.generators, self.count, self.possible = generators, len(generators), possible
 
     @cached_property
     def rates(self) -> Reals:
@@ -40,8 +43,9 @@ class Continuous:
     @cached_property
     def slowest(self) -> Reals:
         """The projector on what turns slowest: b and not b^2, or dipoles and no multipoles."""
-        sizes = np.linalg.eigvalsh((self.rates @ self.rates.swapaxes(2, 3)).sum(axis=0))
-        least = sizes[sizes > _STILL * sizes.max()].min()
+        rates = self.rates * self.possible
+        sizes = np.linalg.eigvalsh((rates @ rates.swapaxes(2, 3)).sum(axis=0))
+        least = sizes[sizes > STILL * sizes.max()].min()
         return unmoved_by(self.rates, 2 * least / sizes.max()) - self.invariants
 
     @cached_property
@@ -127,7 +131,7 @@ class Continuous:
             slopes = part(self.torques(own)).reshape(len(own), self.count, -1)
             misses = (targets[going] - part(own)).reshape(len(own), -1, 1)
             gram = slopes @ slopes.swapaxes(1, 2)
-            damping = _STILL * np.trace(gram, axis1=1, axis2=2) + 1e-12
+            damping = STILL * np.trace(gram, axis1=1, axis2=2) + 1e-12
             damping += fastest**2 * (misses**2).sum(axis=(1, 2)) / 8
             angles = np.linalg.solve(
                 gram + damping[:, None, None] * np.eye(self.count), slopes @ misses
@@ -180,7 +184,7 @@ def exponential(hermitian: Complexes) -> Complexes:
     return vectors * np.exp(1j * values)[..., None, :] @ vectors.conj().swapaxes(-1, -2)
 
 
-def unmoved_by(rates: Reals, still: float = _STILL) -> Reals:
+def unmoved_by(rates: Reals, still: float = STILL) -> Reals:
     """The projector on what none of (count, turns, D, D) moves."""
     sizes, vectors = np.linalg.eigh((rates @ rates.swapaxes(2, 3)).sum(axis=0))
     return vectors * (sizes <= still * sizes.max())[:, None] @ vectors.swapaxes(1, 2)

@@ -15,6 +15,7 @@ from numpy.typing import NDArray
 
 from wgsflow.support.arrays import Indices, Reals
 from wgsflow.symmetry.continuous import Continuous, turned, turns_of
+from wgsflow.symmetry.site_symmetry import possible_entries
 from wgsflow.symmetry.turn_search import TurnSearch, pulls, squares
 from wgsflow.symmetry.unit import Move, Unit, UnitTerms
 
@@ -90,7 +91,7 @@ def possible_moves(unit: Unit, couplings: UnitTerms, tolerance: float) -> NDArra
 class _Finder:
     def __init__(self, search: TurnSearch) -> None:
         self._search, self._unit, self._rng = search, search.unit, np.random.default_rng(0)
-        self._continuous = Continuous(search.generators)
+        self._continuous = Continuous(search.generators, possible_entries(self._unit.species))
         self._one = np.tile(np.eye(self._unit.operators.shape[1]), (self._unit.turns, 1, 1))
         self._numbers = {
             _key(m.operation.turn, m.turned): k for k, m in enumerate(self._unit.moves)

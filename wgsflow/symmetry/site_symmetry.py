@@ -16,7 +16,8 @@ from wgsflow.geometry.lattice import Lattice
 from wgsflow.models.models import Model
 from wgsflow.models.operators import realigned, swapped, traced
 from wgsflow.models.scales import scales_of
-from wgsflow.support.arrays import Complexes, Reals
+from wgsflow.models.species import within_species
+from wgsflow.support.arrays import Complexes, Indices, Reals
 
 _ZERO = 1e-8
 _BATCH = 2_000_000  # numbers
@@ -45,6 +46,11 @@ def pair_vectors(matrices: Complexes) -> Reals:
     return as_vectors(found.reshape(*found.shape[:-1], n, n)).swapaxes(-1, -2)
 
 
+def possible_entries(species: Indices) -> Reals:
+    """1 for those of a vector that join two levels of one species, and else 0."""
+    return 1.0 * (species[:, None] == species).ravel()[1:]
+
+
 def _traceless(parts: Reals) -> Reals:
     """From the parts (..., n, n) along ((1 + i) |r><s| + h.c.) / 2."""
     n = parts.shape[-1]
@@ -63,6 +69,7 @@ def _mirror(n: int) -> Reals:
 @dataclass(frozen=True, eq=False)
 class SiteSymmetry:
     generators: Reals  # orthonormal rows
+    species: Indices  # of each level
 
     @cached_property
     def charges(self) -> Reals:
@@ -83,6 +90,7 @@ class SiteSymmetries:
 
     def __init__(self, model: Model, lattice: Lattice) -> None:
         self._scales, self._n = scales_of(model, lattice), model.levels
+        self._species = model.species_of_levels
         self._sites, self._pairs = _distinct_sums(self._scales.centred, lattice)
         self._torques = self._sketched_torques(np.random.default_rng(0))
 
@@ -91,7 +99,12 @@ class SiteSymmetries:
         rows = rows[np.random.default_rng(0).permutation(len(rows))[:12]]
         torques = np.tensordot(self.normalised(rows), self._torques, 1).reshape(-1, self._n**2 - 1)
         _, sizes, directions = np.linalg.svd(torques, full_matrices=False)
-        return SiteSymmetry(directions[sizes < _ZERO])
+        found = directions[sizes < _ZERO]
+        if self._species.any():
+            acting = as_vectors(within_species(as_matrices(found), self._species))
+            _, sizes, directions = np.linalg.svd(acting, full_matrices=False)
+            found = directions[sizes > 0.5]
+        return SiteSymmetry(found, self._species)
 
     def at_each(self, rows: Reals) -> list[SiteSymmetry]:
         """Points that look alike share one, if the first and the last of them bear that out."""

@@ -13,9 +13,10 @@ import numpy as np
 from numpy.random import Generator
 from numpy.typing import NDArray
 
+from wgsflow.models.species import within_species
 from wgsflow.support.arrays import Complexes, Indices, Reals
 from wgsflow.support.vectors import complex_noise
-from wgsflow.symmetry.continuous import exponential
+from wgsflow.symmetry.continuous import STILL, exponential
 from wgsflow.symmetry.site_symmetry import as_matrices, as_vectors, commutators
 from wgsflow.symmetry.unit import Unit, UnitTerms
 
@@ -37,7 +38,8 @@ class TurnSearch:
     def generators(self) -> Reals:
         turns = self.unit.turns
         found = self._directions.T[self._free]
-        return found.reshape(len(found), turns, found.shape[1] // turns) * turns**0.5
+        found = found.reshape(len(found), turns, found.shape[1] // turns) * turns**0.5
+        return _acting(self.unit, found) if self.unit.species.any() else found
 
     def fitted(
         self, targets: UnitTerms, starts: Complexes, antiunitary: bool, stalled: float = _STALLED
@@ -200,6 +202,15 @@ def generator_counts(
         sizes = np.linalg.eigvalsh(torques @ torques.conj().swapaxes(1, 2))
         found[members[kind], wave] = _is_free(unit, sizes, tolerance).sum(axis=1)
     return found
+
+
+def _acting(unit: Unit, generators: Reals) -> Reals:
+    """Without those that move only the levels of other species than a site's own."""
+    own = unit.own_levels if unit.by_site else np.ones((1, unit.levels), bool)
+    parts = within_species(as_matrices(generators), unit.species) * own[:, :, None]
+    flat = as_vectors(parts).reshape(len(generators), -1)
+    shares, mixtures = np.linalg.eigh(flat @ flat.T / unit.turns)
+    return np.tensordot(mixtures.T[shares > STILL], generators, 1)
 
 
 def _is_free(unit: Unit, curvatures: Any, tolerance: float) -> NDArray[np.bool_]:

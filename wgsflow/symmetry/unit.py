@@ -20,6 +20,7 @@ from wgsflow.geometry.symmetry import isometries
 from wgsflow.models.models import Model
 from wgsflow.models.operators import without_fields
 from wgsflow.models.scales import scales_of
+from wgsflow.models.species import own_levels
 from wgsflow.support.arrays import Indices, Reals
 from wgsflow.symmetry.site_symmetry import as_vectors, pair_vectors
 from wgsflow.symmetry.translations import has_translations
@@ -66,6 +67,8 @@ class Unit:
         self._scales, self._fitted = scales_of(model, lattice), lattice.fitted(box, None)
         self._sides, self.repeats = lattice.with_basis(box), has_translations(lattice)
         self.coordinates = np.indices(self._sides).reshape(len(self._sides), -1).T
+        self.species = model.species_of_levels
+        self.own_levels = own_levels(model, self._fitted)[self._fitted.site_at(self.coordinates)]
         few = len(self.coordinates) * (model.levels**2 - 1) <= _MOST_UNKNOWNS
         self.by_site = self.repeats and few
         self.turns = len(self.coordinates) if self.by_site else 1
@@ -76,6 +79,10 @@ class Unit:
         """A weak term breaks a symmetry too, and round-off does not."""
         rows = self._scales.softened(rows * (self._scales.magnitudes(rows) > 0))
         strengths = rows[:, self._terms] * self._sizes
+        if self._tells_species.any():  # as strongly as the largest field, so that it hides none
+            largest = np.abs(strengths * self._fields.any(axis=1)).max(axis=1, keepdims=True)
+            any_term = np.abs(strengths).max(axis=1, keepdims=True).clip(1e-300)
+            strengths[:, self._tells_species] = np.where(largest > 0, largest, any_term)
         strengths /= np.abs(strengths).max(axis=1, keepdims=True).clip(1e-300)
         return UnitTerms(
             _summed(strengths, self._on_sites, self._fields),
@@ -137,7 +144,7 @@ class Unit:
         self.operators = basis = basis[: max(1, np.count_nonzero(weights > 10 * _ROUND_OFF))]
         self._fields, self._bonds = fields @ basis.T, basis @ bonds @ basis.T
         self._terms = np.repeat([number for number, _ in model.parts], 2)
-        self._sizes = sizes.repeat(2)
+        self._sizes, self._tells_species = sizes.repeat(2), self._terms >= len(model.own_terms)
 
     def _place(self, model: Model) -> None:
         fitted, pairs, weights = self._fitted, [], []

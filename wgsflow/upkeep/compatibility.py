@@ -17,7 +17,7 @@ from wgsflow.scan.plan import Plan
 def other_system(stored: Plan, new: Plan) -> str:
     """The first difference in model or lattice, or nothing. The number of levels may differ."""
     keys = ("name", "spin", "parts", "most_quanta", "operators", "terms", "energy_unit", "g")
-    if difference := _other_model(stored, new, keys):
+    if difference := _other_model(stored, new, keys) or _other_species(stored, new):
         return difference
     # The atoms beside the sites decide where a term is spread, and how it is turned.
     if not (stored.magnet.structure.is_bare and new.magnet.structure.is_bare):
@@ -32,7 +32,9 @@ def unfit_to_seed(source: Plan, plan: Plan) -> str:
     advice = "seed from one of this model and kind of lattice"
     if _other_model(source, plan, ("name", "spin")) or source.lattice.kind != plan.lattice.kind:
         return f"holds a scan of {source.title}; {advice}"
-    if difference := _other_model(source, plan, ("parts", "most_quanta")):
+    if difference := _other_model(source, plan, ("parts", "most_quanta")) or _other_species(
+        source, plan
+    ):
         return f"holds a scan with {difference}; {advice}"
     if source.geometry.crystal != plan.geometry.crystal:
         key = "sites" if source.file.lattice.vectors == plan.file.lattice.vectors else "vectors"
@@ -85,6 +87,12 @@ def _other_model(stored: Plan, new: Plan, keys: tuple[str, ...]) -> str:
             key for key in keys if key != "spin" or stored.model.levels != new.model.levels
         )
     return _first_contrast("model", stored, new, keys)
+
+
+def _other_species(stored: Plan, new: Plan) -> str:
+    """Where sites differ, one species' further levels would move those of the next."""
+    differ = stored.model.species or new.model.species
+    return _first_contrast("model", stored, new, ("spin", "levels")) if differ else ""
 
 
 def _first_contrast(table: str, stored: Plan, new: Plan, keys: tuple[str, ...] = ()) -> str:

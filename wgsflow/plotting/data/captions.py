@@ -43,7 +43,12 @@ def _facts(plan: Plan, cut: Cut, with_m: bool) -> list[str]:
     return [
         *plan.title.split(", "),
         *(
-            [f"spin {(plan.model.levels - 1) / 2:g}"]
+            [
+                "spin "
+                + " and ".join(
+                    f"{(n - 1) / 2:g}" for n in plan.model.species or [plan.model.levels]
+                )
+            ]
             if plan.model.spins and plan.model.levels > 2 and not plan.model.site
             else []
         ),

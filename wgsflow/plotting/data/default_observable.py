@@ -46,7 +46,7 @@ def default_observable(opened: Sequence[Results], with_offsets: bool) -> str:
             return BROKEN_ORDER
         if not all(keeps_z_axis(own, _rows(own, points)) for own, points in scans):
             return "moment"
-    fields = [term.operator for term in plan.model.terms if term.over == "sites"]
+    fields = [term.operator for term in plan.model.own_terms if term.over == "sites"]
     # A transverse moment only follows a transverse field.
     if (
         fields

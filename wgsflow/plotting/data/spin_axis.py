@@ -20,7 +20,8 @@ _Part = tuple[int, Complexes, Indices, Reals]
 
 def keeps_z_axis(plan: Plan, rows: Reals) -> bool:
     """For every row of coefficients."""
-    operators, n = spin_operators(plan.model.levels), plan.model.levels
+    n = plan.model.levels
+    operators = plan.model.operators if plan.model.spins else spin_operators(n)
     spins = np.array([operators[name] for name in ("Sx", "Sy", "Sz")])
     fields, bonds = _parts(plan)
     rows = rows / np.abs(rows).max(axis=1, keepdims=True).clip(1e-300)

@@ -50,7 +50,9 @@ def draw_state(where: Axes | Figure, results: Results, cut: Cut) -> str:
     if edges is not None:
         periods = tuple(np.abs(edges).sum(axis=0).tolist())
     scene = Scene(lattice, patch_of(lattice, periods, _CELLS_OF_A_SPIRAL if edges is None else 1))
-    parts = plan.model.site or {"": Part(plan.model.levels, plan.model.spins)}
+    parts = plan.model.site or {
+        "": Part(max(plan.model.species or [plan.model.levels]), plan.model.spins)
+    }
     canvases, beside = _canvases(where, scene, len(parts))
     for canvas, (name, part) in zip(canvases, parts.items(), strict=True):
         _draw_part(canvas, densities.at(scene.coordinates), plan, name, part)
