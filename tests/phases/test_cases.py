@@ -1,5 +1,8 @@
 """Scans whose phases were once wrong, mostly in silence."""
 
+import tomllib
+from pathlib import Path
+
 import numpy as np
 import pytest
 
@@ -35,6 +38,17 @@ def test_rucl3_breaks_nothing_above_its_zigzag(run):
     assert [name for name, *_ in phases_of(results)] == ["zigzag", "zigzag", "paramagnet"]
     found = results.boundaries().squeeze()
     assert 8 <= found.position <= 9 and np.isnan(found.low)
+
+
+@pytest.mark.slow
+def test_ba3cosb2o9_leaves_its_plateau_for_an_order_that_no_product_state_has(run):
+    material = Path(__file__).parents[2] / "workflows" / "materials" / "Ba3CoSb2O9.toml"
+    with pytest.warns(UserWarning, match="at B = 26.* keep other symmetries"):
+        results = run(tomllib.loads(material.read_text()))
+    assert [domains for _, domains, _ in phases_of(results)] == [0, 12, 6, 12, 1]
+    found = results.boundaries()
+    np.testing.assert_allclose(found.position[1:], [9.6, 15.2, 35], atol=0.5)
+    assert not (found.mean_field < 0).any()
 
 
 @pytest.mark.slow

@@ -1,5 +1,6 @@
 """The points of a scan, each with the phase of its own state."""
 
+from collections import defaultdict
 from collections.abc import Callable, Sequence
 from functools import cached_property
 
@@ -10,6 +11,8 @@ from wgsflow.ansatz.layout import Layout
 from wgsflow.geometry.lattice import Cell
 from wgsflow.phases.labeller import Labeller
 from wgsflow.phases.labels import Label
+from wgsflow.phases.order_by_disorder import real_orders
+from wgsflow.phases.sliding import ALLOWANCE
 from wgsflow.response.stability import Instability, instability_of
 from wgsflow.scan.plan import Plan
 from wgsflow.support.arrays import Reals
@@ -26,7 +29,7 @@ class Classifier:
         self, plan: Plan, cell: Cell, state_of: Callable[[Point], tuple[Layout, Reals]]
     ) -> None:
         self.plan, self.cell, self.state_of = plan, cell, state_of
-        self._seen: dict[int, tuple[float, Label]] = {}
+        self._seen: dict[float, dict[int, tuple[float, Label]]] = defaultdict(dict)
         self._tested: dict[int, tuple[float, Instability | None]] = {}
 
     @cached_property
@@ -41,17 +44,16 @@ class Classifier:
         other.labeller = self.labeller
         return other
 
-    def labels(self, points: Sequence[Point]) -> dict[int, Label]:
+    def labels(self, points: Sequence[Point], allowance: float = ALLOWANCE) -> dict[int, Label]:
         """By their index. The points have states."""
-        new = [p for p in points if self._seen.get(p.index, (None,))[0] != p.energy]
+        seen = self._seen[allowance]
+        new = [p for p in points if seen.get(p.index, (None,))[0] != p.energy]
         for first in range(0, len(new), _AT_ONCE):
             some = new[first : first + _AT_ONCE]
             rows = np.array([point.coefficients for point in some])
-            labels = self.labeller.of_states(rows, [*map(self.state_of, some)])
-            self._seen |= {
-                p.index: (p.energy, label) for p, label in zip(some, labels, strict=True)
-            }
-        return {point.index: self._seen[point.index][1] for point in points}
+            labels = self.labeller.of_states(rows, [*map(self.state_of, some)], allowance)
+            seen |= {p.index: (p.energy, label) for p, label in zip(some, labels, strict=True)}
+        return {point.index: seen[point.index][1] for point in points}
 
     def site_symmetry(self, point: Point) -> SiteSymmetry:
         return site_symmetries(self.plan.model, self.plan.lattice).shared_by(
@@ -76,6 +78,7 @@ class LabelledPoints:
     def __init__(self, classifier: Classifier, points: Sequence[Point]) -> None:
         self.classifier, self.plan, self.points = classifier, classifier.plan, points
         self.labels = classifier.labels(points)
+        self.labels |= real_orders(self.plan.space, points, self.labels, classifier.labels)
 
     @cached_property
     def by_place(self) -> dict[Place, Point]:

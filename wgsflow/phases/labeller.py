@@ -29,7 +29,7 @@ from wgsflow.phases.sampling import (
     repeating,
     site_vectors,
 )
-from wgsflow.phases.sliding import slid_down
+from wgsflow.phases.sliding import ALLOWANCE, slid_down
 from wgsflow.phases.subgroups import LEAST_NOISE
 from wgsflow.scan.plan import Plan
 from wgsflow.support.arrays import Complexes, Indices, Reals
@@ -67,9 +67,11 @@ class Labeller:
         self._reader = functools.cache(self._new_reader)
         self._families: dict[tuple[Reader, Hashable], str] = {}
 
-    def of_states(self, rows: Reals, states: Sequence[tuple[Layout, Reals]]) -> list[Label]:
+    def of_states(
+        self, rows: Reals, states: Sequence[tuple[Layout, Reals]], allowance: float = ALLOWANCE
+    ) -> list[Label]:
         symmetries = self.groups.at_each(rows)
-        return self._labels(rows, symmetries, [*map(self._sample, states, symmetries)])
+        return self._labels(rows, symmetries, [*map(self._sample, states, symmetries)], allowance)
 
     def of_products(
         self,
@@ -154,7 +156,11 @@ class Labeller:
         return _Sample(whole, vectors, 0.0)
 
     def _labels(
-        self, rows: Reals, symmetries: Sequence[PointSymmetry], samples: Sequence[_Sample]
+        self,
+        rows: Reals,
+        symmetries: Sequence[PointSymmetry],
+        samples: Sequence[_Sample],
+        allowance: float = 0,
     ) -> list[Label]:
         batches = defaultdict(list)
         for k, ((usual, _, special), sample) in enumerate(zip(symmetries, samples, strict=True)):
@@ -163,10 +169,17 @@ class Labeller:
         for (usual, special, cell), members in batches.items():
             some, frames = [samples[k] for k in members], [symmetries[k].frame for k in members]
             source = repeat_holding(usual.unit, cell)
-            named = own = self._named(self._reader(usual), rows[members], some, source, frames)
+            named = own = self._named(
+                self._reader(usual), rows[members], some, source, frames, allowance
+            )
             if special:
                 own = self._named(
-                    self._reader(special), rows[members], some, source, [None] * len(some)
+                    self._reader(special),
+                    rows[members],
+                    some,
+                    source,
+                    [None] * len(some),
+                    allowance,
                 )
             for k, sample, first, second in zip(members, some, named, own, strict=True):
                 blurred = bool(sample.state and sample.state[0].m > 1)
@@ -180,6 +193,7 @@ class Labeller:
         samples: Sequence[_Sample],
         source: Repeat,
         frames: Sequence[Reals | None],
+        allowance: float,
     ) -> list[Named]:
         repeat = repeat_holding(reader.group.unit, samples[0].cell)
         fields = repeat.field(
@@ -203,6 +217,7 @@ class Labeller:
             framed(fields, range(len(fields))),
             np.array([each.noise for each in samples]),
             np.array([each.entropy for each in samples]),
+            allowance,
             sites_in(self._lattice, samples[0].cell),
             lambda some: framed(slid_down(self._model, rows[some], repeat, fields[some]), some),
             bonds,

@@ -35,6 +35,7 @@ class Batch(NamedTuple):
     fields: Reals
     noises: Reals
     entropies: Reals
+    allowance: float  # the largest squared order that is the ansatz's own, in entropies
     period: int  # the sites of their ansatz's cell
     slid: Callable[[Indices], Reals]  # the fields of their product states
     bonds: Callable[[int], Reals | None]
@@ -49,13 +50,14 @@ class Reader:
 
     def orders(self, batch: Batch) -> list[Order]:
         readings = self.subgroups.readings(batch.repeat, batch.fields, batch.noises)
-        doubtful = np.flatnonzero([*map(may_be_own_doing, readings, batch.entropies)])
+        largest = batch.allowance * batch.entropies.clip(np.finfo(float).tiny)
+        doubtful = np.flatnonzero([*map(may_be_own_doing, readings, largest)])
         if len(doubtful):
             noises = np.full(len(doubtful), LEAST_NOISE)
             products = self.subgroups.readings(batch.repeat, batch.slid(doubtful), noises)
             own, rest = (
                 [readings[k] for k in doubtful],
-                (batch.entropies[doubtful], batch.noises[doubtful]),
+                (largest[doubtful], batch.noises[doubtful]),
             )
             for k, each in zip(
                 doubtful, without_own_doing(self.subgroups, own, products, *rest), strict=True

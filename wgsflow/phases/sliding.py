@@ -23,7 +23,7 @@ from wgsflow.support.arrays import Reals
 from wgsflow.symmetry.site_symmetry import as_matrices, as_vectors
 
 _STEPS = 300
-_FLUCTUATIONS = 2  # the largest squared order that is the ansatz's, in linear entropies
+ALLOWANCE = 2  # the largest squared order that is the ansatz's, in linear entropies
 
 
 def slid_down(model: Model, rows: Reals, repeat: Repeat, fields: Reals) -> Reals:
@@ -39,18 +39,21 @@ def slid_down(model: Model, rows: Reals, repeat: Repeat, fields: Reals) -> Reals
     return repeat.field(as_vectors(vectors[..., None] * vectors[..., None, :].conj()))
 
 
-def may_be_own_doing(reading: Reading, entropy: float) -> bool:
-    return reading.weakest <= _FLUCTUATIONS * entropy
+def may_be_own_doing(reading: Reading, largest: float) -> bool:
+    return not reading.subgroup.is_whole and reading.weakest <= largest
 
 
 def without_own_doing(
     subgroups: Subgroups,
     readings: Sequence[Reading],
     products: Sequence[Reading],
-    entropies: Reals,
+    largest: Reals,
     noises: Reals,
 ) -> list[Reading]:
-    """The states' readings, with the symmetries that their products restore. They share a cell."""
+    """The states' readings, with the symmetries that their products restore. They share a cell.
+
+    `largest` are the squared orders that may be set aside.
+    """
     found, by_subgroup = list(readings), defaultdict[Subgroup, list[int]](list)
     for k, (own, product) in enumerate(zip(readings, products, strict=True)):
         ours, theirs = own.subgroup, product.subgroup
@@ -66,6 +69,6 @@ def without_own_doing(
         )
         restored = subgroups.readings(subgroup.repeat, nearest, noises[some])
         for k, distance, reading in zip(some, distances.tolist(), restored, strict=True):
-            if distance <= _FLUCTUATIONS * entropies[k]:
+            if distance <= largest[k]:
                 found[k] = replace(reading, set_aside=distance)
     return found
