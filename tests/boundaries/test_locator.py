@@ -137,6 +137,17 @@ def test_long_runs_are_phases_if_entanglement_has_chosen_them(pattern, entropy, 
     assert len(line.crossings) == len(set(shown)) - 1
 
 
+@pytest.mark.parametrize(("pattern", "places"), [("aaaaabcdaa", [5, 6, 7]), ("aaaabcaadaa", [])])
+def test_many_accidents_in_a_row_are_reported(pattern, places):
+    def curve(p):
+        own = label("order", **{pattern[int(p)]: 0.3})._replace(linear_entropy=0.01)
+        return *crossover(3, 50)(p)[:2], own
+
+    line = line_of(curve, range(len(pattern)))
+    assert not line.crossings
+    assert [line.value(point) for point in line.overruled] == places
+
+
 def test_on_a_map_a_patch_flickers_as_a_whole_or_not_at_all():
     """The two phases on the left touch only in the first row."""
     rows = ["yvvvvvy", "ypvvvvy", "yppvvvy", "yppvvyy", "ypppvvy"]
@@ -178,6 +189,26 @@ def test_mean_field_is_matched_by_phase_and_else_by_family():
         classical = line_of(jump(3.3, NEEL, above), GRID)
         expected = classical.crossings[0] if is_matched else None
         assert matching(crossing, ours, classical) == expected
+
+
+def test_mean_field_is_not_matched_beyond_a_boundary_that_both_have():
+    def three(first, second, labels):
+        def curve(p):
+            side = int(p > first) + int(p > second)
+            return -max(p - first, 0) - max(p - second, 0), -side, labels[side]
+
+        return line_of(curve, GRID)
+
+    stripes = label("stripes", s=0.4)
+    ours, classical = (
+        three(2.5, 4.5, [NEEL, FLOPPED, stripes]),
+        three(0.5, 1.5, [FLOPPED, stripes, PLAIN]),
+    )
+    assert matching(ours.crossings[1], ours, classical) == classical.crossings[0]
+    ours = three(2.5, 4.5, [stripes, FLOPPED, stripes])
+    classical = three(0.5, 1.5, [FLOPPED, stripes, FLOPPED])
+    assert matching(ours.crossings[0], ours, classical) == classical.crossings[1]
+    assert matching(ours.crossings[1], ours, classical) is None
 
 
 @pytest.mark.parametrize(("classical", "phases"), [(3.6, 2), (2.6, 3), (None, 3)])

@@ -121,6 +121,13 @@ class Line(LabelledLine):
         """Between each two runs, whether more than their subgroups shows a boundary."""
         return [self._shows_a_boundary(*pair) for pair in itertools.pairwise(self.runs)]
 
+    @property
+    def overruled(self) -> Iterator[Point]:
+        """Those with a namesake, where more of them in a row have a clear order than by chance."""
+        for is_renamed, some in itertools.groupby(self.points, lambda p: p.index in self.namesakes):
+            clear = [p for p in some if self._is_firm(p) or self.label(p).has_much_set_aside]
+            yield from clear * (is_renamed and len(clear) > _BY_CHANCE)
+
     @cached_property
     def _jumps(self) -> dict[Point, Jump]:
         """Below each point that is not left out."""

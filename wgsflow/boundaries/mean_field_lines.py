@@ -143,6 +143,19 @@ def matching(crossing: Crossing, line: Line, classical: Line) -> Crossing | None
     def distance(other: Crossing) -> float:
         return line.span(other.position, crossing.position)
 
+    def keeps_the_order(other: Crossing) -> bool:
+        """It does not lie beyond a boundary that both have, as in a reversed field."""
+        low, high = sorted([crossing.position, other.position])
+        ours, theirs = (
+            {
+                (c.below.kind, c.above.kind)
+                for c in each.crossings
+                if low < c.position < high and c.ends != crossing.ends
+            }
+            for each in (line, classical)
+        )
+        return not ours & theirs
+
     below, above = crossing.below, crossing.above
     for is_alike in (same_phases, same_kinds, same_onset):
         # A line may cross the same boundary again, in the next lobe.
@@ -150,7 +163,8 @@ def matching(crossing: Crossing, line: Line, classical: Line) -> Crossing | None
         if alike := [
             other
             for other in filter(is_alike, classical.crossings)
-            if all(line.span(other.position, twin) >= distance(other) for twin in twins)
+            if keeps_the_order(other)
+            and all(line.span(other.position, twin) >= distance(other) for twin in twins)
         ]:
             return min(alike, key=distance)
     return None

@@ -50,6 +50,7 @@ def phase_warnings(diagram: Diagram) -> list[str]:
         *_invented(diagram, classical),
         *_moved_far(diagram, classical),
         *_set_aside(diagram),
+        *_overruled(diagram),
         *_limits(diagram, lines),
         *_truncation(diagram),
         *_unsharpened(diagram),
@@ -224,6 +225,16 @@ def _moved_far(diagram: Diagram, classical: Mapping[Line, Line]) -> Iterator[str
         yield (
             f"the boundary {_listed(far)} has moved very far from mean field's, so the true one "
             "may lie far off too, or not exist"
+        )
+
+
+def _overruled(diagram: Diagram) -> Iterator[str]:
+    lines = diagram.phase_map.lines_as_labelled
+    if places := sorted({point.place for line in lines for point in line.overruled}):
+        yield (
+            f"at {_where(diagram, places)} the states keep other symmetries than the phase whose "
+            "name they bear. Those change from point to point, so a phase may be missing; try a "
+            "finer grid there"
         )
 
 
