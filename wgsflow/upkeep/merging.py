@@ -3,6 +3,7 @@
 import functools
 from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -14,12 +15,17 @@ from wgsflow.errors import InputError
 from wgsflow.scan.limits import check_size
 from wgsflow.scan.recorded import from_attributes, rival_of
 from wgsflow.store import rivals, snapshot
-from wgsflow.store.schema import EXACT
+from wgsflow.store.activity import Stage
+from wgsflow.store.schema import EXACT, Rows
+from wgsflow.sweep.points import Place
 from wgsflow.upkeep.compatibility import other_system, with_all_of, with_ansatz, with_phases_of
+from wgsflow.upkeep.merged_winners import Energies, MergedWinners, energies_in
 from wgsflow.upkeep.opening import create_store, repaired_store, versions
 from wgsflow.upkeep.rows import verify
 from wgsflow.upkeep.tables import StateTable, StateTables
 from wgsflow.upkeep.widening import converted, mark_widened, stage_widened, widen
+
+_TO_RESEED: tuple[Stage, str] = ("stopped", "merged points have yet to reseed their neighbours")
 
 
 def merge(into: Path, sources: Sequence[Path], say: Callable[[str], None]) -> tuple[int, int]:
@@ -49,25 +55,50 @@ def merge(into: Path, sources: Sequence[Path], say: Callable[[str], None]) -> tu
 
     with repaired_store(into, say) as tables:
         exact = any(other.exact for other, _ in scans)
+        root, winners = tables.root, MergedWinners(tables)
+        before, shown = root.rows["energy"].copy(), _shown_tables(root.rows)
         widen(tables, plan, ansatz, exact)
-        root = tables.root
         root.attributes |= versions()
-        before = root.rows["energy"].copy()
+        winners.add_store(
+            _by_place(tables.own, root.rows, shown),
+            {table.number: energies_in(table) for table in tables},
+        )
         for source in sources:
-            # The root first: a rival's states are then at least as new as those that it shows.
-            found = [snapshot.read(source, states=slice(None))]
-            found += [
-                snapshot.read(rivals.folder(source, number), states=slice(None))
-                for number in rivals.numbers(source)
-            ]
-            for each in found:
-                for table in _tables_for(tables, each):
-                    _take_lower(table, each)
+            _take_store(tables, source, winners)
+        winners.show()
+        if _shown_tables(root.rows) != shown:
+            root.lease.final_status = _TO_RESEED
         tables.publish()
         after = root.rows["energy"][: len(before)]
         added = len(root.rows) - len(before)
         lowered = int((np.isfinite(after) & ~(after >= before)).sum())
     return added, lowered
+
+
+def _take_store(tables: StateTables, store: Path, winners: MergedWinners) -> None:
+    # The root first: a rival's states are then at least as new as those that it shows.
+    found = {0: snapshot.read(store, states=slice(None))}
+    for number in rivals.numbers(store):
+        found[number] = snapshot.read(rivals.folder(store, number), states=slice(None))
+    ours, energies = {}, {}
+    for number, source in found.items():
+        for table in _tables_for(tables, source):
+            taken = _take_lower(table, source)
+        ours[number], energies[table.number] = table.number, taken  # the last holds them exactly
+    rows = converted(found[0].rows, tables.root.schema, other_levels=False)
+    shown = [ours.get(number, 0) for number in _shown_tables(rows)]
+    winners.add_store(_by_place(tables.own, rows, shown), energies)
+
+
+def _shown_tables(rows: Rows) -> list[int]:
+    """Older formats have one."""
+    return rows["_rival"].tolist() if "_rival" in (rows.dtype.names or ()) else [0] * len(rows)
+
+
+def _by_place(own: StateTable, rows: Rows, numbers: Sequence[int]) -> dict[Place, int]:
+    """Of the rows that have a state."""
+    pairs = zip(rows, numbers, strict=True)
+    return {own.place_of(row): number for row, number in pairs if np.isfinite(row["energy"])}
 
 
 def _tables_for(tables: StateTables, source: snapshot.Snapshot) -> Iterator[StateTable]:
@@ -89,8 +120,9 @@ def _tables_for(tables: StateTables, source: snapshot.Snapshot) -> Iterator[Stat
     yield table
 
 
-def _take_lower(table: StateTable, source: snapshot.Snapshot) -> None:
-    writer, plan, ansatz = table.writer, table.plan, table.ansatz
+def _take_lower(table: StateTable, source: snapshot.Snapshot) -> Energies:
+    """Gives all of the source's energies, as they were measured again."""
+    writer, plan, ansatz, energies = table.writer, table.plan, table.ansatz, {}
     theirs = from_attributes(source.attributes)[1]
     rows = converted(source.rows, writer.schema, theirs.levels != ansatz.levels)
     # Lineages of different stores are different; the lowest there is, for imports, is -1.
@@ -104,21 +136,40 @@ def _take_lower(table: StateTable, source: snapshot.Snapshot) -> None:
             row["status"], row["gradient_norm"] = row["_own_status"], np.nan
         point = table.points.get(table.place_of(row), len(writer.rows))
         ours = table.row(point)
-        if EXACT in writer.schema.columns:
-            known = np.fmin(row[EXACT.name], ours[EXACT.name])
-            if np.isnan(ours[EXACT.name]) and np.isfinite([known, ours["energy"]]).all():
-                ours[EXACT.name] = known
+        if not np.isfinite(row["energy"]):
+            continue
+        energies[table.place_of(row)] = row["energy"]
+        has_learnt = _share_facts(table, ours, row)
+        # The bytes break a tie, which otherwise the first store would win.
+        if np.isfinite(ours["energy"]) and (ours["energy"], writer.states[point].tobytes()) <= (
+            row["energy"],
+            x.tobytes(),
+        ):
+            if has_learnt:
                 table.put(point, ours)
-            row[EXACT.name] = known
-        if not np.isfinite(row["energy"]) or row["energy"] >= ours["energy"]:
             continue
         row["origin"], row["donor"], row["_tried_donor"], row["_jobs"] = "merged", -1, -1, 1
         row["_lineage"] += first_lineage
         row["_revision"] = ours["_revision"]
-        if table.number and not table.rival.for_extrapolation:  # the root has counted them already
-            row["evaluations"] = ours["evaluations"]
         if theirs != ansatz:
             mark_widened(row)
-        writer.lease.final_status = ("stopped", "merged points have yet to reseed their neighbours")
+        writer.lease.final_status = _TO_RESEED
         table.put(point, row, x)
     table.tables.commit()
+    return energies
+
+
+def _share_facts(table: StateTable, ours: Any, theirs: Any) -> bool:
+    """What holds whichever state wins. True if our row has changed.
+
+    Evaluations are not summed, as two stores may share their past.
+    """
+    before = ours.tobytes()
+    if EXACT in table.writer.schema.columns:
+        if np.isnan(ours[EXACT.name]):
+            ours[EXACT.name] = theirs[EXACT.name]
+        theirs[EXACT.name] = ours[EXACT.name]
+    if not table.number or table.rival.for_extrapolation:  # else the root has counted them
+        ours["evaluations"] = max(ours["evaluations"], theirs["evaluations"])
+    theirs["evaluations"] = ours["evaluations"]
+    return bool(ours.tobytes() != before)

@@ -24,14 +24,21 @@ def fill(row: Any, found: MeasuredState) -> None:
 
 def verify(row: Any, x: Reals, plan: Plan, ansatz: Ansatz) -> None:
     """Measure a row's state again. A falsely low energy would win for ever, and spread."""
-    coefficients = plan.model.coefficients({name: row[name] for name in plan.grid.names})
-    problem = Problem(plan.model, coefficients, ansatz)
-    found = measure(problem, x)
-    if abs(found.energy - row["energy"]) <= _ROUND_OFF * problem.scales.gross(coefficients):
+    found = measure(Problem(plan.model, _coefficients(row, plan), ansatz), x)
+    if abs(found.energy - row["energy"]) <= round_off(row, plan):
         found = found._replace(energy=row["energy"])
     else:
         row["status"] = "adopted"
     fill(row, found)
+
+
+def round_off(row: Any, plan: Plan) -> float:
+    """Within this, two energies at the row's point count as the same."""
+    return _ROUND_OFF * float(plan.scales.gross(_coefficients(row, plan)))
+
+
+def _coefficients(row: Any, plan: Plan) -> Reals:
+    return plan.model.coefficients({name: row[name] for name in plan.grid.names})
 
 
 def schema_for(plan: Plan, ansatz: Ansatz, exact: bool = False) -> Schema:

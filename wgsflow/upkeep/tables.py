@@ -58,23 +58,31 @@ class StateTable:
             own.put(own.points[place], whole)
 
     def stage(
-        self, rows: Rows, states: list[Reals], schema: Schema, attributes: Mapping[str, Any]
+        self,
+        rows: Rows,
+        states: list[Reals],
+        schema: Schema,
+        attributes: Mapping[str, Any],
+        winners: Mapping[Place, int] | None = None,
     ) -> None:
-        """The rivals come before the root."""
+        """The rivals come before the root. `winners` are as in `settle`."""
         self.plan, self.ansatz = from_attributes({**self.writer.attributes, **attributes})
         self._index(rows)
         if not self.number:
             self._hidden = {}
             for point, row in enumerate(rows):
-                rows[point] = self._shown(point, row.copy(), schema)
+                rows[point] = self._shown(point, row.copy(), schema, winners)
         self.writer.stage(rows, states, schema, attributes)
 
-    def settle(self) -> None:
-        """Catch up with the rivals after a crash, or after damage to one of them."""
+    def settle(self, winners: Mapping[Place, int] | None = None) -> None:
+        """Catch up with the rivals after a crash, damage to one of them, or a merge.
+
+        `winners` are the tables to show at some places, whatever the margins.
+        """
         stored, own = self.writer.rows, self.rows()
-        shown = [self._shown(point, row.copy()) for point, row in enumerate(own)]
+        shown = [self._shown(point, row.copy(), winners=winners) for point, row in enumerate(own)]
         if any(new["energy"] > old["energy"] for new, old in zip(shown, stored, strict=True)):
-            self.stage(own, self.writer.states, self.writer.schema, {})
+            self.stage(own, self.writer.states, self.writer.schema, {}, winners)
             self.writer.switch()
             return
         for point, row in enumerate(shown):
@@ -99,7 +107,13 @@ class StateTable:
             place: k for k, place in enumerate(zip(*columns, strict=True))
         }
 
-    def _shown(self, point: int, own: Any, schema: Schema | None = None) -> Any:
+    def _shown(
+        self,
+        point: int,
+        own: Any,
+        schema: Schema | None = None,
+        winners: Mapping[Place, int] | None = None,
+    ) -> Any:
         """The root's row. A rival needs a margin to take it, lest equal states flicker."""
         stored = (
             self.writer.rows[point] if schema is None and point < len(self.writer.rows) else own
@@ -112,11 +126,13 @@ class StateTable:
             and np.isfinite(own["energy"])
             and not table.rival.for_extrapolation
         }
-        number = int(stored["_rival"]) if stored["_rival"] in entries else 0
+        given = winners.get(place) if winners else None
+        number = int(stored["_rival"]) if given is None else given
+        number = number if number in entries else 0
         lowest = entries[number][1]["energy"] if number else np.inf
         if not lowest < own["energy"]:
             number, lowest = 0, own["energy"]
-        for table, entry in entries.values():
+        for table, entry in entries.values() if given is None else ():
             if entry["energy"] < lowest and entry["energy"] < lowest - margin_at(
                 self.plan, table.rival, place
             ):
