@@ -68,7 +68,7 @@ def test_jobs_that_ask_for_just_the_memory_they_use_have_address_space(
 def test_a_walltime_past_the_limit_is_explained(engine, tmp_path):
     job, printed = engine.submit(tmp_path, SMALL, ONE_JOB + '[coordinator]\nwalltime = "5h"')
     assert re.search(r"\[coordinator\] will never start.*h_rt=18000", printed)
-    assert "[workers]" not in printed
+    assert printed.count("will never start") == 1
     assert "no suitable queues" in engine.status(tmp_path)
     engine("qdel", job)
     assert f"job {job} was cancelled" in engine.status(tmp_path)

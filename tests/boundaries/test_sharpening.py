@@ -17,6 +17,7 @@ from wgsflow.boundaries.block_series import BlockSeries
 from wgsflow.boundaries.sharpening import extrapolated
 from wgsflow.candidates.choice import own_ansatz
 from wgsflow.results.results import diagram_behind
+from wgsflow.results.status import status_of
 from wgsflow.store import rivals, snapshot
 from wgsflow.upkeep.merging import merge
 
@@ -65,6 +66,11 @@ def test_blocks_are_solved_only_near_the_boundary(stores):
     places = [rows["B"] for rows in stored_blocks(stores[1])]
     assert len(places) == 2
     assert all(4 <= len(each) <= 10 and (np.abs(each - 3) < 0.3).all() for each in places)
+
+
+def test_the_effort_includes_that_of_sharpening(stores):
+    plain, sharp = (status_of(store)["evaluations"] for store in stores)
+    assert sharp - plain == sum(rows["evaluations"].sum() for rows in stored_blocks(stores[1])) > 0
 
 
 def test_it_resumes_and_then_has_nothing_to_redo(run, stores, tmp_path):

@@ -41,7 +41,9 @@ def coordinate(
         plan, _ = from_attributes(read_attributes(store))
         left = _working_time(cluster) - (time.monotonic() - began)
         try:
-            ending = execute(plan, store, Options(cluster=pool, time_limit=left))
+            ending = execute(
+                plan, store, Options(cluster=pool, time_limit=left, print_warnings=True)
+            )
             break
         except InUseError:
             if time.monotonic() > waiting_since + _TO_GET_THE_STORE:

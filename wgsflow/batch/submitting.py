@@ -57,11 +57,12 @@ def submit(plan: Plan, store: Path, cluster: ClusterFile, say: Say) -> tuple[Job
         lease.final_status = ("stopped", queued_as(job, store))
         if not cluster.nodes_may_submit:
             _queue_workers(system, cluster, folder, job, say)
-    for table, text in (("coordinator", script), ("workers", worker_script(cluster, folder, "0"))):
-        if objection := system.objection(text):
-            say(f"Warning: the job(s) of [{table}] will never start ({objection})")
-    if warning := queue_status_of(store, activity_of(store)).warning:
+    if objection := system.objection(script):
+        say(f"Warning: the job of [coordinator] will never start ({objection})")
+    elif warning := queue_status_of(store, activity_of(store)).warning:
         say(f"Warning: {warning}")
+    if objection := system.objection(worker_script(cluster, folder, "0")):
+        say(f"Warning: the job(s) of [workers] will never start ({objection})")
     return job, folder / "coordinator.log"
 
 

@@ -164,9 +164,12 @@ def _advice(diagram: Diagram, sources: Sources, candidates: Iterable[Candidate])
 
 
 def _where(diagram: Diagram, found: Sequence[Place]) -> str:
-    """By the scanned parameters; of many points, the first few."""
+    """By the scanned parameters, and any that an earlier scan set otherwise; the first few."""
     grid = diagram.plan.grid
-    names = [name for name, axis in grid.axes.items() if len(axis) > 1] or grid.names
+    scanned = [name for name, axis in grid.axes.items() if len(axis) > 1]
+    varied = itertools.compress(grid.names, (np.array(found) != grid.points[0]).any(axis=0))
+    others = [name for name in varied if name not in (*scanned, *grid.ties)]
+    names = [*scanned, *others] if scanned else grid.names
     places = sorted({tuple(place[grid.names.index(name)] for name in names) for place in found})
     texts = [", ".join(f"{value:.6g}" for value in place) for place in places[:_MOST_NAMED]]
     heading, *texts = (

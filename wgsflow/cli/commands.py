@@ -182,9 +182,9 @@ def status(store: Path, /, *, json: bool = False) -> None:
     Args:
         store: The scan's store.
         json: Print one JSON object, for scripts: state (running, stopped or finished), reason,
-            scan, cell, the counts points, done, inserted, unconverged, failed, evaluations and
-            top_level_occupied, largest_error, the lists failures and warnings, and the points of
-            each winning ansatz and, once finished, of each of the phases.
+            scan, cell, the counts points, done, inserted, outside, unconverged, failed,
+            evaluations and top_level_occupied, largest_error, the lists failures and warnings, and
+            the scan's points of each winning ansatz and, once finished, of each of the phases.
     """
     from wgsflow.results.status import status_of
 
@@ -252,6 +252,7 @@ def _execute(plan: "Plan", store: Path, running: Running, standby: Standby) -> i
         seed_from=running.seed_from,
         dashboard=running.dashboard,
         standby=standby,
+        print_warnings=True,
     )
     with contextlib.ExitStack() as stack:
         if running.scheduler:

@@ -39,7 +39,6 @@ def report_run(store: Path, ending: "Ending") -> int:
     this_run = [("this run", f"{duration(ending.seconds)}, {counts}")]
     if ending.errors:
         this_run.append(("errors", f"{len(ending.errors)} job(s), first with {ending.errors[0]}"))
-    this_run += [("warning", text) for text in ending.warnings]
     show(describe_status(store, status_of(store), this_run), sys.stdout)
     if not ending.finished:
         return STOPPED
@@ -52,6 +51,8 @@ def describe_status(
     points = f"{status['done']} of {status['points']} done"
     for kind in ("inserted", "unconverged", "failed"):
         points += f", {status[kind]} {kind}" if status[kind] else ""
+    if status["outside"]:
+        points += f"; {status['outside']} more in the store lie outside this scan"
     if status["reason"].startswith("queued"):
         command = "status"
     elif status["state"] == "stopped" or (status["failed"] and status["state"] == "finished"):

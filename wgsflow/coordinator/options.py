@@ -30,6 +30,7 @@ class Options:
     seed_from: Path | None = None
     dashboard: int | None = None  # a port on loopback
     progress: bool = True
+    print_warnings: bool = False  # those about the scan, at once, rather than return them
     standby: "Standby | None" = None  # local workers that have been started early
 
     def __post_init__(self) -> None:

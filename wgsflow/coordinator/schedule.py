@@ -1,6 +1,7 @@
 """The order of a scan's work, as one source of jobs."""
 
 import json
+from collections import Counter
 from collections.abc import Callable, Iterator
 from functools import cache, partial
 
@@ -20,6 +21,7 @@ from wgsflow.scan.plan import Plan
 from wgsflow.sweep.points import Job, Point
 from wgsflow.sweep.policy import Settings, Sweep
 from wgsflow.upkeep.seeds import Seeds
+from wgsflow.upkeep.stored_points import within_the_scan
 from wgsflow.upkeep.tables import StateTables
 from wgsflow.workers.requests import Outcome, Request
 
@@ -75,10 +77,11 @@ class Schedule:
         self.ledgers[job.rival].enter(job, outcome)
 
     def summary(self) -> str:
-        """The phases and the warnings about them, for `status`."""
-        phase_map = self._phase_map()
+        """The phases within the scan, and the warnings about all, for `status`."""
+        phase_map, inside = self._phase_map(), within_the_scan(self.plan, self.tables.root.rows)
+        outside = Counter(name for index, name in phase_map.names.items() if not inside[index])
         warnings = phase_warnings(self._sharpener.diagram(phase_map))
-        return json.dumps({"phases": phase_map.counts(), "warnings": warnings})
+        return json.dumps({"phases": Counter(phase_map.counts()) - outside, "warnings": warnings})
 
     def _ready_job(self, workers: int) -> Job | None:
         return next(filter(None, (ledger.sweep.next_job(workers) for ledger in self.ledgers)), None)

@@ -34,7 +34,7 @@ class Ending(NamedTuple):
     reseeds: int
     improvements: int
     seconds: float
-    warnings: list[str]  # about the scan; those about its results come with `status`
+    warnings: list[str]  # about the scan, unless printed; `status` has those about its results
 
 
 def execute(plan: Plan, store: Path, options: Options) -> Ending:
@@ -44,8 +44,8 @@ def execute(plan: Plan, store: Path, options: Options) -> Ending:
         with store_for(plan, store, shown.say) as (tables, plan), stop.on_signals():
             writer = tables.root
             shown.say(_introduction(plan, tables.own.ansatz))
-            warnings = scan_warnings(plan)
-            for text in warnings:
+            warnings = [*dict.fromkeys(scan_warnings(plan))]
+            for text in warnings if options.print_warnings else ():
                 shown.say(f"Warning: {text}")
             try:
                 schedule = Schedule(plan, tables, remembered(given, plan, writer, shown.say))
@@ -77,7 +77,7 @@ def execute(plan: Plan, store: Path, options: Options) -> Ending:
         reseeds=schedule.ledgers.reseeds,
         improvements=schedule.ledgers.improvements,
         seconds=time.monotonic() - began,
-        warnings=warnings,
+        warnings=[] if options.print_warnings else warnings,
     )
 
 

@@ -1,5 +1,6 @@
 """How far a scan has come, from its store alone."""
 
+import contextlib
 import json
 from collections import Counter
 from collections.abc import Iterator, Mapping
@@ -10,14 +11,15 @@ import numpy as np
 from numpy.typing import NDArray
 
 from wgsflow.batch.queued import queue_status_of
+from wgsflow.errors import StoreError
 from wgsflow.geometry.written import cell_to_write
 from wgsflow.scan.phase_table import unmatched
 from wgsflow.scan.plan import Plan
-from wgsflow.scan.recorded import from_attributes
-from wgsflow.store import snapshot
+from wgsflow.scan.recorded import from_attributes, rival_of
+from wgsflow.store import rivals, snapshot
 from wgsflow.store.activity import Activity, activity_of
 from wgsflow.store.schema import SUMMARY, Rows
-from wgsflow.support.arrays import Reals
+from wgsflow.upkeep.stored_points import places_of, within_the_scan
 
 _NOTICEABLE = 0.01
 
@@ -27,7 +29,7 @@ def status_of(store: Path) -> dict[str, Any]:
     (activity, about_the_job), rows = _activity(store), found.rows
     plan, ansatz = from_attributes(found.attributes)
     solved = rows[np.isfinite(rows["energy"])]
-    places = set(map(tuple, _places(plan, solved).tolist()))
+    places = set(map(tuple, places_of(plan, solved).tolist()))
     failed = rows[rows["failure"] != ""]
     wanted = set(map(tuple, plan.grid.points.tolist()))
     failures = [
@@ -38,7 +40,8 @@ def status_of(store: Path) -> dict[str, Any]:
     summary = json.loads(
         found.attributes.get(SUMMARY, "{}") if activity.stage == "finished" else "{}"
     )
-    winners = solved[found.schema.winner].tolist() if found.schema.winner else []
+    within = solved[within_the_scan(plan, solved)]
+    winners = within[found.schema.winner].tolist() if found.schema.winner else []
     status = {
         "state": activity.stage,
         "reason": activity.reason,
@@ -48,11 +51,12 @@ def status_of(store: Path) -> dict[str, Any]:
         "phases": summary.get("phases", {}),
         "points": plan.grid.size,
         "done": len(wanted & places),
-        "inserted": int(solved["inserted"].sum()),
+        "inserted": int(within["inserted"].sum()),
+        "outside": len(solved) - len(within),
         "unconverged": int((solved["status"] != "converged").sum()),
         "failed": len(failures),
         "failures": sorted(set(failures)),
-        "evaluations": int(rows["evaluations"].sum()),
+        "evaluations": int(rows["evaluations"].sum()) + _sharpening_evaluations(store),
         "top_level_occupied": int(np.any([*_crowded(plan, solved).values()], axis=0).sum()),
         "largest_error": _largest_error(solved),
     }
@@ -69,8 +73,14 @@ def _activity(store: Path) -> tuple[Activity, str]:
     return activity._replace(reason=in_the_queue.reason), in_the_queue.warning
 
 
-def _places(plan: Plan, rows: Rows) -> Reals:
-    return np.column_stack([rows[name] for name in plan.grid.names])
+def _sharpening_evaluations(store: Path) -> int:
+    """Those of other rivals are in the root's rows. A damaged table must not hide the status."""
+    total = 0
+    for folder in (rivals.folder(store, number) for number in rivals.numbers(store)):
+        with contextlib.suppress(StoreError):
+            if rival_of(snapshot.read_attributes(folder)).for_extrapolation:
+                total += int(snapshot.read(folder).rows["evaluations"].sum())
+    return total
 
 
 def _crowded(plan: Plan, solved: Rows) -> dict[tuple[str, str], NDArray[np.bool_]]:
@@ -118,6 +128,6 @@ def _warnings(status: Mapping[str, Any], plan: Plan, solved: Rows) -> Iterator[s
         yield from unmatched(plan.file.phases, status["phases"])
     if count := status["unconverged"]:
         yield f"{count} point(s) ended unconverged, and may lie too high; see their `gradient_norm`"
-    ours = solved[plan.grid.holds(_places(plan, solved))]
+    ours = solved[plan.grid.holds(places_of(plan, solved))]
     if plan.exact and (count := np.isnan(ours["exact_energy"]).sum()):
         yield f"{count} point(s) have no exact energy; is memory short? Resume to try again"
