@@ -74,28 +74,28 @@ class State:
 
     @property
     def blocks(self) -> Indices:
-        """The sites of each block, the most significant first: shape (N, sites of a block)."""
+        """The sites of each block, the most significant first, with the shape (N, their number)."""
         self._finite_labels()
         return self._layout.members.copy()
 
     @property
     def unitaries(self) -> Complexes:
-        """Each site's unitary: shape (N, n, n), or (N, D, n) for blocks that keep n of D states."""
+        """Each site's unitary, with the shape (N, n, n); (N, D, n) if n of D states are kept."""
         return self._parameters.unitaries[self._finite_labels()]
 
     @property
     def deformations(self) -> Complexes:
-        """The sites' amplitudes in each of the superposed product states: shape (m, N, n)."""
+        """The sites' amplitudes in each superposed product state, with the shape (m, N, n)."""
         return self._parameters.deformations[:, self._finite_labels()]
 
     @property
     def weights(self) -> Complexes:
-        """The amplitudes of the superposed product states: shape (m,)."""
+        """The amplitudes of the superposed product states, with the shape (m,)."""
         return self._parameters.weights.copy()
 
     @property
     def phases(self) -> Reals:
-        """The pairs' phases: shape (N, N, n, n); `phases[b, a]` is `phases[a, b]` transposed."""
+        """The pairs' phases, with the shape (N, N, n, n). Swapping a pair transposes its matrix."""
         self._check_size((len(self._finite_labels()) * self._layout.n) ** 2, "the array of phases")
         classes = [self._layout.classes.around(a) for a in range(len(self._finite_labels()))]
         return self._parameters.phases[np.array(classes)]

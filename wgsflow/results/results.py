@@ -284,7 +284,8 @@ class Results:
 
         Example:
             >>> magnon = results.spectrum(q=[[0, 0], ["pi", "pi"]], at={"B": 5})
-            >>> magnon.frequency.where(magnon.weight > 0.1).max("mode").round(2).values.tolist()
+            >>> bright = magnon.frequency.where(magnon.weight > 0.1)
+            >>> bright.max("mode").round(2).values.tolist()
             [5.0, 1.0]
         """
         from wgsflow.results import spectrum_table

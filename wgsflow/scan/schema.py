@@ -118,11 +118,11 @@ class TermTable(TomlTable):
     """One term of the Hamiltonian: a coefficient, an operator or a coupling, and where it acts."""
 
     name: str | None = Field(None, min_length=1, max_length=60, description="a short text")
-    """Its label in the results. By default "term 1", "term 2" and so on."""
+    """The term's label in the results. By default "term 1", "term 2" and so on."""
     coefficient: Arithmetic = Field(
         "1", description='arithmetic in the parameters, such as "-J / 2"'
     )
-    """The real factor in front of it. Each name in it is a parameter, except for the pair's
+    """The real factor of the operator. Each name in it is a parameter, except for the pair's
     distance `d` under `within`."""
     operator: Operator | None = Field(None, description=_OPERATOR)
     """What acts on one site or on two. In a two-site operator each name has its site, `[i]` or
@@ -142,11 +142,11 @@ class TermTable(TomlTable):
     bond: Annotated[list[Steps | list[Steps]], Field(min_length=2)] | None = Field(
         None, description="[from site, to site, [cells on]], such as [0, 1, [0, 0, 0]]"
     )
-    """It acts on this bond and on all its images under the crystal's symmetry, turned as the bond
-    is. `wgsflow bonds` lists one bond of each class."""
+    """The term acts on this bond and on all its images under the crystal's symmetry, turned as the
+    bond is. `wgsflow bonds` lists one bond of each class."""
     site: int | None = Field(None, description="a site of the unit cell, such as 0")
-    """It acts on this site and on all its images under the crystal's symmetry, turned as the site
-    is."""
+    """The term acts on this site and on all its images under the crystal's symmetry, turned as the
+    site is."""
     on: Annotated[list[int], BeforeValidator(as_list), Field(min_length=1)] | None = Field(
         None, description="sites of the unit cell, such as [0, 2]"
     )
@@ -160,20 +160,20 @@ class TermTable(TomlTable):
     within: Annotated[
         Annotated[Number, Field(gt=0)] | Literal["infinite"] | None, BeforeValidator(as_range)
     ] = Field(None, description='a distance above 0, such as 4, or "infinite"')
-    """It acts on every pair up to this distance. "infinite" takes the whole lattice sum."""
+    """The term acts on every pair up to this distance. "infinite" takes the whole lattice sum."""
     dipolar: bool | None = Field(None, description="true")
     """In place of `operator`: the dipolar interaction of the magnetic moments, summed over the
     whole lattice."""
     offset: Annotated[list[Steps | Distance | str], BeforeValidator(as_list)] | None = Field(
         None, description="steps along each axis, such as [1, 0]"
     )
-    """It acts from every site i to the site j that lies this far from it."""
+    """The term acts from every site i to the site j that lies this far from it."""
     bonds: Annotated[list[list[Steps | list[Steps]]], Field(min_length=1)] | None = Field(
         None, description="[from site, to site, [cells on]] for each, such as [[0, 1, [-1, 0]]]"
     )
-    """It acts on exactly these bonds of each unit cell. No symmetry adds others."""
+    """The term acts on exactly these bonds of each unit cell. No symmetry adds others."""
     edges: Edges | None = Field(None, description=_EDGES)
-    """It acts on these pairs of sites of a finite lattice."""
+    """The term acts on these pairs of sites of a finite lattice."""
     weights: Annotated[str | list[Number | str] | None, BeforeValidator(as_weights)] = Field(
         None, description='one number for each site or bond, or arithmetic such as "r**2"'
     )
@@ -410,8 +410,8 @@ class AnsatzTable(TomlTable):
     By default all, up to 16; of a single site with more levels than that, 6. Where sites differ,
     as many as the largest has."""
     spiral: bool | Literal["auto"] | None = Field(None, description='true, false or "auto"')
-    """Whether the state turns from site to site about a conserved charge, with any pitch. By
-    default, as with "auto", `cell = "auto"` tries spirals as rivals."""
+    """Whether the state turns from site to site about a conserved charge, with any pitch. The
+    default is "auto", which tries spirals as rivals if `cell` is "auto" too."""
     rivals: list[RivalTable] | None = Field(
         None,
         max_length=MOST_RIVALS,
