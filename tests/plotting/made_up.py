@@ -30,7 +30,7 @@ class MadeUp(wgsflow.Results):
         grid = Grid(parameters, dict.fromkeys(parameters))
         ansatz = SimpleNamespace(superpositions=m)
         axes = {grid.names.index(name): values for name, values in grid.axes.items()}
-        unit = partial(np.max, axis=-1)
+        unit, terms = partial(np.max, axis=-1), (FIELD,) * len(parameters)
         self._path = Path("toy.zarr")
         self._plan = SimpleNamespace(
             grid=grid,
@@ -40,7 +40,7 @@ class MadeUp(wgsflow.Results):
             title=title,
             coefficients=np.ones_like,
             model=SimpleNamespace(
-                site={}, spins=False, terms=(FIELD,) * len(parameters), observables=()
+                site={}, spins=False, terms=terms, own_terms=terms, observables=()
             ),
             file=SimpleNamespace(ansatz=ansatz, model=ModelTable(name="xy"), phases=PhasesTable()),
         )
@@ -61,6 +61,10 @@ class MadeUp(wgsflow.Results):
             | {"point": np.arange(len(places)), "offset": offsets, "term": list(parameters)},
             {"scan": json.dumps({"search": {"effort": "normal"}})},
         )
+
+    @property
+    def _store(self):
+        return SimpleNamespace(diagram=self._diagram)
 
     @cached_property
     def _diagram(self):

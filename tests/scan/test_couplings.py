@@ -224,7 +224,7 @@ def test_a_rounded_matrix_is_made_symmetric_with_a_notice():
         ({"exchange": "J"}, {"energy_unit": "eV"}, '"meV" or "K"'),
         ({"exchange": "J"}, {"g": {"Co": 2}}, "no magnetic site is Co"),
         ({"exchange": "J"}, {"g": "g"}, "model.g"),
-        ({"exchange": "J"}, {"spin": [1, 1]}, r"2 spin\(s\) for the cell's 1"),
+        ({"exchange": "J"}, {"spin": [1, 1]}, r"2 value\(s\) for the cell's 1"),
     ],
 )
 def test_a_bad_term_names_its_cause(term, model, text):
