@@ -125,6 +125,12 @@ class Inspection:
     def _on_waves(self, field: Reals) -> Reals:
         return self._repeat.at(field, self._waves.coordinates)
 
+    def _directions(self, field: Reals) -> Reals:
+        """On the waves. Different species share no levels, so only their moments compare."""
+        values = self._on_waves(field)
+        by_moments = self._model.species and self._site != "levels" and self._is_elementary
+        return values @ self._elementary.T if by_moments else values
+
     @property
     def _bonds(self) -> Bonds:
         if not (bonds := self._order.bonds):
@@ -160,7 +166,7 @@ class Inspection:
 
     @property
     def _shape_within_a_cell(self) -> str:
-        alignment = self._waves.alignments(self._on_waves(self._broken)[None])[0]
+        alignment = self._waves.alignments(self._directions(self._broken)[None])[0]
         if abs(alignment) > patterns.PARALLEL:
             return UNIFORM if alignment > 0 else STAGGERED
         return ORIENTED if self._group.unit.repeats else IRREGULAR
@@ -172,7 +178,7 @@ class Inspection:
         if self._order.turning is not None:
             return SPIRAL
         winds = bool(self._reading.subgroup.kept[0].all())
-        return patterns.shape_of(self._waves, (self.star,), self._on_waves(self._leading), winds)
+        return patterns.shape_of(self._waves, (self.star,), self._directions(self._leading), winds)
 
     @property
     def _has_flux(self) -> bool:
@@ -211,21 +217,25 @@ class Inspection:
         """(spins, 3)"""
         return np.einsum("sd,pxd->spx", by_site(field), self._dipoles).reshape(-1, 3)
 
-    @property
-    def _is_elementary(self) -> bool:
+    @cached_property
+    def _elementary(self) -> Reals:
+        """(count, D): the spins' components, or else the two parts of each b."""
         lowering = [
             m for name, m in self._model.operators.items() if name.rpartition(".")[2] == "b"
         ]
-        if self._site == "levels":
-            return True
-        operators = (
+        found = (
             self._dipoles
             if self._site == "spins"
             else as_vectors(np.multiply.outer([1, 1j], lowering))
         )
-        operators = operators.reshape(-1, operators.shape[-1])
+        return found.reshape(-1, found.shape[-1])
+
+    @property
+    def _is_elementary(self) -> bool:
+        if self._site == "levels":
+            return True
         order = self._turning if self._order.broken_generators else self._broken
-        shares = order @ operators.T / np.linalg.norm(operators, axis=1)
+        shares = order @ self._elementary.T / np.linalg.norm(self._elementary, axis=1)
         return bool(squared(shares) > _VANISHING * squared(order))
 
     def _has_net(self, field: Reals) -> bool:
