@@ -9,7 +9,10 @@ import math
 import operator
 import re
 from collections.abc import Mapping
+from fractions import Fraction
 from typing import Any
+
+import numpy as np
 
 _NAME = re.compile(r"(?P<part>\w+\.)?O(?P<rank>[1-6])(?P<sign>m(?!0))?(?P<order>[0-6])")
 
@@ -28,9 +31,13 @@ def stevens_operator(name: str, operators: Mapping[str, Any]) -> Any:
     rank, order, up = int(found["rank"]), int(found["order"]), operators[f"{found['part'] or ''}Sp"]
     if order > rank:
         return None
-    tensor, down = functools.reduce(operator.matmul, [up] * rank), up.conj().T
-    for _ in range(rank - order):
-        tensor = down @ tensor - tensor @ down
+    z = operators[f"{found['part'] or ''}Sz"].diagonal().real
+    squares = np.round(4 * ((up @ up.conj().T).diagonal().real + z * (z - 1))) / 4
+    values = [
+        float(_polynomial(rank, order, Fraction(m), Fraction(square)))
+        for m, square in zip(z, squares, strict=True)
+    ]
+    tensor = functools.reduce(operator.matmul, [up] * order, operators["I"]) * np.array(values)
     # The factor of Sp^q Sz^(k - q), which is to be p(1, 1).
     leading = (-2) ** (rank - order) * math.perm(rank, rank - order)
     whole = [
@@ -42,3 +49,15 @@ def stevens_operator(name: str, operators: Mapping[str, Any]) -> Any:
     ]
     tensor = tensor * sum(whole) / math.gcd(*whole) / leading / (1j if found["sign"] else 1)
     return (tensor + tensor.conj().T) / 2
+
+
+@functools.lru_cache(maxsize=4096)
+def _polynomial(rank: int, order: int, m: Fraction, square: Fraction) -> Fraction:
+    """p such that Sp^order p(Sz) is what commutators with Sm make of Sp^rank.
+
+    `square` is S (S + 1). In floats, each commutator would lose a factor S of precision.
+    """
+    if order == rank:
+        return Fraction(1)
+    here, below = (_polynomial(rank, order + 1, each, square) for each in (m, m - 1))
+    return (square - (m + order) * (m + order + 1)) * here - (square - m * (m - 1)) * below
