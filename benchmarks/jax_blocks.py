@@ -17,9 +17,7 @@ def energy_and_gradient(problem: Problem) -> Callable[[jax.Array], tuple[jax.Arr
     """Of wgsflow's x, with one superposition."""
     layout, n, states = problem.layout, problem.layout.n, problem.ansatz.states
     terms, tables = pairs_of(layout).term_tables(problem.model)
-    operators, owners, used, couplings = node_terms(
-        layout, tables, terms.matrices(problem.coefficients)
-    )
+    operators, owners, used, couplings = node_terms(layout, tables, terms.at(problem.coefficients))
     ends = np.cumsum([layout.classes.size, 2 * layout.cells * states * n, 2 * layout.cells * n])
 
     def as_complex(values: jax.Array, *shape: int) -> jax.Array:

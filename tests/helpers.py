@@ -11,6 +11,7 @@ from tests import brute_force
 from wgsflow import Scan
 from wgsflow.api.scan import plan_of
 from wgsflow.candidates.choice import own_ansatz
+from wgsflow.models.algebra import operator_from
 from wgsflow.solve.problem import Problem
 
 HALF, ONE = {"spin": 0.5}, {"spin": 1}
@@ -57,6 +58,10 @@ def problem_of(given):
     return Problem(plan.model, plan.coefficients(plan.grid.points)[0], own_ansatz(plan))
 
 
+def matrix_of(operator, named):
+    return operator_from(operator, named).toarray()
+
+
 def with_matrices(given):
     """A custom model's tables with each operator as a matrix, as `brute_force` reads them."""
     terms = []
@@ -64,7 +69,7 @@ def with_matrices(given):
         given["model"]["terms"], plan_of(Scan(**given)).model.terms, strict=True
     ):
         where = {"neighbours": term.shell} if term.over == "neighbours" else {}
-        terms.append(table | where | {"operator": term.operator})
+        terms.append(table | where | {"operator": term.operator.toarray()})
     return given | {"model": given["model"] | {"terms": terms}}
 
 

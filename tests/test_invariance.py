@@ -55,7 +55,7 @@ def disguised(scan, rng):
     holders = 2 if scan["lattice"]["size"] == "infinite" else 3
     terms = []
     for number, term in enumerate(scan["model"]["terms"]):
-        matrix = operator_from(term["operator"], operators)
+        matrix = operator_from(term["operator"], operators).toarray()
         both = turn if len(matrix) == len(turn) else np.kron(turn, turn)
         shares = np.append(rng.dirichlet(np.ones(holders)), 0)
         coefficient, operator, weights = (unit ** shares[:3]).tolist()

@@ -3,8 +3,9 @@
 import numpy as np
 import pytest
 
+from tests.helpers import matrix_of
 from wgsflow import InputError
-from wgsflow.models.algebra import operator_from, with_operator
+from wgsflow.models.algebra import with_operator
 from wgsflow.models.sites import Part
 from wgsflow.models.stevens import stevens_names
 
@@ -37,19 +38,27 @@ X = 3.5 * 4.5
     ],
 )
 def test_each_has_its_tabulated_form(name, form):
-    np.testing.assert_allclose(operator_from(name, SPIN), operator_from(form, SPIN), atol=1e-8)
+    np.testing.assert_allclose(matrix_of(name, SPIN), matrix_of(form, SPIN), atol=1e-8)
 
 
 def test_they_are_orthogonal_and_vanish_beyond_twice_the_spin():
-    rows = np.array([operator_from(n, SPIN).ravel() for k in range(1, 7) for n in stevens_names(k)])
+    rows = np.array([matrix_of(n, SPIN).ravel() for k in range(1, 7) for n in stevens_names(k)])
     rows /= np.linalg.norm(rows, axis=1, keepdims=True)
     np.testing.assert_allclose(rows.conj() @ rows.T, np.eye(len(rows)), atol=1e-12)
-    assert not operator_from("O40", Part(4, is_spin=True).operators).any()
+    assert not matrix_of("O40", Part(4, is_spin=True).operators).any()
+
+
+def test_a_large_spin_loses_no_digits():
+    spin = Part(101, is_spin=True).operators
+    x, m = 50 * 51, np.arange(50, -51, -1)
+    expected = 231 * m**6 - (315 * x - 735) * m**4 + (105 * x**2 - 525 * x + 294) * m**2
+    expected += -5 * x**3 + 40 * x**2 - 60 * x
+    np.testing.assert_allclose(matrix_of("O60", spin), np.diag(expected), rtol=1e-14)
 
 
 def test_a_user_s_own_operator_keeps_its_name():
-    assert (operator_from("O20", with_operator(SPIN, "O20", "Sz")) == SPIN["Sz"]).all()
+    assert (matrix_of("O20", with_operator(SPIN, "O20", "Sz")) == SPIN["Sz"]).all()
     with pytest.raises(InputError, match="O23 is no operator"):
-        operator_from("O23", SPIN)
+        matrix_of("O23", SPIN)
     with pytest.raises(InputError, match="two sites at most"):
-        operator_from("Sz[i] * Sz[j] * Sz[k]", SPIN)
+        matrix_of("Sz[i] * Sz[j] * Sz[k]", SPIN)

@@ -38,7 +38,9 @@ def tensors(given):
     on_a_site = [(a @ b + b @ a) / 2 for a in spin for b in spin]
     for term, factor in zip(plan.model.terms, plan.coefficients(plan.grid.points)[0], strict=True):
         basis = on_a_site if term.over == "sites" else [np.kron(a, b) for a in spin for b in spin]
-        matrix = np.linalg.lstsq(np.reshape(basis, (9, -1)).T, term.operator.ravel())[0].real
+        matrix = np.linalg.lstsq(np.reshape(basis, (9, -1)).T, term.operator.toarray().ravel())[
+            0
+        ].real
         arrows = term.arrows(plan.lattice.crystal)
         for (a, b, *cells), weight in zip(arrows, term.weights or [1] * len(arrows), strict=True):
             own = factor * weight * matrix.reshape(3, 3)

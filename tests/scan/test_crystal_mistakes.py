@@ -102,8 +102,8 @@ def test_a_wrong_crystal_is_refused(vectors, sites, message):
 @pytest.mark.parametrize(
     ("site", "operator", "message"),
     [
-        ({"parts": PARTS | {"c": {"levels": 3}}}, "a.n", "parts: .*3 x 2 x 3 = 18 levels"),
-        ({"parts": {"a": {"levels": 40}}}, "a.n", "parts.a.levels: 40"),
+        ({"parts": PARTS | {"c": {"levels": 30}}}, "a.n", "parts: .*3 x 2 x 30 = 180 levels"),
+        ({"parts": {"a": {"levels": 140}}}, "a.n", "parts.a.levels: 140"),
         ({"parts": {"a": {}}}, "a.n", "parts.a: say what it holds"),
         ({"parts": PARTS, "levels": 3}, "a.n", "say what a site holds"),
         ({"parts": PARTS}, "n", "write a.n$"),

@@ -7,10 +7,9 @@ import pytest
 
 from tests import brute_force
 from tests.brute_force import X, Y, Z
-from tests.helpers import random_x, tables
+from tests.helpers import matrix_of, random_x, tables
 from wgsflow import InputError, Scan
 from wgsflow.api.scan import plan_of
-from wgsflow.models.algebra import operator_from
 from wgsflow.models.sites import Part
 from wgsflow.scan.consistency import RESERVED
 from wgsflow.store.schema import Schema
@@ -43,18 +42,16 @@ def energy(scan):
     ],
 )
 def test_operators_mean_what_they_say(text, matrix):
-    np.testing.assert_allclose(
-        operator_from(text, Part(2, is_spin=True).operators), matrix, atol=1e-15
-    )
+    np.testing.assert_allclose(matrix_of(text, Part(2, is_spin=True).operators), matrix, atol=1e-15)
 
 
 def test_named_operators_obey_their_algebra():
-    casimir = operator_from(
+    casimir = matrix_of(
         "Sx**2 + Sy**2 + Sz**2 + Sx * Sy - Sy * Sx - 1j * Sz", Part(4, is_spin=True).operators
     )
     np.testing.assert_allclose(casimir, 1.5 * 2.5 * np.eye(4), atol=1e-14)
     np.testing.assert_allclose(
-        operator_from("bdag * b - n", Part(4, is_spin=False).operators), 0, atol=1e-14
+        matrix_of("bdag * b - n", Part(4, is_spin=False).operators), 0, atol=1e-14
     )
 
 

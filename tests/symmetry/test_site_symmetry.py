@@ -33,7 +33,7 @@ def dense(plan):
     for c, term in zip(plan.coefficients(plan.grid.points)[0], plan.model.terms, strict=True):
         for where, weight in zip(*term.placed(plan.lattice), strict=True):
             order = [*where, *(a for a in range(sites) if a not in where)]
-            whole = np.kron(term.operator, np.eye(n ** (sites - len(where))))
+            whole = np.kron(term.operator.toarray(), np.eye(n ** (sites - len(where))))
             places = [*order, *(a + sites for a in order)]
             total += c * weight * np.moveaxis(whole.reshape(total.shape), range(2 * sites), places)
     return total.reshape(n**sites, -1)
@@ -72,7 +72,7 @@ def test_known_groups_are_found_and_commute_with_the_hamiltonian(name):
     )
     assert round(np.trace(invariants), 5) == len(kept)
     for text in kept:
-        vector = as_vectors(operator_from(text, plan.model.operators))
+        vector = as_vectors(operator_from(text, plan.model.operators).toarray())
         np.testing.assert_allclose(vector @ invariants, vector, atol=1e-6)
     hamiltonian, one = dense(plan), np.eye(plan.model.levels)
     for generator in as_matrices(symmetry.generators):

@@ -10,8 +10,6 @@ from wgsflow.ansatz.pair_tables import PairTables, pairs_of
 from wgsflow.ansatz.state import Sites, State, largest_density, located
 from wgsflow.ansatz.turning_frame import ON_A_PEAK, steps_of
 from wgsflow.errors import InputError
-from wgsflow.models.observables import Ensemble
-from wgsflow.models.operators import products, traced
 from wgsflow.support.arrays import Complexes, Indices, Reals
 
 if TYPE_CHECKING:
@@ -26,16 +24,6 @@ def entropy(sites: Sites, densities: "Densities") -> float:
     _few_sites(densities.layout, sites)
     weights = np.linalg.eigvalsh(State(densities.layout, densities.x).density_matrix(sites))
     return max(0.0, float(-weights[weights > 0] @ np.log(weights[weights > 0])))
-
-
-def pair_mean(operator: Complexes, pairs: Ensemble, connected: bool) -> complex:
-    if connected:
-        pairs = pairs._replace(matrices=pairs.matrices - products(*traced(pairs.matrices)))
-    return complex(pairs.weights @ pairs.each(operator))
-
-
-def offset_means(operator: Complexes, connected: bool, densities: "Densities") -> list[float]:
-    return [pair_mean(operator, pairs, connected).real for pairs in densities.offsets]
 
 
 def structure_factor(
@@ -134,14 +122,15 @@ def _bragg_weight(operators: Complexes, q: Reals, densities: "Densities") -> Any
 def _fluctuations(operators: Complexes, q: Reals, densities: "Densities") -> Any:
     layout, frame = densities.layout, densities.frame
     home, (pairs, tables) = _home_sites(layout), _correlated_pairs(layout)
-    daggers, matrices = operators.conj().transpose(0, 2, 1), densities.of(tables)
-    connected, sites = matrices - products(*traced(matrices)), densities.each_site[home][None]
+    daggers, found = operators.conj().transpose(0, 2, 1), densities.of(tables)
+    sites = densities.each_site[home][None]
     if frame:
         own = tables.orbits.pairs
-        connected = frame.of_pairs(connected, own[:, 0], steps_of(layout.lattice, own)).mean(axis=0)
+        found = frame.of_pairs(found, own[:, 0], steps_of(layout.lattice, own))
         angles = frame.angles(layout.lattice.coordinates[home])
         sites = frame.of_sites(sites, frame.copies[:, None] + angles)
-    forwards = np.einsum("prs,osr->p", connected, products(daggers, operators))
+    of_copies = np.einsum("poo->p", found.covariances(daggers, operators))
+    forwards = of_copies.reshape(len(sites), -1).mean(axis=0)
     covariances = np.column_stack([forwards, forwards.conj()]).ravel()[tables.orbits.members]
     a, b = pairs.T
     between = [_mean_phases(one, layout, a, b) @ covariances for one in q.reshape(-1, q.shape[-1])]

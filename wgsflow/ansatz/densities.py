@@ -1,6 +1,7 @@
 """The one- and two-site density matrices from which every stored number follows."""
 
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -11,8 +12,9 @@ from wgsflow.ansatz.turning_frame import frame_of
 from wgsflow.geometry.crystal import Offset
 from wgsflow.kernels.evaluate import unrotated_densities
 from wgsflow.models.models import Model
-from wgsflow.models.observables import Ensemble
-from wgsflow.models.operators import products, swapped, traced
+from wgsflow.models.observables import Ensemble, PairEnsemble
+from wgsflow.models.operators import kronecker_products, traced
+from wgsflow.models.pair_densities import PairDensities
 from wgsflow.support.arrays import Complexes, Indices, Reals
 from wgsflow.symmetry.charge import along_infinite_edges
 
@@ -35,25 +37,27 @@ class Densities:
         layout = self.layout.reaching(span)
         return self if layout is self.layout else Densities(layout, self.x)
 
-    def of(self, tables: PairTables) -> Complexes:
-        """(orbits, levels^2, levels^2)"""
+    def of(self, tables: PairTables) -> PairDensities:
+        """Of each orbit."""
         if tables.places:
-            return self._across_blocks(tables, tables.places)
-        both = products(*self._unitaries[tables.bonds[:, :2].T])
-        return both @ self._bare(tables.bonds, tables.others) @ both.conj().transpose(0, 2, 1)
+            return PairDensities.of(self._across_blocks(tables, tables.places))
+        bare, frames = self._bare(tables.bonds, tables.others), self._unitaries[tables.bonds[:, :2]]
+        if self.layout.ansatz.kept:
+            return PairDensities.of(bare, frames)
+        both = kronecker_products(frames[:, 0], frames[:, 1])
+        return PairDensities.of(both @ bare @ both.conj().swapaxes(1, 2))
 
-    def for_terms(self, tables: PairTables) -> Complexes:
-        """As `of`, but such that the Hamiltonian's own operators give their means."""
-        matrices = self._links if tables is self._pairs.bond_tables else self.of(tables)
-        return self.frame.twisted(matrices, tables.orbits.pairs, True) if self.frame else matrices
+    def means(self, tables: PairTables, basis: Complexes) -> Any:
+        """(orbits, K, K): <O_mu (x) O_nu> for K Hermitian operators, as they stand in a term."""
+        pairs = self._links if tables is self._pairs.bond_tables else self.of(tables)
+        if self.frame:
+            return self.frame.means(pairs, tables.orbits.pairs, basis).real
+        return pairs.means(basis, basis).real
 
-    def product_means(self, tables: PairTables, basis: Complexes) -> Reals:
-        """(orbits, K, K): <O_mu (x) O_nu> for K Hermitian operators. Not for blocks."""
-        n, maps = self.layout.n, self._unitaries[:, None]
-        turned = (maps.conj().swapaxes(2, 3) @ basis @ maps).conj().reshape(len(maps), -1, n * n)
-        by_site = self._bare(tables.bonds, tables.others).reshape(-1, n, n, n, n).swapaxes(2, 3)
-        first, second = turned[tables.bonds[:, :2].T]
-        return (first @ by_site.reshape(-1, n * n, n * n) @ second.swapaxes(1, 2)).real
+    def means_in_the_frame(self, tables: PairTables, basis: Complexes) -> Any:
+        """As `means`, but in a spiral's turning frame."""
+        bare, frames = self._bare(tables.bonds, tables.others), self._unitaries[tables.bonds[:, :2]]
+        return PairDensities.of(bare, frames).means(basis, basis).real
 
     def _bare(self, bonds: Indices, others: Indices) -> Complexes:
         """(bonds, n^2, n^2), before the unitaries or isometries."""
@@ -104,7 +108,7 @@ class Densities:
     def term_values(self, model: Model) -> Reals:
         """<H_i> per site."""
         terms, tables = self._pairs.term_tables(model)
-        return terms.values(self.for_terms(tables))
+        return terms.values(self.means(tables, terms.basis))
 
     @cached_property
     def sites(self) -> Ensemble:
@@ -114,7 +118,9 @@ class Densities:
             return Ensemble(matrices, weights)
         ends = self.layout.lattice.coordinates[self._pairs.bond_tables.orbits.pairs.ravel()]
         angles = self.frame.copies[:, None] + self.frame.angles(ends[counts > 0])
-        return _of_copies(self.frame.of_sites(matrices, angles), weights)
+        return Ensemble(
+            np.concatenate(self.frame.of_sites(matrices, angles)), self._copied(weights)
+        )
 
     @cached_property
     def each_site(self) -> Complexes:
@@ -131,31 +137,30 @@ class Densities:
         )
 
     @cached_property
-    def offsets(self) -> list[Ensemble]:
+    def offsets(self) -> list[PairEnsemble]:
         return [self.at_offset(offset) for offset in self.layout.lattice.offsets]
 
-    def at_offset(self, offset: Offset) -> Ensemble:
+    def at_offset(self, offset: Offset) -> PairEnsemble:
         tables = self._pairs.offset_tables(offset)
-        matrices, counts = self.of(tables), tables.orbits.gather().T
-        both_ways = np.stack([matrices, swapped(matrices)])[counts > 0]
+        counts = tables.orbits.gather().ravel()
+        pairs = self.of(tables).both_ways().chosen(counts > 0)
         weights = counts[counts > 0] / counts.sum()
         if not self.frame:
-            return Ensemble(both_ways, weights)
-        lattice, firsts = self.layout.lattice, tables.orbits.pairs.T[counts > 0]
+            return PairEnsemble(pairs, weights)
+        lattice, firsts = self.layout.lattice, tables.orbits.pairs.ravel()[counts > 0]
         step = along_infinite_edges(lattice, np.array(offset) @ lattice.crystal.axes[: len(offset)])
-        return _of_copies(self.frame.of_pairs(both_ways, firsts, step), weights)
+        return PairEnsemble(self.frame.of_pairs(pairs, firsts, step), self._copied(weights))
+
+    def _copied(self, weights: Reals) -> Reals:
+        """Shared among a spiral's copies."""
+        assert self.frame
+        return np.tile(weights, len(self.frame.copies)) / len(self.frame.copies)
 
     @cached_property
-    def _links(self) -> Complexes:
+    def _links(self) -> PairDensities:
         return self.of(self._pairs.bond_tables)
 
     @cached_property
     def _ends(self) -> Complexes:
         """The first and the second site of each orbit of links, in turn."""
-        return np.stack(traced(self._links), axis=1).reshape(-1, *(self.layout.levels,) * 2)
-
-
-def _of_copies(matrices: Complexes, weights: Reals) -> Ensemble:
-    """From (copies, count, ...) with a weight for each of the count."""
-    copies = len(matrices)
-    return Ensemble(matrices.reshape(-1, *matrices.shape[2:]), np.tile(weights, copies) / copies)
+        return self._links.ends.reshape(-1, *(self.layout.levels,) * 2)

@@ -9,7 +9,8 @@ import numpy as np
 from wgsflow.ansatz.layout import Layout
 from wgsflow.ansatz.pair_tables import PairTables, pairs_of
 from wgsflow.models.models import Model
-from wgsflow.models.operators import embedded, realigned, without_fields
+from wgsflow.models.operators import embedded
+from wgsflow.models.products import Products
 from wgsflow.support.arrays import Complexes, Indices, Reals
 
 _ROUND_OFF = 1e-14
@@ -25,41 +26,23 @@ class NodeTerms(NamedTuple):
     couplings: Reals
 
 
-def as_products(matrices: Complexes, n: int) -> tuple[Complexes, Reals]:
-    """Few Hermitian O and real couplings with h = sum couplings[mu, nu] O_mu (x) O_nu."""
-    by_site = realigned(matrices).reshape(-1, n * n, n * n)
-    # Of the n^2 entries of a site's operator, a physical model uses few.
-    is_used = (by_site.any(axis=(0, 1)) | by_site.any(axis=(0, 2))).reshape(n, n)
-    is_used[0, 0] = True
-    entries = np.flatnonzero(is_used | is_used.T)
-    units = (entries[:, None] == np.arange(n * n)).reshape(-1, n, n)
-    complete = ((1 + 1j) * units + (1 - 1j) * units.transpose(0, 2, 1)).reshape(-1, n * n) / 2
-    dual = complete[:, entries].conj()
-    couplings = (dual @ by_site[:, entries[:, None], entries] @ dual.T).real
-    both_sides = np.concatenate([couplings, couplings.transpose(0, 2, 1)]).reshape(-1, len(entries))
-    _, sizes, directions = np.linalg.svd(both_sides, full_matrices=False)
-    used = directions[: max(1, np.count_nonzero(sizes > _ROUND_OFF * sizes[0]))]
-    return (used @ complete).reshape(-1, n, n), np.ascontiguousarray(used @ couplings @ used.T)
-
-
-def node_terms(layout: Layout, tables: PairTables, matrices: Complexes) -> NodeTerms:
-    """`matrices` are h on the orbits of physical pairs."""
+def node_terms(layout: Layout, tables: PairTables, h: Products) -> NodeTerms:
+    """`h` is on the orbits of physical pairs."""
     if tables.places:
-        return _of_blocks(layout, tables, matrices)
-    basis, couplings = as_products(matrices, layout.levels)
+        return _of_blocks(layout, tables, h)
+    basis, couplings = h.reduced()
     used = tables.bonds[:, :2, None] * len(basis) + np.arange(len(basis))
     owners = np.repeat(np.arange(layout.cells), len(basis))
     return NodeTerms([*basis] * layout.cells, owners, used, couplings)
 
 
-def _of_blocks(layout: Layout, tables: PairTables, matrices: Complexes) -> NodeTerms:
+def _of_blocks(layout: Layout, tables: PairTables, h: Products) -> NodeTerms:
     """All that acts within a block is one operator, which rides on one of the block's bonds."""
     assert tables.places
     (ends, numbers, inside), size = tables.places, layout.ansatz.block
     cell_at = tables.bonds[:, :2].ravel().tolist()
-    between, *fields = without_fields(matrices)
-    noise = _ROUND_OFF * np.abs(matrices).max(axis=(1, 2), keepdims=True)
-    basis, couplings = as_products(between * (np.abs(between) > noise), layout.levels)
+    fields, (basis, couplings) = h.fields, h.between.reduced()
+    noise = _ROUND_OFF * np.abs(h.couplings).max(axis=(1, 2))
     # Unless each pair has its own phases, the blocks of one cell site are all alike.
     rider = {cell: end for end, cell in enumerate(cell_at)}
     riders = range(len(cell_at)) if layout.ansatz.phases == "pair" else [*map(rider.get, cell_at)]
@@ -69,10 +52,10 @@ def _of_blocks(layout: Layout, tables: PairTables, matrices: Complexes) -> NodeT
     factors: list[dict[Any, float]] = [defaultdict(float) for _ in tables.bonds]
     for orbit, (end, (p, q)) in enumerate(zip(ends.tolist(), numbers.tolist(), strict=True)):
         if inside[orbit]:
-            parts[riders[end]][p, q] += matrices[orbit]
+            parts[riders[end]][p, q] += h.chosen(orbit).dense
             continue
-        parts[riders[end]][p,] += fields[0][orbit]
-        parts[riders[end ^ 1]][q,] += fields[1][orbit]
+        parts[riders[end]][p,] += fields[orbit, 0]
+        parts[riders[end ^ 1]][q,] += fields[orbit, 1]
         strong = np.abs(couplings[orbit]) > noise[orbit]
         for mu, nu in np.argwhere(strong).tolist():
             factors[end // 2][((p, mu), (q, nu))[:: 1 - end % 2 * 2]] += couplings[orbit, mu, nu]

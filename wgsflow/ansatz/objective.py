@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from wgsflow.ansatz.ansatz import Ansatz
 from wgsflow.ansatz.densities import Densities
 from wgsflow.ansatz.layout import Layout
-from wgsflow.ansatz.node_terms import as_products, kernel_tables, node_terms
+from wgsflow.ansatz.node_terms import kernel_tables, node_terms
 from wgsflow.ansatz.pair_tables import PairTables, pairs_of
 from wgsflow.ansatz.state import State
 from wgsflow.ansatz.turning_frame import steps_of
@@ -39,17 +39,17 @@ class Objective:
         self.size = layout.size
         self._layout, self._hamiltonian = layout, (model, coefficients)
         terms, tables = pairs_of(layout).term_tables(model)
-        matrices, spiral = terms.matrices(coefficients), layout.ansatz.spiral
-        penalty, self._kernel = float(np.abs(matrices).max()), _kernel_of(layout.ansatz)
+        h, spiral = terms.at(coefficients), layout.ansatz.spiral
+        penalty, self._kernel = h.largest_entry, _kernel_of(layout.ansatz)
         if spiral:
-            harmonics = spiral.harmonics(matrices)
-            matrices = harmonics.parts.reshape(-1, *matrices.shape[1:])
+            harmonics = spiral.harmonics(h)
+            h = harmonics.parts.with_couplings(np.concatenate(harmonics.parts.couplings))
         rest: tuple[Any, ...]
         if not layout.ansatz.kept:
-            basis, couplings = as_products(matrices, layout.n)
+            basis, couplings = h.reduced()
             rest = (tables.bonds, tables.others, basis, couplings, penalty)
         else:
-            on_nodes = node_terms(layout, tables, matrices)
+            on_nodes = node_terms(layout, tables, h)
             couplings = np.ascontiguousarray(on_nodes.couplings)
             basis = np.array(on_nodes.operators[: couplings.shape[1]])
             rest = (
@@ -120,7 +120,7 @@ class _Twist:
     def __call__(self, x: Reals) -> tuple[Reals, Reals]:
         """The kernel's couplings, and the energy's derivative by the pitch."""
         factors, rates = self._harmonics.factors(self._steps @ x[self._layout.graph_size :])
-        means = Densities(self._layout, x).product_means(self._tables, self._basis)
+        means = Densities(self._layout, x).means_in_the_frame(self._tables, self._basis)
         torques = (rates * (self._couplings * means).sum(axis=(2, 3))).sum(axis=0)
         return (factors[..., None, None] * self._couplings).sum(axis=0), torques @ self._steps
 

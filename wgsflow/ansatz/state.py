@@ -15,7 +15,9 @@ from wgsflow.ansatz.turning_frame import frame_of
 from wgsflow.errors import InputError
 from wgsflow.models.algebra import operator_from
 from wgsflow.models.models import Model
-from wgsflow.models.operators import is_hermitian
+from wgsflow.models.operators import SparseOperator, is_hermitian
+from wgsflow.models.pair_densities import PairDensities
+from wgsflow.models.products import as_product
 from wgsflow.models.scales import scales_of
 from wgsflow.models.species import jointly, own_levels
 from wgsflow.support.arrays import Complexes, Indices, Reals
@@ -112,36 +114,16 @@ class State:
             array([0., 0., 0., 1.])
         """
         layout, asked = located(self._layout, sites)
-        kept = np.array([*dict.fromkeys(layout.places[asked, 0].tolist())])
         self._check_size(
             largest_density(layout, asked) ** 2, f"a density matrix of {len(asked)} sites"
         )
-        phases, unitaries, deformations, _, _ = self._parameters
-        levels = np.indices((layout.n,) * len(kept)).reshape(len(kept), -1)
-        classes = np.array([layout.classes.around(a) for a in kept])
-        traced = (classes.max(axis=0) > 0) | (layout.m > 1)
-        traced[kept] = False
-
-        kets = self._amplitudes(layout, kept)
-        rho = np.zeros((kets.shape[1],) * 2, complex)
-        for j, k in itertools.product(range(layout.m), repeat=2):
-            term = np.outer(kets[j], kets[k].conj())
-            for c in np.flatnonzero(traced):
-                gates = np.exp(1j * phases[classes[:, c, None], levels].sum(axis=0))
-                d = deformations[:, layout.labels[c]]
-                term *= (gates * d[j]) @ (gates * d[k]).conj().T
-            rho += term
-        rho, order = (rho / rho.trace().real).reshape((layout.n,) * 2 * len(kept)), []
-        for k, node in enumerate(kept):
+        nodes, bare, unitaries = self._of_nodes(sites)
+        rho, order = bare.reshape((layout.n,) * 2 * len(nodes)), []
+        for k, (node, unitary) in enumerate(zip(nodes, unitaries, strict=True)):
             own = np.flatnonzero(layout.places[asked, 0] == node)
             numbers = tuple(layout.places[asked[own], 1].tolist())
-            unitary = unitaries[layout.labels[node]]
-            if self._frame:
-                given = np.reshape(sites, (len(asked), -1))[own[0]]
-                place = layout.lattice.as_written.cartesian(given)
-                unitary = self._frame.turns(place @ self._frame.wave_vector) @ unitary
             to_sites = reduction(unitary, layout.levels, numbers)
-            axes = (k, k + len(kept))
+            axes = (k, k + len(nodes))
             rho = np.moveaxis(np.tensordot(to_sites, rho, ((2, 3), axes)), (0, 1), axes)
             order += own.tolist()
         back, rho = np.argsort(order), rho.reshape((layout.levels,) * 2 * len(asked))
@@ -159,10 +141,14 @@ class State:
             >>> round(results.state(B=5).expect("Sz[i] * Sz[j]", [(0, 0), (2, 1)]), 3)
             0.25
         """
+        levels = self._layout.levels
         if isinstance(operator, str):
             assert self._hamiltonian
-            operator = operator_from(operator, self._hamiltonian[0].operators)
-        matrix, levels = np.asarray(operator), self._layout.levels
+            parsed = operator_from(operator, self._hamiltonian[0].operators)
+            if parsed.shape[0] > levels:
+                return self._of_a_pair(parsed, sites)
+            operator = parsed.toarray()
+        matrix = np.asarray(operator)
         if sites is None and matrix.shape != (levels, levels):
             raise InputError(
                 "the mean over all sites is for a one-site operator, of the shape "
@@ -200,6 +186,46 @@ class State:
         by_site = vector.reshape(own.sum(axis=2).ravel())
         vector = by_site.transpose(np.argsort(layout.members.ravel())).ravel()
         return vector / np.linalg.norm(vector)
+
+    def _of_a_pair(self, operator: SparseOperator, sites: Sites | None) -> float | complex:
+        """Without its dense matrix, which is too large for sites of many levels."""
+        if sites is None or len(sites) != 2:
+            raise InputError("this is a two-site operator; name the two sites that it acts on")
+        if self._layout.ansatz.tiling:
+            return self.expect(operator.toarray(), sites)
+        (_, bare, frames), own = self._of_nodes(sites), as_product(operator, self._layout.levels)
+        means = PairDensities.of(bare[None], frames[None]).means(own.basis, own.basis)
+        value = complex((means * own.couplings).sum())
+        return value.real if is_hermitian(operator) else value
+
+    def _of_nodes(self, sites: Sites) -> tuple[Indices, Complexes, Complexes]:
+        """The nodes of these sites, their density matrix before their unitaries, and those."""
+        layout, asked = located(self._layout, sites)
+        firsts = np.sort(np.unique(layout.places[asked, 0], return_index=True)[1])
+        nodes, (phases, unitaries, deformations, _, _) = (
+            layout.places[asked[firsts], 0],
+            self._parameters,
+        )
+        levels = np.indices((layout.n,) * len(nodes)).reshape(len(nodes), -1)
+        classes = np.array([layout.classes.around(a) for a in nodes])
+        traced = (classes.max(axis=0) > 0) | (layout.m > 1)
+        traced[nodes] = False
+
+        kets = self._amplitudes(layout, nodes)
+        rho = np.zeros((kets.shape[1],) * 2, complex)
+        for j, k in itertools.product(range(layout.m), repeat=2):
+            term = np.outer(kets[j], kets[k].conj())
+            for c in np.flatnonzero(traced):
+                gates = np.exp(1j * phases[classes[:, c, None], levels].sum(axis=0))
+                d = deformations[:, layout.labels[c]]
+                term *= (gates * d[j]) @ (gates * d[k]).conj().T
+            rho += term
+        unitaries = unitaries[layout.labels[nodes]]
+        if self._frame:
+            given = np.reshape(sites, (len(asked), -1))[firsts]
+            places = layout.lattice.as_written.cartesian(given)
+            unitaries = self._frame.turns(places @ self._frame.wave_vector) @ unitaries
+        return nodes, rho / rho.trace().real, unitaries
 
     @cached_property
     def _densities(self) -> "Densities":

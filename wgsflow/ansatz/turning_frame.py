@@ -9,7 +9,8 @@ import numpy as np
 
 from wgsflow.ansatz.layout import Layout
 from wgsflow.geometry.lattice import Cell, Lattice
-from wgsflow.models.operators import products
+from wgsflow.models.pair_densities import PairDensities
+from wgsflow.models.products import Products
 from wgsflow.support.arrays import Complexes, Indices, Reals
 from wgsflow.symmetry.charge import along_infinite_edges
 
@@ -62,20 +63,25 @@ class TurningFrame:
         turns = self.turns(angles)
         return turns @ matrices @ turns.conj().swapaxes(-1, -2)
 
-    def of_pairs(self, matrices: Complexes, firsts: Indices, steps: Reals) -> Complexes:
-        """(copies, pairs, n^2, n^2) in the laboratory, for pairs from these sites."""
-        first = self.copies[:, None] + self.angles(self._lattice.coordinates[firsts])
-        second = first + steps @ self.pitch
-        turns = products(self.turns(first.ravel()), self.turns(second.ravel()))
-        turns = turns.reshape(len(first), *matrices.shape)
-        return turns @ matrices @ turns.conj().swapaxes(-1, -2)
+    def of_pairs(self, pairs: PairDensities, firsts: Indices, steps: Reals) -> PairDensities:
+        """All pairs of each of the `copies` in the laboratory, for pairs from these sites."""
+        first = self.angles(self._lattice.coordinates[firsts])
+        own = self.turns(np.column_stack([first, first + steps @ self.pitch]))
+        return pairs.turned(own[None]).turned(self.turns(self.copies)[:, None, None])
 
-    def twisted(self, matrices: Complexes, pairs: Indices, back: bool = False) -> Complexes:
-        """Operators on these pairs in the turning frame; or density matrices, `back` from it."""
-        harmonics = self.charge.harmonics(matrices)
-        angles = steps_of(self._lattice, pairs) @ self.pitch
-        factors = harmonics.factors(-angles if back else angles)[0]
-        return np.einsum("jb,jbrs->brs", factors, harmonics.parts)
+    def twisted(self, operators: Products, pairs: Indices) -> Products:
+        """Those on these pairs, in the turning frame."""
+        harmonics = self.charge.harmonics(operators)
+        factors = harmonics.factors(steps_of(self._lattice, pairs) @ self.pitch)[0]
+        basis, couplings = harmonics.parts
+        return Products(basis, np.einsum("jb,jbmn->bmn", factors, couplings))
+
+    def means(self, densities: PairDensities, pairs: Indices, basis: Complexes) -> Complexes:
+        """(pairs, K, K): of the products of these operators, along the whole spiral."""
+        angles = steps_of(self._lattice, pairs)[:, None, None] @ self.pitch
+        parts = self.charge.components(basis)
+        each = (np.exp(1j * k * angles) * densities.means(parts[-k], parts[k]) for k in parts)
+        return np.sum([*each], axis=0)
 
 
 def frame_of(layout: Layout, x: Reals) -> TurningFrame | None:

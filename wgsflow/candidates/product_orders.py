@@ -59,16 +59,8 @@ class ProductOrders:
         if not can_turn or plan.file.ansatz.spiral is False:
             return None
         charge = _charge_of(symmetry, plan)
-        pairs = [
-            t.operator
-            for t, c in zip(plan.model.terms, row, strict=True)
-            if c and t.over != "sites"
-        ]
-        return (
-            charge
-            if charge and pairs and len(charge.harmonics(np.array(pairs)).orders) > 1
-            else None
-        )
+        pairs = plan.model.products.between.chosen([bool(row[k]) for k, _ in plan.model.parts])
+        return charge if charge and len(charge.harmonics(pairs).orders) > 1 else None
 
     @cached_property
     def primitive(self) -> Cell:

@@ -13,6 +13,7 @@ from wgsflow.geometry import superlattices
 from wgsflow.geometry.cells import common_cell, fits, holds, sites_in, small_cells
 from wgsflow.geometry.lattice import Cell, Lattice, cell_from
 from wgsflow.meanfield.table import Periodicity
+from wgsflow.models.operators import is_diagonal
 from wgsflow.phases.labelled_points import LabelledPoints
 from wgsflow.response.stability import Instability
 from wgsflow.scan.limits import MOST_RIVAL_SITES
@@ -170,10 +171,7 @@ class Sources:
     def _least_scale(self, point: Point) -> float:
         """What entanglement may gain in another order, also if the winner has none."""
         model, magnitudes = self._plan.model, self._plan.scales.magnitudes(point.coefficients)
-        quantum = [
-            any((p.operator != np.diag(p.operator.diagonal())).any() for p in t.parts)
-            for t in model.terms
-        ]
+        quantum = [not all(is_diagonal(p.operator) for p in t.parts) for t in model.terms]
         return _LEAST_CORRELATION * min(float((magnitudes * quantum).max()), point.coupling)
 
     def _is_small(self, cell: Cell) -> bool:

@@ -11,10 +11,11 @@ from wgsflow.geometry.lattice import Lattice
 from wgsflow.geometry.symmetry import Symmetry
 from wgsflow.geometry.tiling import Tiling
 from wgsflow.models.models import Model
-from wgsflow.models.operators import embedded, swapped, without_fields
+from wgsflow.models.operators import embedded, extreme_eigenvalues
 from wgsflow.models.pair_terms import PairTerms
+from wgsflow.models.products import Products, as_matrix
 from wgsflow.models.scales import scales_of
-from wgsflow.support.arrays import Complexes, Indices, Reals
+from wgsflow.support.arrays import Indices, Reals
 
 _MOST_WEIGHTINGS = 6
 _MOST_CANDIDATES = 24
@@ -34,13 +35,13 @@ class Couplings:
             terms.pairs[first, 0] > terms.pairs[first, 1]
         )
         self._numbers = {(a, b): k for k, (a, b) in enumerate(self.pairs.tolist())}
-        self._at_rows = [self._matrices(row) for row in rows]
+        self._at_rows = [self._between(row) for row in rows]
 
-    def _matrices(self, row: Reals) -> Complexes:
-        return without_fields(self._terms.matrices(row))[0] / self._terms.counts[:, None, None]
+    def _between(self, row: Reals) -> Products:
+        return self._terms.at(row).between.scaled(1 / self._terms.counts[:, None, None])
 
     def strengths(self, row: Reals) -> Reals:
-        return np.linalg.norm(self._matrices(row), axis=(1, 2))[self._members // 2]
+        return np.linalg.norm(self._between(row).couplings, axis=(1, 2))[self._members // 2]
 
     def inside(self, tiling: Tiling) -> list[list[tuple[int, int, int]]]:
         """Of each block, the pairs with a term: the two sites' numbers there, and the pair's."""
@@ -75,13 +76,14 @@ class Couplings:
 
     @functools.lru_cache(maxsize=256)  # noqa: B019
     def _binding(self, row: int, block: tuple[tuple[int, int, int], ...]) -> float:
-        matrices, states = self._at_rows[row], self.levels**self.size
+        pairs, states = self._at_rows[row], self.levels**self.size
         if states > _LARGEST_DIAGONALISED:
-            return float(sum(-np.linalg.eigvalsh(matrices[member // 2])[0] for *_, member in block))
+            each = (as_matrix(*pairs.chosen(member // 2)) for *_, member in block)
+            return float(sum(-extreme_eigenvalues(h)[0] for h in each))
         whole = np.zeros((states, states), complex)
         for p, q, member in block:
-            h = matrices[member // 2]
-            whole += embedded(swapped(h) if member % 2 else h, (p, q), self.size)
+            sites = (q, p) if member % 2 else (p, q)
+            whole += embedded(pairs.chosen(member // 2).dense, sites, self.size)
         return float(-np.linalg.eigvalsh(whole)[0])
 
 

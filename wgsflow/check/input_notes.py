@@ -3,14 +3,13 @@
 import math
 from collections.abc import Iterator
 
-import numpy as np
-
 from wgsflow.check.bond_classes import orbits_of
 from wgsflow.check.tails import left_out
 from wgsflow.check.written_terms import WrittenTerm, written_terms
 from wgsflow.models.operators import nearly_equal, swapped
 from wgsflow.scan.plan import Plan
 
+_SAME = 1e-9
 _NOTABLE_TAIL = 0.25  # of the weight of all pairs
 
 
@@ -39,14 +38,15 @@ def _against_the_symmetry(term: WrittenTerm, plan: Plan) -> Iterator[str]:
         return
     if nearly_equal(first.operator, swapped(first.operator)) or not plan.magnet.spin.any():
         return
-    arrows, size = crystal.shell(first.shell), np.abs(first.operator).max()
+    arrows = crystal.shell(first.shell)
     for orbit in orbits_of(plan.magnet.structure, arrows, plan.magnet.spin):
-        if not np.allclose(orbit.allowed_part(first.operator), first.operator, 0, 1e-9 * size):
+        if not nearly_equal(first.operator, orbit.allowed_part(first.operator), _SAME):
             continue
         written = [
             first.operator if each in arrows else swapped(first.operator) for each in orbit.arrows
         ]
-        if not np.allclose(orbit.spread(first.operator), written, 0, 1e-9 * size):
+        both = zip(written, orbit.spread(first.operator), strict=True)
+        if not all(nearly_equal(one, other, _SAME) for one, other in both):
             a, b, *cells = orbit.arrows[0]
             yield (
                 f"{term.name} tells i from j, and the directions that `neighbours` gives its bonds "

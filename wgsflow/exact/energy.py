@@ -1,7 +1,8 @@
 """Exact ground-state energies per site: sparse diagonalisation, and the XY chain's fermions."""
 
 import math
-from typing import Any
+from collections.abc import Iterator
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -11,14 +12,24 @@ from scipy.sparse.linalg import LinearOperator, eigsh
 
 from wgsflow.geometry.lattice import Lattice
 from wgsflow.models.models import Model, is_xy_chain
+from wgsflow.models.operators import on_one_pattern
 from wgsflow.models.species import jointly, own_levels
-from wgsflow.support.arrays import Complexes, Reals
+from wgsflow.support.arrays import Indices, Reals
 
 _DENSE = 256
 _STIFF = 100  # a spread of the diagonal, in couplings, beyond which scaling it away is quicker
 _TOLERANCE, _ROUGH_TOLERANCE = 1e-12, 1e-4
 _SETTLED = 1e-9
 _LEAST_BINDING = 1e-14
+
+
+class _Block(NamedTuple):
+    """The entries of all terms on one site or pair, among its own levels."""
+
+    sites: tuple[int, ...]
+    rows: Indices
+    columns: Indices
+    values: Any
 
 
 def exact_energy(model: Model, coefficients: Reals, lattice: Lattice) -> float:
@@ -70,38 +81,52 @@ def _open_modes(gamma: float, field: float, sites: int) -> Reals:
 def _hamiltonian(model: Model, coefficients: Reals, lattice: Lattice) -> tuple[Reals, Any]:
     """Its diagonal, and the rest as a sparse matrix."""
     own = own_levels(model, lattice)
-    blocks: dict[tuple[int, ...], Any] = {}
-    for number, term in model.parts:
-        for sites, weight in zip(*term.placed(lattice), strict=True):
-            key = tuple(sites.tolist())
-            blocks[key] = blocks.get(key, 0) + coefficients[number] * weight * term.operator
-    blocks = {key: block[np.ix_(*[jointly(own[[*key]])] * 2)] for key, block in blocks.items()}
-    real = not any(block.imag.any() for block in blocks.values())
+    blocks = [*_blocks(model, coefficients, lattice)]
+    real = not any(block.values.imag.any() for block in blocks)
     states = np.arange(own.sum(axis=1).prod(), dtype=np.int32).reshape(own.sum(axis=1))
-    diagonal, couplings = np.zeros(states.shape), {}
-    for sites, block in blocks.items():
+    diagonal, couplings = np.zeros(states.shape), []
+    for sites, rows, columns, values in blocks:
         by_site = np.moveaxis(diagonal, sites, range(-len(sites), 0))
-        by_site += block.diagonal().real.reshape(by_site.shape[-len(sites) :])
-        if (between := block - np.diag(block.diagonal())).any():
-            couplings[sites] = between.real if real else between
+        shape, is_off = by_site.shape[-len(sites) :], (rows != columns) & (values != 0)
+        by_site += np.bincount(rows, values.real * ~is_off, math.prod(shape)).reshape(shape)
+        if is_off.any():
+            between = values[is_off].real if real else values[is_off]
+            couplings.append(_Block(sites, rows[is_off], columns[is_off], between))
 
-    def total(keys: list[tuple[int, ...]]) -> Any:
+    def total(some: list[_Block]) -> Any:
         """By halves, as each addition copies both matrices."""
-        if len(keys) > 1:
-            return total(keys[: len(keys) // 2]) + total(keys[len(keys) // 2 :])
-        return _embedded(couplings[keys[0]], keys[0], states)
+        if len(some) > 1:
+            return total(some[: len(some) // 2]) + total(some[len(some) // 2 :])
+        return _embedded(some[0], states)
 
-    coupling = total([*couplings]) if couplings else sparse.csr_matrix((states.size,) * 2)
+    coupling = total(couplings) if couplings else sparse.csr_matrix((states.size,) * 2)
     return diagonal.ravel(), coupling
 
 
-def _embedded(block: Complexes, sites: tuple[int, ...], states: Any) -> Any:
-    """The operator on these sites. `states` has the basis states' numbers, an axis a site."""
-    numbers = np.moveaxis(states, sites, range(len(sites))).reshape(len(block), -1)
-    rows, columns = np.nonzero(block)
-    places = numbers[rows].ravel(), numbers[columns].ravel()
-    values = block[rows, columns].repeat(numbers.shape[1])
-    return sparse.csr_matrix((values, places), (states.size,) * 2)
+def _blocks(model: Model, coefficients: Reals, lattice: Lattice) -> Iterator[_Block]:
+    own = own_levels(model, lattice)
+    for on_sites in (True, False):
+        parts = [(k, part) for k, part in model.parts if (part.over == "sites") == on_sites]
+        if not parts:
+            continue
+        rows, columns, values = on_one_pattern([part.operator for _, part in parts])
+        sums: dict[tuple[int, ...], Any] = {}
+        for (number, part), entries in zip(parts, values, strict=True):
+            for sites, weight in zip(*part.placed(lattice), strict=True):
+                key = tuple(sites.tolist())
+                sums[key] = sums.get(key, 0) + coefficients[number] * weight * entries
+        for key, entries in sums.items():
+            is_own = jointly(own[[*key]])
+            numbers, inside = is_own.cumsum() - 1, is_own[rows] & is_own[columns]
+            yield _Block(key, numbers[rows[inside]], numbers[columns[inside]], entries[inside])
+
+
+def _embedded(block: _Block, states: Any) -> Any:
+    """`states` has the basis states' numbers, an axis a site."""
+    by_site = np.moveaxis(states, block.sites, range(len(block.sites)))
+    numbers = by_site.reshape(math.prod(by_site.shape[: len(block.sites)]), -1)
+    places = numbers[block.rows].ravel(), numbers[block.columns].ravel()
+    return sparse.csr_matrix((block.values.repeat(numbers.shape[1]), places), (states.size,) * 2)
 
 
 def _lowest_eigenvalue(diagonal: Reals, matrix: Any) -> float:

@@ -14,7 +14,7 @@ from wgsflow.support.arrays import Reals
 def lowest_couplings(model: Model, lattice: Lattice, row: Reals, q: Reals) -> Reals:
     """At each wave vector (count, d), in reciprocal units. After Luttinger and Tisza."""
     box = lattice.with_basis(lattice.translations("uniform"))
-    couplings, d = product_operators(model, None).couplings.parts[0], len(lattice.shape)
+    couplings, d = product_operators(model, None).couplings.parts.couplings[0], len(lattice.shape)
     sites, count = math.prod(box), couplings.shape[-1]
     found = np.zeros((len(q), sites, sites, count, count), complex)
     for (term, _), (starts, ends, weights), coupling in zip(

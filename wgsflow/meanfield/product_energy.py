@@ -10,11 +10,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from wgsflow.ansatz.node_terms import as_products
 from wgsflow.kernels.lbfgsb import lbfgsb
 from wgsflow.kernels.products import Tables, descend
 from wgsflow.models.models import Model
-from wgsflow.models.operators import without_fields
+from wgsflow.models.products import Products
 from wgsflow.models.terms import Placed
 from wgsflow.support.arrays import Complexes, Indices, Reals
 from wgsflow.support.vectors import normalised
@@ -45,28 +44,24 @@ class ProductOperators(NamedTuple):
     """A model's parts in one basis. Its first K operators are traceless, and serve the pairs."""
 
     basis: Complexes  # (operators, n, n)
-    couplings: Harmonics  # C, with parts (harmonics, model's parts, K, K)
+    couplings: Harmonics  # C, with couplings (harmonics, model's parts, K, K)
     fields: Reals  # (model's parts, 2, operators): what each does to its two ends alone
 
 
 @functools.lru_cache(maxsize=8)
 def product_operators(model: Model, spiral: Charge | None) -> ProductOperators:
-    n, one = model.levels, np.eye(model.levels)
-    matrices = [
-        np.kron(p.operator, one) if p.over == "sites" else p.operator for _, p in model.parts
-    ]
-    sizes = np.abs(matrices).max(axis=(1, 2), keepdims=True).clip(1e-300)
-    between, *ends = without_fields(np.array(matrices, complex) / sizes)
-    between, fields = between * (np.abs(between) > _ROUND_OFF), np.stack(ends, axis=1)
-    harmonics = Harmonics(np.zeros(1, np.int64), np.zeros(1), between[None])
+    sizes = np.array([abs(part.operator).max() or 1.0 for _, part in model.parts])[:, None, None]
+    scaled = model.products.scaled(1 / sizes)
+    between, fields, n = scaled.between, scaled.fields, model.levels
+    harmonics = Harmonics(np.zeros(1, np.int64), np.zeros(1), between.chosen(None))
     if spiral:
         harmonics, fields = spiral.harmonics(between), spiral.components(fields)[0]
-    paired, couplings = as_products(harmonics.parts.reshape(-1, n * n, n * n), n)
-    couplings = couplings.reshape(-1, len(sizes), *couplings.shape[1:]) * sizes
+    paired, couplings = harmonics.parts.reduced()
     left, weights, right = _significant(fields.reshape(-1, n * n).view(float))
     shares = np.pad(left * weights, [(0, 0), (len(paired), 0)]).reshape(len(sizes), 2, -1)
     basis = np.concatenate([paired, right.view(complex).reshape(-1, n, n)])
-    return ProductOperators(basis, harmonics._replace(parts=couplings), shares * sizes)
+    parts = Products(paired, couplings * sizes)
+    return ProductOperators(basis, harmonics._replace(parts=parts), shares * sizes)
 
 
 class ProductEnergy:
@@ -87,11 +82,11 @@ class ProductEnergy:
         self.levels, self.cells = model.levels, cells
         self.pitches = steps[0].shape[1] if steps else 0  # the numbers in a state's pitch
         self.basis, harmonics, fields = product_operators(model, spiral)
-        self.paired = harmonics.parts.shape[-1]
+        self.paired = len(harmonics.parts.basis)
         local = np.zeros((len(model.terms), len(self.basis), cells))
         self._sizes = np.zeros(len(model.terms))
         for (index, term), (sites, weights), ends in zip(model.parts, placed, fields, strict=True):
-            self._sizes[index] += np.abs(weights).sum() * np.abs(term.operator).max() / cells
+            self._sizes[index] += np.abs(weights).sum() * abs(term.operator).max() / cells
             for end, field in zip(sites.T[[0, -1]], ends, strict=True):
                 local[index] += np.outer(field, np.bincount(end, weights, cells))
         steps = steps or [np.zeros((len(each.weights), 0)) for each in placed]
@@ -208,10 +203,10 @@ def _pair_tables(
     delays = np.broadcast_to(harmonics.delays[:, None, None], (*ordered.shape[:2], 1))
     waves = np.concatenate([ordered, delays], axis=2).reshape(len(ordered) * len(first), -1)
 
-    moments, terms = cells * harmonics.parts.shape[-1], len(model.terms)
+    moments, terms = cells * len(harmonics.parts.basis), len(model.terms)
     shape, codes, weights = (moments, moments, len(waves), terms), [], []
     for number, ((term, _), (sites, own)) in enumerate(zip(model.parts, placed, strict=True)):
-        coupling = harmonics.parts[:, number]
+        coupling = harmonics.parts.couplings[:, number]
         j, k, m = np.nonzero(np.abs(coupling) > _ROUND_OFF * np.abs(coupling).max())
         ends = k * cells + sites[:, :1], m * cells + sites[:, -1:]
         wave, kinds = j * len(first) + kinds[: len(own), None], kinds[len(own) :]

@@ -2,7 +2,6 @@
 
 import ast
 import functools
-import operator
 import re
 from collections.abc import Mapping
 from typing import Any
@@ -12,7 +11,7 @@ from scipy import sparse
 
 from wgsflow.errors import InputError
 from wgsflow.models import expression
-from wgsflow.models.operators import SiteOperators
+from wgsflow.models.operators import SiteOperators, SparseOperator
 from wgsflow.models.stevens import stevens_operator
 from wgsflow.support.arrays import Complexes
 from wgsflow.support.words import suggestion
@@ -20,10 +19,11 @@ from wgsflow.support.words import suggestion
 _CONJUGATE = re.compile(r"\+\s*h\.\s*c\.?\s*$", re.IGNORECASE)
 _HIGHEST_POWER = 32
 _LARGEST_ENTRY = 1e100
+_MOST_ENTRIES = 20_000_000
 
 
-def operator_from(given: Any, named: SiteOperators, factor: complex = 1) -> Complexes:
-    """(n, n) for one site, or (n^2, n^2) for two, where site i is the more significant digit.
+def operator_from(given: Any, named: SiteOperators, factor: complex = 1) -> SparseOperator:
+    """Of one site or of two, where site i is the more significant digit.
 
     `factor` multiplies what comes before any "+ h.c.".
     """
@@ -38,6 +38,8 @@ def _uncapped(given: Any, named: SiteOperators, factor: complex) -> Any:
     with np.errstate(all="ignore"):
         if isinstance(given, str):
             matrix = _parsed(given, named.uncapped, factor)
+        elif sparse.issparse(given):
+            matrix = named.lifted(factor * given)
         else:
             matrix = named.lifted(factor * _matrix(given, len(named["I"])))
     if not (np.abs(matrix.data) < _LARGEST_ENTRY).all():
@@ -72,6 +74,13 @@ def _matrix(rows: Any, n: int) -> Complexes:
             f"for one site, or {n * n} rows of {n * n} for two"
         )
     return matrix
+
+
+def _product(left: SparseOperator, right: SparseOperator) -> SparseOperator:
+    size = left.shape[0]
+    if min(size**2, left.nnz * right.nnz / size) > _MOST_ENTRIES:
+        raise InputError("the operator has too many entries; take fewer levels or lower powers")
+    return left @ right
 
 
 def _parsed(text: str, named: Mapping[str, Any], factor: complex) -> Any:
@@ -122,13 +131,13 @@ def _parsed(text: str, named: Mapping[str, Any], factor: complex) -> Any:
             case ast.BinOp(op=ast.Add() | ast.Sub() as sign, left=left, right=right):
                 return matrix(left) + matrix(right) * (-1 if isinstance(sign, ast.Sub) else 1)
             case ast.BinOp(op=ast.Mult() | ast.MatMult(), left=left, right=right):
-                return matrix(left) @ matrix(right)
+                return _product(matrix(left), matrix(right))
             case ast.BinOp(op=ast.Div(), left=left, right=right):
                 return matrix(left) * np.divide(1, number(right))
             case ast.BinOp(op=ast.Pow(), left=left, right=ast.Constant(value=int() as power)) if (
                 power <= _HIGHEST_POWER
             ):
-                return functools.reduce(operator.matmul, [matrix(left)] * power, one)
+                return functools.reduce(_product, [matrix(left)] * power, one)
         return number(node) * one
 
     def number(node: ast.expr) -> Any:

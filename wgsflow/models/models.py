@@ -1,5 +1,6 @@
 """A model is data: H(p) = sum_i c_i(p) H_i, each H_i one operator summed over sites or bonds."""
 
+import functools
 import hashlib
 from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass, field, replace
@@ -12,7 +13,8 @@ from wgsflow.geometry.lattice import Lattice
 from wgsflow.models import expression
 from wgsflow.models.algebra import operator_from
 from wgsflow.models.observables import Observable, of_bosons, of_spins
-from wgsflow.models.operators import SiteOperators
+from wgsflow.models.operators import SiteOperators, SparseOperator, canonical
+from wgsflow.models.products import Products, as_products
 from wgsflow.models.sites import (
     Levels,
     Parts,
@@ -51,7 +53,7 @@ class Model:
         parts = [
             {
                 **vars(part),
-                "operator": hashlib.sha256((part.operator + 0j).tobytes()).digest(),
+                "operator": _digest_of(part.operator),
                 "other_part": None,
             }
             for _, part in self.parts
@@ -76,6 +78,11 @@ class Model:
     def parts(self) -> list[tuple[int, Term]]:
         """Of all terms, each with its term's number."""
         return [(number, part) for number, term in enumerate(self.terms) for part in term.parts]
+
+    @property
+    def products(self) -> Products:
+        """The operators of the `parts`, with couplings (parts, K, K)."""
+        return _products_of(self)
 
     @property
     def natural(self) -> Complexes:
@@ -121,6 +128,18 @@ class Model:
             terms=(*self.terms, *(term for name in woken for term in self.dormant[name])),
             dormant={name: terms for name, terms in self.dormant.items() if name not in woken},
         )
+
+
+def _digest_of(operator: SparseOperator) -> bytes:
+    own = canonical(operator)
+    arrays = own.indptr.astype(np.int64), own.indices.astype(np.int64), own.data + 0j
+    return hashlib.sha256(b"".join(each.tobytes() for each in arrays)).digest()
+
+
+@functools.lru_cache(maxsize=16)
+def _products_of(model: Model) -> Products:
+    basis, couplings = as_products([part.operator for _, part in model.parts], model.levels)
+    return Products(basis, couplings.real)
 
 
 def _terms(

@@ -5,13 +5,16 @@ from functools import partial
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
+from scipy import sparse
 
-from wgsflow.models.operators import products, realigned
+from wgsflow.models.operators import SparseOperator
+from wgsflow.models.pair_densities import PairDensities
+from wgsflow.models.products import Products
 from wgsflow.support.arrays import Complexes, Indices, Reals
 
 
 class Ensemble(NamedTuple):
-    """Density matrices of sites or directed pairs, with weights that add up to 1."""
+    """Density matrices of sites, with weights that add up to 1."""
 
     matrices: Complexes
     weights: Reals
@@ -23,12 +26,25 @@ class Ensemble(NamedTuple):
         return float(self.weights @ self.each(operator).real)
 
 
+class PairEnsemble(NamedTuple):
+    """The same of directed pairs."""
+
+    densities: PairDensities
+    weights: Reals
+
+    def mean(self, operator: Products, connected: bool = False) -> complex:
+        """If it is `connected`, less that in the product of each pair's two sites."""
+        each = self.densities.covariances if connected else self.densities.means
+        means = np.tensordot(self.weights, each(operator.basis, operator.basis), 1)
+        return complex((means * operator.couplings).sum())
+
+
 class HasDensities(Protocol):
     @property
     def sites(self) -> Ensemble: ...
 
     @property
-    def offsets(self) -> list[Ensemble]: ...
+    def offsets(self) -> list[PairEnsemble]: ...
 
 
 class Observable(NamedTuple):
@@ -40,18 +56,19 @@ class Observable(NamedTuple):
     size: float = 1.0  # of a change that matters, in the observable's own units
 
 
-def natural_size(operator: Complexes) -> float:
+def natural_size(operator: Complexes | SparseOperator) -> float:
     """Its least entry beyond a constant and round-off, so that no huge part hides the rest."""
-    entries = np.abs(operator - operator[0, 0] * np.eye(len(operator)))
-    return float(min(entries[entries > 1e-13 * np.abs(operator).max()], default=0))
+    own = sparse.csr_array(operator)
+    entries = np.abs((own - own[0, 0] * sparse.eye_array(own.shape[0])).data)
+    return float(min(entries[entries > 1e-13 * abs(own).max()], default=0))
 
 
 def site_mean(operator: Complexes, densities: HasDensities) -> float:
     return densities.sites.mean(operator)
 
 
-def pair_means(operator: Complexes, densities: HasDensities) -> list[float]:
-    return [pairs.mean(operator) for pairs in densities.offsets]
+def pair_means(operator: Products, connected: bool, densities: HasDensities) -> list[float]:
+    return [pairs.mean(operator, connected).real for pairs in densities.offsets]
 
 
 def _mean_modulus(operator: Complexes, densities: HasDensities) -> float:
@@ -79,19 +96,17 @@ def _density_correlation(n: Complexes, densities: HasDensities) -> list[float]:
 
 
 def _product_means(operator: Complexes, densities: HasDensities) -> list[float]:
-    return pair_means(products(operator[None], operator[None])[0], densities)
+    return pair_means(Products(operator[None], np.ones((1, 1))), False, densities)
 
 
 def _largest_chance(levels: Indices, densities: HasDensities) -> float:
     return float(densities.sites.matrices[:, levels, levels].real.sum(axis=1).max(initial=0))
 
 
-def _largest_correlation(basis: Complexes, densities: HasDensities) -> list[float]:
-    """`basis` is the identity and the three spin components."""
-    flat, found = basis.conj().reshape(4, -1), []
-    for matrices, weights in densities.offsets:
-        moments = (flat @ realigned(matrices) @ flat.T).real
-        connected = moments[:, 1:, 1:] - moments[:, 1:, :1] * moments[:, :1, 1:]
+def _largest_correlation(components: Complexes, densities: HasDensities) -> list[float]:
+    found = []
+    for pairs, weights in densities.offsets:
+        connected = pairs.covariances(components, components).real
         found.append(float(weights @ np.linalg.svd(connected, compute_uv=False)[:, 0]))
     return found
 
@@ -99,37 +114,37 @@ def _largest_correlation(basis: Complexes, densities: HasDensities) -> list[floa
 def of_spins(operators: Mapping[str, Complexes], names: Sequence[str]) -> tuple[Observable, ...]:
     """`names` are those of the three components."""
     x, y, z = names
-    basis = np.array([operators[name] for name in ("I", x, y, z)])
+    basis = np.array([operators[name] for name in names])
     return (
         Observable(
             "order_parameter",
             "transverse order",
             f"site mean of the length of (<{x}>, <{y}>)",
-            partial(_mean_modulus, basis[1] + 1j * basis[2]),
+            partial(_mean_modulus, basis[0] + 1j * basis[1]),
         ),
         Observable(
             "diagonal_order",
             "order along z",
             f"standard deviation over sites of <{z}>",
-            partial(_spread, basis[3]),
+            partial(_spread, basis[2]),
         ),
         Observable(
             "magnetization_z",
             "magnetization along z",
             f"site mean of <{z}>",
-            partial(site_mean, basis[3]),
+            partial(site_mean, basis[2]),
         ),
         Observable(
             "longitudinal_order",
             "longitudinal order",
             f"site mean of |<{z}>|",
-            partial(_mean_modulus, basis[3]),
+            partial(_mean_modulus, basis[2]),
         ),
         Observable(
             "moment",
             "ordered moment",
             f"site mean of the length of (<{x}>, <{y}>, <{z}>)",
-            partial(_mean_length, basis[1:]),
+            partial(_mean_length, basis),
         ),
         Observable(
             "correlation",
@@ -143,7 +158,7 @@ def of_spins(operators: Mapping[str, Complexes], names: Sequence[str]) -> tuple[
             "xx_correlation",
             "XX correlation",
             f"site mean of <{x}_a {x}_b>",
-            partial(_product_means, basis[1]),
+            partial(_product_means, basis[0]),
             along="offset",
         ),
     )

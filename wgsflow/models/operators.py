@@ -1,17 +1,23 @@
 """The named one-site operators, and ways to rearrange two-site ones."""
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 from scipy import sparse
+from scipy.sparse.linalg import eigsh
 
-from wgsflow.support.arrays import Complexes, Indices
+from wgsflow.support.arrays import Complexes, Indices, Reals
+
+# Complex, in scipy's compressed rows: (n, n) for one site, or (n^2, n^2) for two.
+SparseOperator = Any
+
+_LARGEST_DENSE = 256
 
 
 class SiteOperators(Mapping[str, Complexes]):
-    """Matrices by name, on the levels that lie `inside` a cap on the site's quanta.
+    """One-site matrices by name, on the levels that lie `inside` a cap on the site's quanta.
 
     A product such as a.b * c.bdag passes through states above the cap. So products are taken of the
     sparse `uncapped` matrices, and only the result is `capped`.
@@ -23,7 +29,11 @@ class SiteOperators(Mapping[str, Complexes]):
         self.inside = np.arange(count) if inside is None else inside
         one = sparse.eye_array(count, format="csr")[self.inside]
         self._caps = one, sparse.kron(one, one, format="csr")
-        self._capped = {name: self.capped(each) for name, each in self.uncapped.items()}
+        self._capped = {
+            name: self.capped(each).toarray()
+            for name, each in self.uncapped.items()
+            if each.shape[0] == count
+        }
 
     def __getitem__(self, name: str) -> Complexes:
         return self._capped[name]
@@ -34,14 +44,13 @@ class SiteOperators(Mapping[str, Complexes]):
     def __len__(self) -> int:
         return len(self._capped)
 
-    def capped(self, matrix: Any) -> Complexes:
-        """Of one site or two."""
+    def capped(self, matrix: SparseOperator) -> SparseOperator:
         cap = self._caps[matrix.shape[0] > self._caps[0].shape[1]]
-        return np.ascontiguousarray((cap @ matrix @ cap.T).toarray(), complex)
+        return canonical(cap @ matrix @ cap.T)
 
-    def lifted(self, matrix: Complexes) -> Any:
-        """The sparse matrix that is 0 above the cap."""
-        cap = self._caps[len(matrix) > len(self.inside)]
+    def lifted(self, matrix: Any) -> SparseOperator:
+        """The same, and 0 above the cap."""
+        cap = self._caps[matrix.shape[0] > len(self.inside)]
         return cap.T @ sparse.csr_array(matrix) @ cap
 
 
@@ -60,9 +69,47 @@ def boson_operators(levels: int) -> dict[str, Complexes]:
     return {"b": b, "bdag": b.T, "n": n, "I": np.eye(levels) + 0j}
 
 
-def swapped(matrices: Complexes) -> Complexes:
-    """Two-site matrices (..., n^2, n^2) with their sites exchanged."""
-    return _by_site(matrices).swapaxes(-4, -3).swapaxes(-2, -1).reshape(matrices.shape)
+def canonical(matrix: Any) -> SparseOperator:
+    """Equal operators then have equal arrays."""
+    found = sparse.csr_array(matrix, dtype=complex, copy=True)
+    found.sum_duplicates()
+    found.eliminate_zeros()
+    return found
+
+
+def swapped(operator: SparseOperator) -> SparseOperator:
+    """With its two sites exchanged."""
+    n, entries = math.isqrt(operator.shape[0]), operator.tocoo()
+    places = tuple(each % n * n + each // n for each in (entries.row, entries.col))
+    return sparse.csr_array((entries.data, places), operator.shape)
+
+
+def on_one_pattern(operators: Sequence[SparseOperator]) -> tuple[Indices, Indices, Complexes]:
+    """The rows and columns in which any of them has an entry, and the values (operators, those)."""
+    size, each = operators[0].shape[0], [operator.tocoo() for operator in operators]
+    codes = [own.row.astype(np.int64) * size + own.col for own in each]
+    pattern = np.unique(np.concatenate(codes))
+    values = np.zeros((len(each), len(pattern)), complex)
+    for row, own, places in zip(values, each, codes, strict=True):
+        row[pattern.searchsorted(places)] = own.data
+    return *np.divmod(pattern, size), values
+
+
+def is_diagonal(operator: SparseOperator) -> bool:
+    return operator.count_nonzero() == np.count_nonzero(operator.diagonal())
+
+
+def extreme_eigenvalues(operator: SparseOperator) -> Reals:
+    """The lowest and the highest; of a large operator, to a few digits."""
+    size = operator.shape[0]
+    if is_diagonal(operator):
+        return np.sort(operator.diagonal().real)[[0, -1]]
+    if size <= _LARGEST_DENSE:
+        return np.linalg.eigvalsh(operator.toarray())[[0, -1]]
+    middle, start = operator.diagonal().real.mean(), np.random.default_rng(0).normal(size=size)
+    centred = operator - middle * sparse.eye_array(size)
+    ends = (eigsh(centred, 1, which=end, v0=start, tol=1e-3)[0][0] for end in ("SA", "LA"))
+    return middle + np.array([*ends])
 
 
 def realigned(matrices: Complexes) -> Complexes:
@@ -76,19 +123,10 @@ def traced(matrices: Complexes) -> tuple[Complexes, Complexes]:
     return np.einsum("brtst->brs", by_site), np.einsum("brtru->btu", by_site)
 
 
-def products(left: Complexes, right: Complexes) -> Complexes:
-    """The Kronecker product of each (count, n, n) with each other."""
+def kronecker_products(left: Complexes, right: Complexes) -> Complexes:
+    """Of each (count, n, n) with each other."""
     both = left[:, :, None, :, None] * right[:, None, :, None, :]
     return both.reshape(len(left), left.shape[1] * right.shape[1], -1)
-
-
-def without_fields(matrices: Complexes) -> tuple[Complexes, Complexes, Complexes]:
-    """h = coupling + first (x) 1 + 1 (x) second, with a coupling that has no partial trace."""
-    n = math.isqrt(matrices.shape[-1])
-    first, second = (part / n for part in traced(matrices))
-    one = np.broadcast_to(np.eye(n, dtype=complex), first.shape)
-    first -= np.einsum("brr->b", second)[:, None, None] / n * one
-    return matrices - products(first, one) - products(one, second), first, second
 
 
 def embedded(operator: Complexes, sites: tuple[int, ...], count: int) -> Complexes:
@@ -99,12 +137,13 @@ def embedded(operator: Complexes, sites: tuple[int, ...], count: int) -> Complex
     return whole.transpose(*order, *(order + count)).reshape(n**count, -1)
 
 
-def is_hermitian(matrix: Complexes) -> bool:
+def is_hermitian(matrix: Complexes | SparseOperator) -> bool:
     return nearly_equal(matrix, matrix.conj().T)
 
 
-def nearly_equal(one: Complexes, other: Complexes) -> bool:
-    return bool(np.abs(one - other).max() <= 1e-13 * np.abs(one).max())
+def nearly_equal(one: Any, other: Any, share: float = 1e-13) -> bool:
+    """For dense or sparse matrices."""
+    return bool(abs(one - other).max() <= share * abs(one).max())
 
 
 def _by_site(matrices: Complexes) -> Complexes:

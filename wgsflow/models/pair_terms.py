@@ -7,9 +7,9 @@ import numpy as np
 
 from wgsflow.geometry.symmetry import Symmetry
 from wgsflow.models.models import Model
-from wgsflow.models.operators import swapped
+from wgsflow.models.products import Products
 from wgsflow.models.terms import Placed
-from wgsflow.support.arrays import Complexes, Indices, Reals
+from wgsflow.support.arrays import Indices, Reals
 
 
 class PairTerms:
@@ -23,29 +23,28 @@ class PairTerms:
         self, model: Model, symmetry: Symmetry, further: Mapping[int, Placed] = {}
     ) -> None:
         """`further` has more pairs for some terms, by their numbers."""
-        lattice, one = symmetry.lattice, np.eye(model.levels)
+        lattice, (self.basis, couplings) = symmetry.lattice, model.products
         spokes = np.concatenate([lattice.links, lattice.links[:, ::-1]])
-        pairs, weights, operators = [], [], []
+        pairs, weights = [], []
         for number, term in model.parts:
             sites, values = term.placed(lattice)
             if number in further:
                 more_sites, more_values = further[number]
                 sites, values = np.vstack([sites, more_sites]), np.append(values, more_values)
-            if on_sites := term.over == "sites":
+            if term.over == "sites":
                 on_each = np.bincount(sites[:, 0], values, lattice.sites) / lattice.degrees
                 sites, values = spokes, on_each[spokes[:, 0]]
             pairs.append(sites)
             weights.append(values)
-            operator = np.kron(term.operator, one) if on_sites else term.operator
-            operators += [operator, swapped(operator)]
         self.pairs = np.concatenate([*pairs, lattice.links])  # the orbits' members
         self.orbits = orbits = symmetry.orbits(self.pairs)
         firsts = np.cumsum([0, *map(len, pairs[:-1])])
-        # (orbits, parts, 2) and (2 parts, n^4): each forwards and backwards.
+        # (orbits, parts, 2) and (2 parts, K^2): each forwards and backwards.
         self._shares = np.stack(list(map(orbits.gather, weights, firsts)), 1) / lattice.sites
-        self._operators: Complexes = np.reshape(operators, (len(operators), -1))
+        both_ways = np.stack([couplings, couplings.swapaxes(1, 2)], axis=1)
+        self._couplings: Reals = both_ways.reshape(2 * len(couplings), -1)
         self._terms = np.array([number for number, _ in model.parts])
-        self._shape = (len(orbits.pairs), model.levels**2, model.levels**2)
+        self._shape = (len(orbits.pairs), *couplings.shape[1:])
 
     @cached_property
     def counts(self) -> Indices:
@@ -53,13 +52,13 @@ class PairTerms:
         distinct = np.unique(np.sort(self.pairs), axis=0, return_index=True)[1]
         return np.bincount(self.orbits.members[distinct] // 2)
 
-    def matrices(self, coefficients: Reals) -> Complexes:
-        """h (orbits, n^2, n^2) such that the energy per site is the sum of tr(h rho)."""
+    def at(self, coefficients: Reals) -> Products:
+        """h on each orbit, such that the energy per site is the sum of tr(h rho)."""
         shares = (self._shares * coefficients[self._terms, None]).reshape(len(self._shares), -1)
-        return (shares @ self._operators).reshape(self._shape)
+        return Products(self.basis, (shares @ self._couplings).reshape(self._shape))
 
-    def values(self, densities: Complexes) -> Reals:
-        """<H_i> per site, from the pairs' density matrices."""
-        traces = densities.reshape(len(self._shares), -1).conj() @ self._operators.T
-        parts = (self._shares * traces.real.reshape(self._shares.shape)).sum(axis=(0, 2))
+    def values(self, means: Reals) -> Reals:
+        """<H_i> per site, from the pairs' means (orbits, K, K) of the products of the `basis`."""
+        traces = means.reshape(len(self._shares), -1) @ self._couplings.T
+        parts = (self._shares * traces.reshape(self._shares.shape)).sum(axis=(0, 2))
         return np.bincount(self._terms, parts).astype(float)

@@ -3,9 +3,11 @@
 from collections.abc import Iterable, Sequence
 
 import numpy as np
+from scipy.linalg import block_diag
 
 from wgsflow.geometry.structure import Arrow, Image, Structure
-from wgsflow.models.operators import swapped
+from wgsflow.models.operators import SparseOperator, canonical
+from wgsflow.models.products import as_matrix, as_product, without_round_off
 from wgsflow.support.arrays import Complexes, Reals
 
 _ROUND_OFF = 1e-9
@@ -21,13 +23,13 @@ class Orbit:
         self._images = {image.arrow: image for image in images}
         self.arrows = sorted(self._images, key=lambda other: (other != arrow, other))
 
-    def allowed_part(self, operator: Complexes) -> Complexes:
+    def allowed_part(self, operator: SparseOperator) -> SparseOperator:
         """Of an operator on the given site or bond."""
-        return np.mean([self._turned(operator, image) for image in self.stabiliser], axis=0)
+        return self._means(operator, [self.stabiliser])[0]
 
-    def spread(self, operator: Complexes) -> Complexes:
+    def spread(self, operator: SparseOperator) -> list[SparseOperator]:
         """An allowed one, on each of the `arrows`."""
-        return np.array([self._turned(operator, self._images[arrow]) for arrow in self.arrows])
+        return self._means(operator, [[self._images[arrow]] for arrow in self.arrows])
 
     def allowed_matrix(self, matrix: Reals) -> Reals:
         """The same for an exchange matrix, or a g-tensor."""
@@ -53,16 +55,32 @@ class Orbit:
         dm = ", ".join(_combinations(vectors, _LETTERS[len(symmetric) :]))
         return f"exchange = {matrix}, " + (f"dm = [{dm}]" if len(vectors) else "no dm")
 
-    def _turned(self, operator: Complexes, image: Image) -> Complexes:
+    def _means(
+        self, operator: SparseOperator, sets: Iterable[Sequence[Image]]
+    ) -> list[SparseOperator]:
+        """Of its images under each set of motions."""
+        levels = self._spin.shape[1]
+        if operator.shape[0] == levels:
+            means = (self._turned(operator.toarray(), some).mean(axis=0) for some in sets)
+            return [canonical(without_round_off(each)) for each in means]
+        basis, couplings = as_product(operator, levels)
+        return [
+            as_matrix(
+                np.concatenate(self._turned(basis, some)),
+                block_diag(*(couplings.T if each.is_reversed else couplings for each in some))
+                / len(some),
+            )
+            for some in sets
+        ]
+
+    def _turned(self, operators: Complexes, images: Sequence[Image]) -> Complexes:
+        """(images, ...), of one-site operators."""
         from scipy.spatial.transform import Rotation  # loads slowly
 
-        generator = np.tensordot(Rotation.from_matrix(image.rotation).as_rotvec(), self._spin, 1)
-        angles, states = np.linalg.eigh(generator)
-        unitary = states * np.exp(-1j * angles) @ states.conj().T
-        if len(operator) > len(unitary):
-            unitary = np.kron(unitary, unitary)
-        turned = unitary @ operator @ unitary.conj().T
-        return swapped(turned) if image.is_reversed else turned
+        vectors = Rotation.from_matrix([image.rotation for image in images]).as_rotvec()
+        angles, states = np.linalg.eigh(np.tensordot(vectors, self._spin, 1))
+        unitaries = states * np.exp(-1j * angles)[:, None] @ states.conj().swapaxes(1, 2)
+        return np.array([each @ operators @ each.conj().T for each in unitaries])
 
 
 def cross_matrix(vector: Reals) -> Reals:

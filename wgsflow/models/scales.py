@@ -8,9 +8,11 @@ import functools
 from dataclasses import replace
 
 import numpy as np
+from scipy import sparse
 
 from wgsflow.geometry.lattice import Lattice
 from wgsflow.models.models import Model
+from wgsflow.models.operators import extreme_eigenvalues
 from wgsflow.models.terms import Term
 from wgsflow.support.arrays import Reals
 
@@ -41,7 +43,7 @@ class Scales:
     def _centred(self, part: Term, index: int, lattice: Lattice, levels: int) -> Term:
         """Also counts its size and its constant."""
         weights = part.placed(lattice).weights
-        low, high = np.linalg.eigvalsh(part.operator)[[0, -1]]
+        low, high = extreme_eigenvalues(part.operator)
         width = high - low if high - low > 8 * _LOST * max(-low, high) else 0.0
         # About 1 for Pauli matrices, and for the terms of bosons with any number of levels.
         size = width / (2 * levels - 2) * np.abs(weights).max(initial=0)
@@ -50,7 +52,8 @@ class Scales:
             return part
         zero = np.copysign(distance, low)
         self.constants[index] += zero * weights.sum() / lattice.sites
-        return replace(part, operator=part.operator - zero * np.eye(len(part.operator)))
+        one = sparse.eye_array(part.operator.shape[0], format="csr")
+        return replace(part, operator=part.operator - zero * one)
 
     def magnitudes(self, rows: Reals) -> Reals:
         """0 for a term that is lost in the round-off of the largest."""

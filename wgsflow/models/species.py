@@ -16,6 +16,7 @@ from wgsflow.geometry.lattice import Lattice
 from wgsflow.geometry.superlattices import of_box
 from wgsflow.models.models import Model
 from wgsflow.models.observables import top_level
+from wgsflow.models.operators import canonical, extreme_eigenvalues
 from wgsflow.models.terms import Term
 from wgsflow.models.whole_sums import whole_sum_of
 from wgsflow.support.arrays import Complexes, Indices
@@ -32,7 +33,7 @@ def confined(model: Model, levels: Sequence[int], lattice: Lattice) -> Model:
             f"levels of other species than that with {count}",
             "1",
             "sites",
-            np.diag(model.species_of_levels != number) + 0j,
+            canonical(np.diag(model.species_of_levels != number)),
             weights=tuple(float(each == count) for each in levels),
             outweighs=bounds,
         )
@@ -81,5 +82,5 @@ def _most_on_a_site(term: Term, lattice: Lattice) -> float:
                 cell, of_box((1,) * d), np.zeros((1, d))
             )
             most += np.abs(whole[0]).sum(axis=1).max()
-        found += most * np.ptp(np.linalg.eigvalsh(part.operator))
+        found += most * np.ptp(extreme_eigenvalues(part.operator))
     return float(found)

@@ -9,9 +9,9 @@ from wgsflow.geometry.crystal import Arrows, Crystal, Offset
 from wgsflow.geometry.graph import Graph
 from wgsflow.geometry.lattice import Joined, Lattice
 from wgsflow.models import expression
-from wgsflow.models.operators import nearly_equal, swapped
+from wgsflow.models.operators import SparseOperator, nearly_equal, swapped
 from wgsflow.models.weights import Weights, weights_of
-from wgsflow.support.arrays import Complexes, Indices, Reals
+from wgsflow.support.arrays import Indices, Reals
 
 
 class Placed(NamedTuple):
@@ -26,7 +26,7 @@ class Term:
     name: str
     coefficient: str
     over: Literal["sites", "neighbours", "within", "offset", "bonds", "edges"]
-    operator: Complexes  # (n, n) over sites, else (n^2, n^2)
+    operator: SparseOperator
     on: tuple[int, ...] = ()  # of the cell's sites; all if it is empty
     shell: int = 1
     within: tuple[float, float] = (0, 0)

@@ -12,7 +12,6 @@ from wgsflow.ansatz.densities import Densities
 from wgsflow.ansatz.layout import Layout
 from wgsflow.ansatz.pair_tables import pairs_of
 from wgsflow.models.models import Model
-from wgsflow.models.operators import products, traced
 from wgsflow.models.scales import scales_of
 from wgsflow.phases.fields import Repeat
 from wgsflow.support.arrays import Indices, Reals
@@ -37,9 +36,9 @@ def on_bonds(group: Group) -> Group:
 def bond_field(model: Model, row: Reals, layout: Layout, x: Reals, repeat: Repeat) -> Reals:
     """Of size 1."""
     terms, tables = pairs_of(layout).term_tables(scales_of(model, layout.ansatz.lattice).centred)
-    pairs = Densities(layout, x).for_terms(tables)
-    connected = pairs - products(*traced(pairs))
-    energies = np.einsum("prs,psr->p", terms.matrices(row), connected).real / terms.counts
+    means = Densities(layout, x).means(tables, terms.basis)
+    connected = means - means[:, :, :1] * means[:, :1] / means[:, :1, :1]
+    energies = (terms.at(row).couplings * connected).sum(axis=(1, 2)) / terms.counts
     unit, lattice, slots = repeat.unit, layout.lattice, _slots(repeat.unit)[:-1]
     codes, first = np.unique(np.sort(terms.pairs) @ [lattice.sites, 1], return_index=True)
     ends = np.stack([unit.coordinates[unit.ends[:-1, 0]], unit.partners[:-1]], axis=1)

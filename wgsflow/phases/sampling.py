@@ -16,10 +16,9 @@ from wgsflow.geometry.lattice import Cell, Lattice, cell_from
 from wgsflow.geometry.superlattices import common, holding_waves, of_box, periods_of
 from wgsflow.meanfield.placing import bonds_of
 from wgsflow.models.models import Model
-from wgsflow.models.operators import swapped, traced
 from wgsflow.phases.fields import Repeat
 from wgsflow.support.arrays import Indices, Reals
-from wgsflow.symmetry.site_symmetry import as_vectors, pair_vectors
+from wgsflow.symmetry.site_symmetry import as_vectors
 
 _FAR_PAIRS = 8
 _MOST_GROWTH = 4.0
@@ -83,18 +82,18 @@ def order_behind(
     even = symmetric(site_vectors(layout, x, repeat))
     pattern = _most_ordered_term(layout, x, repeat, even)
     pairs, tables = _far_pairs(layout)
-    far = Densities(layout, x).of(tables)
-    far = np.stack([far, swapped(far)], axis=1).reshape(-1, *far.shape[1:])[tables.orbits.members]
+    far = Densities(layout, x).of(tables).both_ways().chosen(tables.orbits.members)
     a, b = repeat.index(layout.lattice.coordinates[pairs.T])
-    ends = [as_vectors(end) for end in traced(far)]
-    correlations = pair_vectors(far) + even[a, :, None] * even[b, None]
-    correlations -= ends[0][:, :, None] * even[b, None] + even[a, :, None] * ends[1][:, None]
+    # The correlations about the `even` part, as sums of products of these.
+    (first, second), ends = map(as_vectors, far.factors), as_vectors(far.ends)
+    first = np.hstack([first, (even[a] - ends[:, 0])[:, None], -even[a, None]])
+    second = np.hstack([second, even[b, None], ends[:, 1:]])
 
     vectors = even.copy()
     for projector in (invariants, np.eye(len(invariants)) - invariants):
         part = (pattern - even) @ projector
         expected = (part[a] * part[b]).sum(axis=1)
-        found = np.einsum("pxy,xy->p", correlations, projector)
+        found = (first @ projector * second).sum(axis=(1, 2))
         vectors += part * np.sqrt(
             np.clip(found @ expected / (expected @ expected + 1e-12), 0, _MOST_GROWTH)
         )

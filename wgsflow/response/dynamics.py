@@ -15,6 +15,7 @@ from scipy.linalg import block_diag
 from wgsflow.ansatz.turning_frame import frame_of
 from wgsflow.errors import InputError
 from wgsflow.models.operators import embedded
+from wgsflow.models.products import Products
 from wgsflow.models.species import jointly, own_levels
 from wgsflow.response.derivatives import Numbering, PatchDensity
 from wgsflow.response.far_waves import FarWaves
@@ -80,7 +81,7 @@ class Dynamics:
         self._check_size()
         self._singles = [*map(self._density, patches.of_nodes)]
         self.frame = frame_of(layout, x)
-        self.terms = patches.terms.matrices(row)
+        self.terms = patches.terms.at(row)
         if self.frame:
             self.terms = self.frame.twisted(self.terms, patches.terms.orbits.pairs)
         self._near, self.gradient = self._energy_derivatives()
@@ -178,10 +179,10 @@ class Dynamics:
             np.add.at(found, density.numbers, values)
         return self._mixed(found.transpose(1, 2, 0))
 
-    def mean_and_gradient(self, matrices: Complexes) -> tuple[float, Reals]:
+    def mean_and_gradient(self, operators: Products) -> tuple[float, Reals]:
         """For one repeat, of operators on the pairs of `patches.terms`; the wave has q = 0."""
         mean, found = 0.0, np.zeros(self._numbering.size)
-        for density, left, right in self._parts(self.patches.gathered(matrices)):
+        for density, left, right in self._parts(self.patches.gathered(operators)):
             mean += density.mean(left, right)
             np.add.at(found, density.numbers, density.gradient(left, right).sum(axis=0).real)
         return mean, self._mixed(found)

@@ -4,11 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from wgsflow.ansatz.node_terms import as_products
 from wgsflow.geometry.lattice import Cell, Lattice
 from wgsflow.models.models import Model
-from wgsflow.models.operators import without_fields
 from wgsflow.models.pair_terms import PairTerms
+from wgsflow.models.products import shares_in
 from wgsflow.models.whole_sums import whole_sum_of
 from wgsflow.support.arrays import Complexes, Indices, Reals
 
@@ -38,18 +37,16 @@ class FarWaves:
         (lattice, cell), self._carriers = where, carriers
         self._repeat, sites = lattice.repeat_of(cell), carriers.sites
         numbers = [k for k, term in enumerate(model.terms) if term.whole_sum]
-        between = without_fields(np.array([model.terms[k].operator for k in numbers]))[0]
-        self.operators, couplings = as_products(between, model.levels)
+        parts = np.searchsorted([k for k, _ in model.parts], numbers)
+        self.operators, couplings = model.products.between.chosen(parts).reduced()
         self._sums = []
         for k, coupling in zip(numbers, row[numbers, None, None] * couplings, strict=True):
             whole = whole_sum_of(model.terms[k], lattice.crystal)
             leads = whole.leads_on(sites[:, None], sites)[..., None, None]
             self._sums.append((whole, np.where(leads, coupling, coupling.T).swapaxes(1, 2)))
-        carried = terms.matrices(row * np.isin(np.arange(len(row)), numbers)) * len(sites)
-        by_site = carried.reshape(-1, *(model.levels,) * 4)
-        self._carried = np.einsum(
-            "prtsu,msr,nut->pmn", by_site, self.operators, self.operators, optimize=True
-        ).real
+        carried = terms.at(row * np.isin(np.arange(len(row)), numbers))
+        shares = shares_in(carried.basis, self.operators).real
+        self._carried = shares @ carried.couplings @ shares.T * len(sites)
 
     def at(self, q: Reals) -> Complexes:
         """(count, sites times operators, the same), for wave vectors in reciprocal units."""

@@ -16,13 +16,11 @@ import numpy as np
 from wgsflow.ansatz.densities import Densities
 from wgsflow.ansatz.far_pairs import far_pairs
 from wgsflow.ansatz.layout import Layout
-from wgsflow.ansatz.node_terms import as_products
 from wgsflow.ansatz.pair_tables import PairTables, pairs_of
 from wgsflow.geometry.lattice import Cell, Lattice, cell_from
 from wgsflow.geometry.superlattices import waves_in
 from wgsflow.geometry.symmetry import Symmetry
 from wgsflow.models.models import Model
-from wgsflow.models.operators import realigned, swapped
 from wgsflow.models.pair_terms import PairTerms
 from wgsflow.response.far_waves import Carriers, FarWaves
 from wgsflow.response.turns import turns_of_sites
@@ -58,18 +56,15 @@ class Response:
         self.lattice, self.cell = layout.ansatz.lattice, repeating_cell(layout)
         terms, tables, home, self._ends, self._steps = _bonds_of(layout, model)
         self.home = layout.lattice.coordinates[home]
-        densities, h = Densities(layout, x), terms.matrices(row)
+        densities, h = Densities(layout, x), terms.at(row)
         if densities.frame:
             h = densities.frame.twisted(h, terms.orbits.pairs)
         # h = sum_m basis[m] (x) partners[bond, m]
-        self._basis, couplings = as_products(h, layout.levels)
-        self._partners = np.tensordot(couplings, self._basis, 1)
-        matrices = densities.of(tables)
-        both_ways = np.stack([matrices, swapped(matrices)], axis=1).reshape(-1, *matrices.shape[1:])
-        # <A (x) B> = A . rho B, for flat A and B.
-        self._rho = realigned(both_ways[tables.orbits.members]).conj()
+        h = h.reduced()
+        self._basis, self._partners = h.basis, h.partners
+        self._rho = densities.of(tables).both_ways().chosen(tables.orbits.members)
         self._sites, self._far = densities.each_site[home], None
-        self.turns, is_idle = turns_of_sites(self._sites, generators)
+        self.turns, is_idle = turns_of_sites(self._sites, generators, self._basis)
         if self.lattice.has_whole_sums:
             places = self.home[self._ends, : self._steps.shape[1]]
             carriers = Carriers(self.home, self._ends, self._steps + places[:, 0] - places[:, 1])
@@ -164,10 +159,10 @@ class Response:
     def _near_energies(self, first: Complexes, second: Complexes) -> Reals:
         """With the bonds' ends turned by (count, bonds, n, n)."""
         left, right = (
-            _flat(turns.conj().swapaxes(2, 3)[:, :, None] @ operators @ turns[:, :, None])
-            for turns, operators in ((first, self._basis), (second, self._partners))
+            self._rho.seen(end, turns.conj().swapaxes(2, 3)[:, :, None] @ own @ turns[:, :, None])
+            for end, (turns, own) in enumerate([(first, self._basis), (second, self._partners)])
         )
-        return (left @ self._rho * right).sum(axis=(1, 2, 3)).real
+        return (left @ self._rho.cores * right).sum(axis=(1, 2, 3)).real
 
     def _far_energies(self, mode: Mode, phases: Reals) -> Reals | float:
         """At each amplitude, from the harmonics of the turned sites' means."""
@@ -186,19 +181,19 @@ class Response:
 
     def _block(self, bond: int) -> Reals:
         """tr([T_i, rho] [T_j, h]), symmetrised, over the turns of both ends."""
-        (first, second), rho = self.turns[self._ends[bond]], self._rho[bond]
+        (first, second), rho = self.turns[self._ends[bond]], self._rho.chosen([bond])
         left, right, count = self._basis, self._partners[bond], len(first)
         rates = _commutators(first, left), _commutators(second, right)
-        # What is left of rho on one end, beside each operator on the other.
-        beside = _flat(right) @ rho.T, _flat(left) @ rho
+        beside = rho.beside(0, right)[0], rho.beside(1, left)[0]
         block = np.empty((2, count, 2, count))
         for end, turns in enumerate((first, second)):
-            of_rho = _commutators(turns, beside[end].conj().reshape(left.shape))
+            of_rho = _commutators(turns, beside[end])
             block[end, :, end] = -(
                 of_rho.conj().reshape(count, -1) @ rates[end].reshape(count, -1).T
             ).real
-        passed = (rates[0].reshape(-1, len(rho)) @ rho).reshape(count, -1)
-        block[0, :, 1] = -(passed @ rates[1].reshape(count, -1).T).real
+        seen = [rho.seen(end, np.concatenate(each)) for end, each in enumerate(rates)]
+        passed = (seen[0] @ rho.cores).reshape(count, -1)
+        block[0, :, 1] = -(passed @ seen[1].reshape(count, -1).T).real
         block[1, :, 0] = block[0, :, 1].T
         flat = block.reshape(2 * count, -1)
         return (flat + flat.T) / 2
@@ -233,7 +228,3 @@ def _commutators(turns: Complexes, operators: Complexes) -> Complexes:
     """(turns, operators, n, n): [T, O] of Hermitian ones."""
     left = turns[:, None] @ operators
     return left - left.conj().swapaxes(2, 3)
-
-
-def _flat(matrices: Complexes) -> Complexes:
-    return matrices.reshape(*matrices.shape[:-2], -1)

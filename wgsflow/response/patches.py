@@ -11,19 +11,18 @@ import numpy as np
 
 from wgsflow.ansatz.far_pairs import far_pairs
 from wgsflow.ansatz.layout import Layout
-from wgsflow.ansatz.node_terms import as_products
 from wgsflow.geometry.lattice import Cell, Lattice, is_skew
 from wgsflow.geometry.symmetry import Symmetry
 from wgsflow.geometry.tiling import BlockLattice
 from wgsflow.models.models import Model
-from wgsflow.models.operators import embedded, swapped, without_fields
+from wgsflow.models.operators import embedded
 from wgsflow.models.pair_terms import PairTerms
+from wgsflow.models.products import Products
 from wgsflow.response.far_waves import Carriers
 from wgsflow.response.hessian import repeating_cell
 from wgsflow.support.arrays import Complexes, Indices, Reals
 
 _MOVING_GATES = 2  # steps: the usual cutoff, beyond which gates are weak
-_ROUND_OFF = 1e-14
 
 
 class Patch(NamedTuple):
@@ -82,16 +81,12 @@ class Patches:
         steps = layout.lattice.displacement(*self.terms.orbits.pairs.T)[:, :d]
         self.reach = 1 if self.lattice.has_whole_sums else int(np.abs(steps).max())
 
-    def gathered(self, matrices: Complexes) -> NodeOperator:
-        """From operators per site, on the pairs of `terms`."""
-        ansatz, matrices = self.layout.ansatz, matrices * self.sites
+    def gathered(self, per_site: Products) -> NodeOperator:
+        """From operators on the pairs of `terms`."""
+        ansatz, h = self.layout.ansatz, per_site.scaled(self.sites)
         fields = np.zeros((len(self.homes), ansatz.states, ansatz.states), complex)
-        between, *at_ends = without_fields(matrices)
-        between *= np.abs(between) > _ROUND_OFF * np.abs(matrices).max(axis=(1, 2), keepdims=True)
-        is_reversed = self._bond_ends % 2 == 1
-        basis, couplings = as_products(
-            np.where(is_reversed[:, None, None], swapped(between), between), ansatz.levels
-        )
+        (basis, couplings), is_reversed = h.between.reduced(), self._bond_ends % 2 == 1
+        couplings = np.where(is_reversed[:, None, None], couplings.swapaxes(1, 2), couplings)
 
         def on(site: int, operators: Complexes) -> Complexes:
             if ansatz.block == 1:
@@ -101,11 +96,12 @@ class Patches:
         # By bond and by the first end's site: what each operator of the basis multiplies.
         partners: list[dict[int, Complexes]] = [{} for _ in self.of_bonds]
         for orbit, (owners, sites) in enumerate(zip(self._owners, self._numbers, strict=True)):
+            pair = h.chosen(orbit)
             if self._is_inside[orbit]:
-                fields[owners[0]] += embedded(matrices[orbit], tuple(sites), ansatz.block)
+                fields[owners[0]] += embedded(pair.dense, tuple(sites), ansatz.block)
                 continue
-            for owner, site, field in zip(owners, sites, at_ends, strict=True):
-                fields[owner] += on(site, field[[orbit]])[0]
+            for owner, site, field in zip(owners, sites, pair.fields, strict=True):
+                fields[owner] += on(site, field[None])[0]
             first, second = sites[:: -1 if is_reversed[orbit] else 1].tolist()
             own = partners[self._bond_ends[orbit] // 2]
             own[first] = own.get(first, 0) + on(second, np.tensordot(couplings[orbit], basis, 1))

@@ -10,6 +10,7 @@ from wgsflow.geometry.lattice import Lattice
 from wgsflow.models.models import Model
 from wgsflow.models.scales import scales_of
 from wgsflow.response.hessian import Mode, Response, repeating_cell
+from wgsflow.response.turns import MOST_TURNED_STATES
 from wgsflow.response.zone import softest_mode
 from wgsflow.support.arrays import Complexes, Reals
 
@@ -29,7 +30,8 @@ def can_be_tested(layout: Layout) -> bool:
     lattice: Lattice = layout.ansatz.lattice
     cell = repeating_cell(layout)
     has_waves = lattice.infinite or sites_in(lattice, cell) < lattice.sites
-    return has_waves and 2 * sites_in(lattice, cell) * (layout.levels - 1) <= _MOST_TURNS
+    turns = 2 * (min(layout.levels, MOST_TURNED_STATES) - 1)
+    return has_waves and turns * sites_in(lattice, cell) <= _MOST_TURNS
 
 
 def instability_of(

@@ -11,17 +11,19 @@ import numpy as np
 from wgsflow.support.arrays import Complexes, Reals
 
 LEAST_VARIANCE = 1e-4  # of a generator that moves the state at all
+MOST_TURNED_STATES = 16  # of one site, in a test of stability
+_FURTHER = 0.1  # the weight of a state that takes one operator more
 
 
 class Turns(NamedTuple):
     """First the real and then the imaginary |k><0| + h.c. for every k, and last the `others`."""
 
-    frame: Complexes  # (D, D): the eigenvectors of the density matrix, and last the likeliest, |0>
+    frame: Complexes  # orthonormal columns: the states |k>, and last the likeliest, |0>
     others: Complexes  # (count, D, D)
 
     @property
     def size(self) -> int:
-        return 2 * (len(self.frame) - 1) + len(self.others)
+        return 2 * (self.frame.shape[1] - 1) + len(self.others)
 
     def times(self, columns: Complexes) -> Complexes:
         """K @ columns for each K, which for a large block would not fit in memory as matrices."""
@@ -37,20 +39,41 @@ def turns_among(states: Complexes) -> Complexes:
     return halves + halves.conj().swapaxes(1, 2)
 
 
-def turns_of_sites(densities: Complexes, generators: Complexes) -> tuple[Complexes, Reals]:
-    """(sites, turns, n, n) with what the generators add, and which of them are 0."""
-    chances, states = np.linalg.eigh(densities)
-    one, found = np.eye(states.shape[-1], dtype=complex), []
-    for weights, frame in zip(chances.clip(0), states, strict=True):
-        rest = frame.conj().T @ generators @ frame
-        rest[:, -1, :-1] = rest[:, :-1, -1] = 0
-        rest -= (rest.diagonal(axis1=1, axis2=2) @ weights)[:, None, None] * one
-        variances, mixtures = np.linalg.eigh(
-            np.einsum("grs,hrs,s->gh", rest.conj(), rest, weights).real
-        )
+def turns_of_sites(
+    densities: Complexes, generators: Complexes, operators: Complexes
+) -> tuple[Complexes, Reals]:
+    """(sites, turns, n, n) with what the generators add, and which of them are 0.
+
+    `operators` are those of the Hamiltonian.
+    """
+    one, found = np.eye(densities.shape[-1], dtype=complex), []
+    for rho in densities:
+        frame = _reached(rho, np.concatenate([generators, operators]))
+        others, likeliest = frame[:, :-1], frame[:, -1:]
+        ladder = others @ (others.conj().T @ generators @ likeliest) @ likeliest.conj().T
+        rest = generators - ladder - ladder.conj().swapaxes(1, 2)
+        rest -= np.einsum("grs,sr->g", rest, rho)[:, None, None] * one
+        variances, mixtures = np.linalg.eigh(np.einsum("grs,hrs->gh", rest.conj(), rest @ rho).real)
         rest = np.tensordot((mixtures * (variances > LEAST_VARIANCE)).T, rest, 1)
-        found.append(Turns(frame, frame @ rest @ frame.conj().T).times(one))
+        found.append(Turns(frame, rest).times(one))
     turns = np.array(found)
     is_idle = 1.0 * (np.abs(turns).max(axis=(2, 3)) == 0)
     used = is_idle.min(axis=0) == 0
     return turns[:, used], is_idle[:, used]
+
+
+def _reached(rho: Complexes, operators: Complexes) -> Complexes:
+    """A frame for `Turns`. Of a large site's states, it has those that the operators lead to."""
+    states = np.linalg.eigh(rho)[1]
+    if len(rho) <= MOST_TURNED_STATES:
+        return states
+    others, weights, reached = states[:, :-1], rho.copy(), rho
+    for step in range(3):
+        # Each operator counts alike, whatever its mean and its spread in this state.
+        means = np.einsum("mrs,sr->m", operators, reached)[:, None, None]
+        centred = operators - means * np.eye(len(rho))
+        each = centred @ reached @ centred
+        reached = np.mean(each / np.einsum("mrr->m", each).real.clip(1e-16)[:, None, None], axis=0)
+        weights += _FURTHER**step * reached
+    best = np.linalg.eigh(others.conj().T @ weights @ others)[1][:, 1 - MOST_TURNED_STATES :]
+    return np.hstack([others @ best, states[:, -1:]])

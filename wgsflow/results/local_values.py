@@ -9,7 +9,6 @@ from wgsflow.ansatz.densities import Densities
 from wgsflow.ansatz.pair_tables import pairs_of
 from wgsflow.geometry.lattice import Joined
 from wgsflow.models.models import Model
-from wgsflow.models.operators import swapped
 from wgsflow.support.arrays import Complexes, Reals
 
 
@@ -22,12 +21,12 @@ def bond_energies(densities: Densities, model: Model, coefficients: Reals) -> tu
     each = [part.joined(lattice) for _, part in parts]
     joined = Joined(*map(np.concatenate, zip(*each, strict=True)))
     tables = pairs_of(layout).tables(joined.pairs)
-    orbits, matrices = tables.orbits, densities.for_terms(tables)
+    basis, couplings = model.products.chosen([part.over != "sites" for _, part in model.parts])
+    orbits, means = tables.orbits, densities.means(tables, basis)
     members = np.split(orbits.members, np.cumsum([len(own.pairs) for own in each])[:-1])
     energies = []
-    for (number, part), own in zip(parts, members, strict=True):
-        both_ways = np.stack([part.operator, swapped(part.operator)])
-        values = np.einsum("ors,wsr->ow", matrices, both_ways).real.ravel()
+    for (number, part), own, coupling in zip(parts, members, couplings, strict=True):
+        values = np.einsum("omn,wmn->ow", means, np.array([coupling, coupling.T])).ravel()
         energies.append(coefficients[number] * part.placed(lattice).weights * values[own])
     codes = np.sort(joined.pairs) @ [lattice.sites, 1]
     _, first, alike = np.unique(codes, return_index=True, return_inverse=True)

@@ -14,6 +14,7 @@ from wgsflow.geometry.lattice import Cell, offset_label
 from wgsflow.geometry.written import carried_cell
 from wgsflow.models.algebra import operator_from
 from wgsflow.models.operators import SiteOperators, is_hermitian
+from wgsflow.models.products import as_product
 from wgsflow.scan import observables
 from wgsflow.support.arrays import Complexes
 
@@ -40,19 +41,21 @@ def mean(
 ) -> Measurement:
     operator = operator_from(given, operators)
     names = (observables.operator_text(given), observables.mean_formula(given, connected))
-    if len(operator) == layout.levels:
+    if operator.shape[0] == layout.levels:
         if offsets is not None or connected:
             raise InputError(
                 'offsets and connected are for a two-site operator, such as "n[i] * n[j]"'
             )
+        matrix = operator.toarray()
         return Measurement(
-            *names, lambda d: d.sites.weights @ d.sites.each(operator), is_hermitian(operator)
+            *names, lambda d: d.sites.weights @ d.sites.each(matrix), is_hermitian(matrix)
         )
+    products = as_product(operator, layout.levels)
     wanted = layout.lattice.offsets if offsets is None else tuple(_offsets(offsets, layout))
 
     def along_offsets(densities: "Densities") -> list[complex]:
         wide = densities if offsets is None else densities.reaching(_span(wanted, layout))
-        return [correlations.pair_mean(operator, wide.at_offset(o), connected) for o in wanted]
+        return [wide.at_offset(offset).mean(products, connected) for offset in wanted]
 
     labels = {"offset": [offset_label(offset) for offset in wanted]}
     return Measurement(*names, along_offsets, is_hermitian(operator), "offset", labels)

@@ -8,19 +8,20 @@ from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
+from scipy import sparse
 
 from wgsflow.errors import InputError
 from wgsflow.geometry.space_group import ROUNDED
 from wgsflow.geometry.structure import Arrow
-from wgsflow.models import expression
+from wgsflow.models import expression, products
 from wgsflow.models.algebra import operator_from
+from wgsflow.models.operators import SparseOperator, canonical, on_one_pattern
 from wgsflow.models.rotations import Orbit, cross_matrix
 from wgsflow.scan.long_range import dipolar_parts
 from wgsflow.scan.magnet import Magnet, as_matrix
 from wgsflow.scan.messages import about, shown
 from wgsflow.scan.schema import TermTable
 from wgsflow.scan.terms import PLACES, arrows_from, check_site
-from wgsflow.support.arrays import Complexes
 
 _ROUND_OFF = 1e-10
 _SPELLINGS = dict.fromkeys(("exchange", "dm", "field", "bond", "site"))
@@ -84,7 +85,7 @@ def _check_keys(table: TermTable, key: str, magnet: Magnet) -> None:
         )
 
 
-def _operators(table: TermTable, key: str, magnet: Magnet) -> dict[str, Complexes]:
+def _operators(table: TermTable, key: str, magnet: Magnet) -> dict[str, SparseOperator]:
     """By their factors."""
     if table.operator is not None:
         with about(f"{key}.operator"):
@@ -94,14 +95,15 @@ def _operators(table: TermTable, key: str, magnet: Magnet) -> dict[str, Complexe
     with about(f"{key}.dm"):
         for factor, vector in expression.linear_parts(table.dm or ["0"] * 3).items():
             matrices[factor] = matrices.get(factor, 0) + cross_matrix(vector)
-    products = np.array([[np.kron(a, b) for b in magnet.spin] for a in magnet.spin])
     return {
-        factor: np.tensordot(each, products, 2) for factor, each in matrices.items() if each.any()
+        factor: products.as_matrix(magnet.spin, each)
+        for factor, each in matrices.items()
+        if each.any()
     }
 
 
 def _spread(
-    table: TermTable, operators: Mapping[str, Complexes], magnet: Magnet, key: str
+    table: TermTable, operators: Mapping[str, SparseOperator], magnet: Magnet, key: str
 ) -> Iterator[tuple[str, dict[str, Any]]]:
     if table.site is not None:
         check_site(table.site, magnet.lattice)
@@ -111,7 +113,7 @@ def _spread(
         else [magnet.structure.site(table.site or 0)]
     )
     levels, orbit = len(magnet.spin[0]), Orbit(magnet.structure, arrow, magnet.spin)
-    if any((len(each) > levels) == (table.site is not None) for each in operators.values()):
+    if any((each.shape[0] > levels) == (table.site is not None) for each in operators.values()):
         raise InputError(
             "the term acts on two sites; write `bond`"
             if table.bond is None
@@ -120,6 +122,7 @@ def _spread(
     allowed = {factor: orbit.allowed_part(each) for factor, each in operators.items()}
     names = sorted({name for factor in operators for name in expression.names_in(factor)})
     generic = dict(zip(names, np.random.default_rng(0).uniform(0.5, 1.5, len(names)), strict=True))
+    written: SparseOperator
     written, kept = (
         sum(
             np.nan_to_num(expression.evaluate(factor, generic), nan=1.0) * each[factor]
@@ -127,7 +130,7 @@ def _spread(
         )
         for each in (operators, allowed)
     )
-    miss = np.abs(written - kept).max() / (np.abs(written).max() or 1) if operators else 0
+    miss = abs(written - kept).max() / (abs(written).max() or 1) if operators else 0
     if miss > ROUNDED:
         raise InputError(_forbidden(table, orbit, magnet))
     if miss > _ROUND_OFF:
@@ -135,7 +138,7 @@ def _spread(
             f"{key}: the term was changed by {miss:.1g} of its size, to have the crystal's symmetry"
         )
     for factor, operator in allowed.items():
-        if np.abs(operator).max() > _ROUND_OFF * np.abs(operators[factor]).max():
+        if abs(operator).max() > _ROUND_OFF * abs(operators[factor]).max():
             for keys in _independent(orbit.arrows, orbit.spread(operator), table.site is not None):
                 yield factor, keys
 
@@ -165,16 +168,16 @@ def _of_a_field(table: TermTable, magnet: Magnet) -> Iterator[tuple[str, dict[st
         for site in (sites := table.on or [*range(len(operators))]):
             check_site(site, magnet.lattice)
         arrows = [*map(magnet.structure.site, sites)]
-        yield from (
-            (factor, keys) for keys in _independent(arrows, operators[sites], on_sites=True)
-        )
+        own = [*map(canonical, operators[sites])]
+        yield from ((factor, keys) for keys in _independent(arrows, own, on_sites=True))
 
 
 def _independent(
-    arrows: Sequence[Arrow], operators: Complexes, on_sites: bool
+    arrows: Sequence[Arrow], operators: Sequence[SparseOperator], on_sites: bool
 ) -> Iterator[dict[str, Any]]:
     """A few of the operators, each with the places and weights by which they add up to all."""
-    rows = np.ascontiguousarray(operators).reshape(len(operators), -1).view(float)
+    *entries, values = on_one_pattern(operators)
+    rows = values.view(float)
     rest, chosen = rows, []
     while (sizes := np.linalg.norm(rest, axis=1)).max() > _ROUND_OFF * np.linalg.norm(rows):
         chosen.append(int(np.argmax(sizes > sizes.max() / 2)))
@@ -190,10 +193,9 @@ def _independent(
             if on_sites
             else {"bonds": [[a, b, cells] for a, b, *cells in own]}
         )
-        parts = (operators[number].real, operators[number].imag)
-        real, imaginary = (part * (np.abs(part) > 1e-14 * np.abs(rows).max()) for part in parts)
+        cleaned = rows[number] * (np.abs(rows[number]) > 1e-14 * np.abs(rows).max())
         is_even = np.allclose(weights[used], 1, 0, _ROUND_OFF)
         yield places | {
-            "operator": real + 1j * imaginary,
+            "operator": sparse.csr_array((cleaned.view(complex), entries), operators[0].shape),
             "weights": None if is_even else weights[used].tolist(),
         }

@@ -2,7 +2,7 @@
 
 import functools
 import math
-from collections import Counter
+from collections import Counter, defaultdict
 
 import numpy as np
 
@@ -13,6 +13,7 @@ from wgsflow.geometry.cells import sites_in
 from wgsflow.geometry.lattice import Cell, Lattice
 from wgsflow.geometry.superlattices import diagonal
 from wgsflow.models.models import Model, is_xy_chain
+from wgsflow.models.operators import SparseOperator, on_one_pattern
 from wgsflow.models.species import own_levels
 from wgsflow.scan.schema import MOST_SITES
 
@@ -98,7 +99,7 @@ def worker_bytes(ansatz: Ansatz) -> float:
     bonds = min(len(lattice.links), 6 * _distinct_sites(ansatz, lattice, ansatz.cell))
     # A block's operators are dense until the kernel has them.
     operators = 16 * ansatz.states**2 * (2 * cells + 3 * ansatz.block) if ansatz.tiling else 0
-    tables = 400 * pairs + 100 * bonds * ansatz.levels**4
+    tables = 400 * pairs + 100 * bonds * (ansatz.levels if ansatz.tiling else n) ** 4
     return _IDLE_WORKER + kernel + operators + tables + 800 * size_of(ansatz)
 
 
@@ -159,16 +160,16 @@ def in_bytes(count: float) -> str:
 
 def _exact_bytes_per_state(model: Model, lattice: Lattice) -> float:
     """Two copies of the sparse matrix while it is summed, and the Lanczos vectors."""
-    patterns: dict[bytes, tuple[int, np.ndarray]] = {}
+    alike = defaultdict[tuple[int, bytes], list[SparseOperator]](list)
     for _, term in model.parts:
-        where = (pairs := term.joined(lattice).pairs).tobytes()
-        count, pattern = patterns.get(where) or (len(pairs), False)
-        patterns[where] = (
-            count,
-            pattern | (term.operator != 0) & ~np.eye(len(term.operator), dtype=bool),
+        pairs = term.joined(lattice).pairs
+        alike[len(pairs), pairs.tobytes()].append(term.operator)
+    entries = 1.0
+    for (count, _), operators in alike.items():
+        entries += (
+            count * np.not_equal(*on_one_pattern(operators)[:2]).sum() / operators[0].shape[0]
         )
-    entries = 1 + sum(count * pattern.sum() / len(pattern) for count, pattern in patterns.values())
-    number = 16 if any(term.operator.imag.any() for _, term in model.parts) else 8
+    number = 16 if any(term.operator.data.imag.any() for _, term in model.parts) else 8
     return 2 * entries * (number + 4) + 30 * number
 
 

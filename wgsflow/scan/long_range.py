@@ -13,6 +13,7 @@ from wgsflow.geometry.lattice import Lattice
 from wgsflow.geometry.net import steps_of
 from wgsflow.geometry.space_group import less_whole_cells
 from wgsflow.models.operators import nearly_equal, swapped
+from wgsflow.models.products import as_matrix
 from wgsflow.models.terms import Term
 from wgsflow.models.whole_sums import power_law, weights_at
 from wgsflow.scan.magnet import Magnet
@@ -80,9 +81,11 @@ def dipolar_parts(magnet: Magnet) -> Iterator[dict[str, Any]]:
             else {}
         )
         for a, b in itertools.combinations_with_replacement(range(3), 2):
-            operator = sum(np.kron(moments[one, r], moments[other, s]) for r, s in {(a, b), (b, a)})
+            couplings = np.zeros((6, 6))
+            couplings[[a, b], [3 + b, 3 + a]] = 1
+            operator = as_matrix(np.concatenate(moments[[one, other]]), couplings)
             direction = f" - 3 * d{'xyz'[a]} * d{'xyz'[b]} / d**2" * (b < width)
-            if np.any(operator) and (a == b or direction):
+            if operator.nnz and (a == b or direction):
                 weights = f"({int(a == b)}{direction}) / d**3"
                 yield places | {"operator": operator, "weights": weights, "within": "infinite"}
 

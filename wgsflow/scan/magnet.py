@@ -12,7 +12,7 @@ from wgsflow.geometry.lattice import Lattice
 from wgsflow.geometry.space_group import ROUNDED
 from wgsflow.geometry.structure import Structure
 from wgsflow.models import expression
-from wgsflow.models.operators import SiteOperators
+from wgsflow.models.operators import SiteOperators, canonical, nearly_equal
 from wgsflow.models.rotations import Orbit
 from wgsflow.models.stevens import stevens_names, stevens_operator
 from wgsflow.scan.messages import about
@@ -95,7 +95,7 @@ class Magnet:
             for name, each in named
             if each is not None
             and each.any()
-            and np.allclose(orbit.allowed_part(each), each, 0, ROUNDED * np.abs(each).max())
+            and nearly_equal(each, orbit.allowed_part(canonical(each)).toarray(), ROUNDED)
         ]
         return f"S . {orbit.allowed_form()} . S" + f", and {', '.join(allowed)}" * bool(allowed)
 

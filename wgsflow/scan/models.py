@@ -52,7 +52,8 @@ def model_of(
     operators = model.operators
     for name, given in (table.operators or {}).items():
         with about(f"model.operators.{name}"):
-            if name in (*operators, "i", "j", "pi") or not re.fullmatch(r"[A-Za-z]\w*", name):
+            is_taken = name in (*operators.uncapped, "i", "j", "pi")
+            if is_taken or not re.fullmatch(r"[A-Za-z]\w*", name):
                 raise InputError("take a name of letters and digits that is not in use")
             operators = with_operator(operators, name, given)
 
@@ -148,7 +149,7 @@ def _check_species_stay(model: Model, numbers: dict[str, int]) -> None:
     one = model.species_of_levels
     for term in (part for whole in model.own_terms for part in whole.parts):
         species = one if term.over == "sites" else np.add.outer(one * len(one), one).ravel()
-        if term.operator[species[:, None] != species].any():
+        if np.not_equal(*species[[*term.operator.nonzero()]]).any():
             raise InputError(
                 f"model.terms[{numbers[term.name]}]: its matrix turns one kind of site into "
                 "another; where sites differ, write operators by their names"

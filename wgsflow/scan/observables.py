@@ -5,13 +5,14 @@ from typing import Any
 
 import numpy as np
 
-from wgsflow.ansatz.correlations import entropy, offset_means, structure_factor
+from wgsflow.ansatz.correlations import entropy, structure_factor
 from wgsflow.errors import InputError
 from wgsflow.geometry.lattice import Lattice
 from wgsflow.models import expression
 from wgsflow.models.algebra import operator_from
-from wgsflow.models.observables import Observable, natural_size, site_mean
+from wgsflow.models.observables import Observable, natural_size, pair_means, site_mean
 from wgsflow.models.operators import SiteOperators, is_hermitian
+from wgsflow.models.products import as_product
 from wgsflow.scan.messages import shown
 from wgsflow.scan.schema import ObservableTable
 from wgsflow.support.arrays import Complexes, Reals
@@ -55,21 +56,21 @@ def observable_of(
             'the operator is not Hermitian, and only real values are stored; add "+ h.c."'
         )
     formula, size = mean_formula(table.operator, connected), natural_size(operator)
-    if len(operator) > len(operators["I"]):
-        measure = partial(offset_means, operator, connected)
+    if operator.shape[0] > (levels := len(operators["I"])):
+        measure = partial(pair_means, as_product(operator, levels), connected)
         return Observable(name, name, formula, measure, along="offset", size=size)
     if connected:
         raise InputError('only a two-site operator, such as "n[i] * n[j]", can be connected')
-    return Observable(name, name, formula, partial(site_mean, operator), size=size)
+    return Observable(name, name, formula, partial(site_mean, operator.toarray()), size=size)
 
 
 def one_site_operator(given: Any, operators: SiteOperators) -> Complexes:
     operator = operator_from(given, operators)
-    if len(operator) > len(operators["I"]):
+    if operator.shape[0] > len(operators["I"]):
         raise InputError(
             f"{operator_text(given)} acts on two sites; this takes a one-site operator"
         )
-    return operator
+    return operator.toarray()
 
 
 def components(given: Any, operators: SiteOperators) -> Complexes:

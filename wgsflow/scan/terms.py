@@ -58,7 +58,7 @@ def terms_of(
     if len(places) > 1:
         raise InputError(f"{key}: give only one of {' and '.join(places)}")
     over: Any = places[0] if places else "neighbours"
-    if len(operator) == len(operators["I"]):
+    if operator.shape[0] == len(operators["I"]):
         if places:
             raise InputError(
                 f"{key}.{places[0]}: the operator acts on one site; remove this key, or write "

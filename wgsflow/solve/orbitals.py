@@ -21,12 +21,9 @@ class StartingOrbitals:
 
     def __init__(self, layout: Layout, model: Model, row: Reals, pitch: Reals) -> None:
         terms, tables = pairs_of(layout).term_tables(model)
-        matrices, frame = (
-            terms.matrices(row),
-            frame_of(layout, layout.with_pitch(np.zeros(layout.size), pitch)),
-        )
-        matrices = frame.twisted(matrices, tables.orbits.pairs) if frame else matrices
-        self._terms, self._n = node_terms(layout, tables, matrices), layout.n
+        h, frame = terms.at(row), frame_of(layout, layout.with_pitch(np.zeros(layout.size), pitch))
+        h = frame.twisted(h, tables.orbits.pairs) if frame else h
+        self._terms, self._n = node_terms(layout, tables, h), layout.n
         self._ends = tables.bonds[:, :2]
 
     def orbitals(self, vectors: Complexes, rng: Generator) -> Complexes:

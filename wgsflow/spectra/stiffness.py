@@ -11,7 +11,6 @@ static response to j.
 import numpy as np
 
 from wgsflow.geometry.lattice import Lattice
-from wgsflow.models.operators import products, without_fields
 from wgsflow.spectra.broken_symmetry import BrokenSymmetry
 from wgsflow.spectra.excitations import Excitations
 from wgsflow.support.arrays import Reals
@@ -35,18 +34,15 @@ def stiffness_of(
     pairs, sites = dynamics.patches.terms.orbits.pairs, dynamics.patches.sites
     starts = lattice.coordinates[pairs[:, 0]]
     ends = starts + lattice.displacement(*pairs.T)
-    generators = broken.on_sites(lattice, ends, mixture[None])[:, 0]
-    second = products(
-        np.broadcast_to(np.eye(len(generators[0]), dtype=complex), generators.shape), generators
-    )
-    bonds = without_fields(dynamics.terms)[0]
-    currents = 1j * (second @ bonds - bonds @ second)
-    stresses = 1j * (second @ currents - currents @ second)
+    generators, bonds = broken.on_sites(lattice, ends, mixture[None]), dynamics.terms.between
+    once = 1j * (generators @ bonds.partners - bonds.partners @ generators)
+    twice = 1j * (generators @ once - once @ generators)
+    currents, stresses = bonds.with_partners(once), bonds.with_partners(twice)
     modes = excitations.uniform_modes(dynamics)
     found = []
     for direction in twist_directions(lattice).values():
         lengths = ((lattice.cartesian(ends) - lattice.cartesian(starts)) @ direction)[:, None, None]
-        source = dynamics.mean_and_gradient(lengths * currents)[1][None, None] + 0j
-        rigid = dynamics.mean_and_gradient(lengths**2 * stresses)[0]
+        source = dynamics.mean_and_gradient(currents.scaled(lengths))[1][None, None] + 0j
+        rigid = dynamics.mean_and_gradient(stresses.scaled(lengths**2))[0]
         found.append((rigid - modes.static(source, np.inf)[0, 0]) / sites)
     return np.array(found), modes.lowest

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from wgsflow.geometry.lattice import Lattice
-from wgsflow.models.operators import products
+from wgsflow.models.products import Products, basis_of, shares_in
 from wgsflow.models.species import within_species
 from wgsflow.support.arrays import Complexes, Indices, Reals
 from wgsflow.symmetry.site_symmetry import SiteSymmetry, as_matrices, as_vectors
@@ -20,7 +20,7 @@ class Harmonics(NamedTuple):
 
     orders: Indices
     delays: Reals
-    parts: Complexes
+    parts: Products  # with couplings (j, ..., K, K)
 
     def factors(self, angles: Reals) -> tuple[Reals, Reals]:
         """(j, ...) at these angles, and their derivatives."""
@@ -59,30 +59,32 @@ class Charge(NamedTuple):
         return vectors * phases[..., None, :] @ vectors.conj().T
 
     def components(self, operators: Complexes) -> dict[int, Complexes]:
-        """By k, the parts of (..., n, n) that add k quanta."""
+        """By k, the parts of (..., n, n) that add k quanta, unless those vanish."""
         quanta, vectors = self.spectrum(operators.shape[-1])
         own, added = vectors.conj().T @ operators @ vectors, quanta[:, None] - quanta
+        sizes = np.abs(own).reshape(-1, *added.shape).max(axis=0)
+        present = added[sizes > 10.0**-_DIGITS * sizes.max()]
         return {
-            k: vectors @ (own * (added == k)) @ vectors.conj().T for k in np.unique(added).tolist()
+            k: vectors @ (own * (added == k)) @ vectors.conj().T
+            for k in np.union1d([0], [present, -present]).tolist()
         }
 
-    def harmonics(self, pairs: Complexes) -> Harmonics:
-        """What (..., n^2, n^2) become when the second site is turned by theta more than the first.
+    def harmonics(self, pairs: Products) -> Harmonics:
+        """What these operators become when the second site is turned by theta more than the first.
 
         A part that changes the pair's charge is dropped: along a spiral it averages to zero.
         """
-        quanta, vectors = self.spectrum(round(pairs.shape[-1] ** 0.5))
-        both = products(vectors[None], vectors[None])[0]
-        second, total = np.tile(quanta, len(quanta)), np.add.outer(quanta, quanta).ravel()
-        own = both.conj().T @ pairs @ both * (total[:, None] == total)
-        added, least = second[:, None] - second, 10.0**-_DIGITS * np.abs(own).max(initial=0)
-        found = [(0, 0.0, own * (added == 0))]
-        for k in range(1, quanta.max() + 1):
-            up, down = own * (added == k), own * (added == -k)
+        components = self.components(pairs.basis)
+        basis = basis_of(np.concatenate([*components.values()]))
+        shares = {k: shares_in(basis, each) for k, each in components.items() if k >= 0}
+        ups = {k: each.conj().T @ pairs.couplings @ each for k, each in shares.items()}
+        least = 10.0**-_DIGITS * max(np.abs(each).max(initial=0) for each in ups.values())
+        found = [(0, 0.0, ups.pop(0).real)]
+        for k, up in ups.items():
             if np.abs(up).max(initial=0) > least:
-                found += [(k, 0.0, up + down), (k, np.pi / 2, 1j * (up - down))]
-        orders, delays, parts = map(np.array, zip(*found, strict=True))
-        return Harmonics(orders, delays, both @ parts @ both.conj().T)
+                found += [(k, 0.0, 2 * up.real), (k, np.pi / 2, -2 * up.imag)]
+        orders, delays, couplings = map(np.array, zip(*found, strict=True))
+        return Harmonics(orders, delays, Products(basis, couplings))
 
 
 def conserved_charge(symmetry: SiteSymmetry, natural: Complexes) -> Charge | None:

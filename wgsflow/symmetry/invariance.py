@@ -4,6 +4,7 @@ Both questions compare the sums of the matrices on each site and pair. A fixed r
 turns each sum into one number. Terms with the same coefficient add up, and no others.
 """
 
+import functools
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import replace
@@ -16,11 +17,12 @@ from wgsflow.geometry.lattice import Kept, Lattice
 from wgsflow.geometry.net import least_span
 from wgsflow.geometry.symmetry import isometries
 from wgsflow.models.expression import canonical
-from wgsflow.models.operators import is_hermitian, swapped
+from wgsflow.models.operators import SparseOperator, is_hermitian, swapped
 from wgsflow.models.terms import Term
-from wgsflow.support.arrays import Complexes, Indices, Reals
+from wgsflow.support.arrays import Indices, Reals
 
 _EQUAL = 1e-11
+_RANDOM_FACTORS = 131_101  # a prime; sites of up to 16 levels have a factor for each entry
 
 
 def holding(lattice: Lattice, terms: Sequence[Term]) -> Lattice:
@@ -117,9 +119,16 @@ def _projections(lattice: Lattice, terms: Sequence[Term]) -> tuple[Indices, Real
     return where, np.bincount(members, summands) / (np.abs(summands).max(initial=0) or 1)
 
 
-def _projected(operator: Complexes) -> float:
-    parts = np.concatenate([operator.real.ravel(), operator.imag.ravel()])
-    return float(parts @ (np.random.PCG64(0).random_raw(len(parts)) / 2.0**63 - 1))
+def _projected(operator: SparseOperator) -> float:
+    entries, size = operator.tocoo(), operator.shape[0]
+    places = entries.row.astype(np.int64) * size + entries.col
+    real, imaginary = _factors()[np.add.outer([0, size**2], places) % _RANDOM_FACTORS]
+    return float(entries.data.real @ real + entries.data.imag @ imaginary)
+
+
+@functools.cache
+def _factors() -> Reals:
+    return np.random.PCG64(0).random_raw(_RANDOM_FACTORS) / 2.0**63 - 1
 
 
 def _period(lattice: Lattice, axis: int, keeps: Callable[[Indices], bool]) -> int:

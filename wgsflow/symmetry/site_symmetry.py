@@ -14,7 +14,6 @@ from numpy.random import Generator
 
 from wgsflow.geometry.lattice import Lattice
 from wgsflow.models.models import Model
-from wgsflow.models.operators import realigned, swapped, traced
 from wgsflow.models.scales import scales_of
 from wgsflow.models.species import within_species
 from wgsflow.support.arrays import Complexes, Indices, Reals
@@ -36,14 +35,6 @@ def as_matrices(vectors: Reals) -> Complexes:
     flat[..., :: n + 1] = flat[..., :: n + 1] @ _mirror(n)
     halves = (1 + 1j) / 2 * flat.reshape(*flat.shape[:-1], n, n)
     return halves + halves.conj().swapaxes(-1, -2)
-
-
-def pair_vectors(matrices: Complexes) -> Reals:
-    """(..., n^2 - 1, n^2 - 1): the part of (..., n^2, n^2) that is traceless on both sites."""
-    n, found = round(matrices.shape[-1] ** 0.5), realigned(matrices)
-    first = found.reshape(*found.shape[:-1], n, n)
-    found = (as_vectors(first) + 1j * as_vectors(-1j * first)).swapaxes(-1, -2)
-    return as_vectors(found.reshape(*found.shape[:-1], n, n)).swapaxes(-1, -2)
 
 
 def possible_entries(species: Indices) -> Reals:
@@ -91,7 +82,9 @@ class SiteSymmetries:
     def __init__(self, model: Model, lattice: Lattice) -> None:
         self._scales, self._n = scales_of(model, lattice), model.levels
         self._species = model.species_of_levels
-        self._sites, self._pairs = _distinct_sums(self._scales.centred, lattice)
+        self._operators = as_vectors(self._scales.centred.products.basis[1:])
+        fields, self._pairs = _distinct_sums(self._scales.centred, lattice)
+        self._sites = fields @ self._operators
         self._torques = self._sketched_torques(np.random.default_rng(0))
 
     def shared_by(self, rows: Reals) -> SiteSymmetry:
@@ -141,11 +134,10 @@ class SiteSymmetries:
         on_sites, on_pairs = (
             rng.normal(size=(len(x), part.shape[1])) for part in (self._sites, self._pairs)
         )
-        torques = []
+        torques, (x_shares, y_shares) = [], (x @ self._operators.T, y @ self._operators.T)
         for sites, pairs in zip(self._sites, self._pairs, strict=True):
-            tensors = pair_vectors(pairs)
-            left = np.einsum("mk,kma->ma", on_pairs, y @ tensors.transpose(0, 2, 1))
-            right = np.einsum("mk,kma->ma", on_pairs, x @ tensors)
+            left = np.einsum("mk,kab,mb->ma", on_pairs, pairs, y_shares) @ self._operators
+            right = np.einsum("mk,kab,ma->mb", on_pairs, pairs, x_shares) @ self._operators
             both = commutators(left, x) + commutators(right, y)
             torques.append(np.concatenate([both, commutators(on_sites @ sites, x)]))
         return np.array(torques)
@@ -156,30 +148,25 @@ def site_symmetries(model: Model, lattice: Lattice) -> SiteSymmetries:
     return SiteSymmetries(model, lattice)
 
 
-def _distinct_sums(model: Model, lattice: Lattice) -> tuple[Reals, Complexes]:
+def _distinct_sums(model: Model, lattice: Lattice) -> tuple[Reals, Reals]:
     """(terms, kinds, ...): the terms' shares in a few sums that span those on all sites and pairs.
 
-    What a two-site operator does to one site alone counts among the sites.
+    They are in the traceless operators of the model's `products`. What a two-site operator does to
+    one site alone counts among the sites.
     """
-    fitted, n, count = lattice.fitted("uniform", None), model.levels, len(model.parts)
-    one = np.eye(n)
-    fields, bonds = np.zeros((count, 2, n * n - 1)), np.zeros((count, 2, n * n, n * n), complex)
+    fitted, count, couplings = lattice.fitted("uniform", None), len(model.parts), model.products[1]
+    both_ways = np.stack([couplings, couplings.swapaxes(1, 2)], axis=1)
     on_sites, on_pairs = [], []
     for index, (_, term) in enumerate(model.parts):
         sites, weights = term.placed(fitted)
         largest = np.abs(weights).max(initial=0) or 1.0
-        operator, weights, a, b = term.operator * largest, weights / largest, *sites.T[[0, -1]]
-        if term.over == "sites":
-            fields[index, 0] = as_vectors(operator)
-            on_sites.append((a, 0 * a + 2 * index, weights))
-            continue
-        fields[index] = as_vectors(np.concatenate(traced(operator[None]))) / n
-        left, right = as_matrices(fields[index])
-        pure = operator - np.kron(left, one) - np.kron(one, right)
-        pure -= np.trace(pure) * np.eye(n * n) / n**2
-        bonds[index] = pure, swapped(pure)
-        on_sites += [(a, 0 * a + 2 * index, weights), (b, 0 * b + 2 * index + 1, weights)]
-        on_pairs.append((np.sort(sites) @ [fitted.sites, 1], 2 * index + (a > b), weights))
+        both_ways[index] *= largest
+        weights, a, b = weights / largest, *sites.T[[0, -1]]
+        on_sites.append((a, 0 * a + 2 * index, weights))
+        if term.over != "sites":
+            on_sites.append((b, 0 * b + 2 * index + 1, weights))
+            on_pairs.append((np.sort(sites) @ [fitted.sites, 1], 2 * index + (a > b), weights))
+    fields, bonds = both_ways[..., 1:, 0] / model.levels**0.5, both_ways[..., 1:, 1:]
     firsts = np.unique([number for number, _ in model.parts], return_index=True)[1]
     return (
         np.add.reduceat(np.einsum("ktw,twa->tka", _row_space(on_sites, count), fields), firsts),

@@ -18,11 +18,10 @@ from wgsflow.geometry.lattice import Lattice
 from wgsflow.geometry.space_group import Operation
 from wgsflow.geometry.symmetry import isometries
 from wgsflow.models.models import Model
-from wgsflow.models.operators import without_fields
 from wgsflow.models.scales import scales_of
 from wgsflow.models.species import own_levels
 from wgsflow.support.arrays import Indices, Reals
-from wgsflow.symmetry.site_symmetry import as_vectors, pair_vectors
+from wgsflow.symmetry.site_symmetry import as_vectors
 from wgsflow.symmetry.translations import has_translations
 
 _MOST_UNKNOWNS = 1200  # in the turns of one element; beyond that all sites share one turn
@@ -130,19 +129,19 @@ class Unit:
 
     def _set_operators(self, model: Model) -> None:
         """Each part of a term counts twice: from its first site, and from its second."""
-        one = np.eye(model.levels)
-        matrices = np.array(
-            [np.kron(p.operator, one) if p.over == "sites" else p.operator for _, p in model.parts]
-        )
-        sizes = np.abs(matrices).max(axis=(1, 2)).clip(1e-300)
-        between, *ends = without_fields(matrices / sizes[:, None, None] + 0j)
-        bonds, fields = pair_vectors(between), as_vectors(np.stack(ends, axis=1))
-        bonds = np.stack([bonds, bonds.swapaxes(1, 2)], axis=1).reshape(-1, *bonds.shape[1:])
-        fields = fields.reshape(len(bonds), -1)
-        bonds, fields = (each * (np.abs(each) > _ROUND_OFF) for each in (bonds, fields))
-        _, weights, basis = np.linalg.svd(np.vstack([fields, *bonds]), full_matrices=False)
-        self.operators = basis = basis[: max(1, np.count_nonzero(weights > 10 * _ROUND_OFF))]
-        self._fields, self._bonds = fields @ basis.T, basis @ bonds @ basis.T
+        sizes = np.array([abs(part.operator).max() or 1.0 for _, part in model.parts])
+        basis, couplings = model.products
+        scaled = couplings / sizes[:, None, None]
+        both_ways = np.stack([scaled, scaled.swapaxes(1, 2)], axis=1).reshape(-1, *scaled.shape[1:])
+        fields, bonds = both_ways[:, 1:, 0] / model.levels**0.5, both_ways[:, 1:, 1:]
+        vectors = as_vectors(basis[1:])
+        if not len(vectors):  # a constant Hamiltonian
+            vectors, fields = np.eye(1, model.levels**2 - 1), np.zeros((len(fields), 1))
+            bonds = fields[..., None]
+        _, weights, used = np.linalg.svd(np.vstack([fields, *bonds]), full_matrices=False)
+        used = used[: max(1, np.count_nonzero(weights > 10 * _ROUND_OFF))]
+        self.operators = used @ vectors
+        self._fields, self._bonds = fields @ used.T, used @ bonds @ used.T
         self._terms = np.repeat([number for number, _ in model.parts], 2)
         self._sizes, self._tells_species = sizes.repeat(2), self._terms >= len(model.own_terms)
 

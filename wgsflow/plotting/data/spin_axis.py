@@ -8,14 +8,15 @@ as well, as in the Kitaev model, or turns the sublattices differently, as for XX
 import numpy as np
 from scipy import sparse
 
-from wgsflow.models.operators import spin_operators, swapped, traced
+from wgsflow.models.operators import spin_operators
 from wgsflow.scan.plan import Plan
-from wgsflow.support.arrays import Complexes, Indices, Reals
+from wgsflow.support.arrays import Indices, Reals
 
 _ZERO = 1e-10
 
-# The term's number, an operator whose first site is turned, where it acts, and its weights there.
-_Part = tuple[int, Complexes, Indices, Reals]
+# The term's number, its couplings (K, any) from the site that is turned, where it acts, and its
+# weights there.
+_Part = tuple[int, Reals, Indices, Reals]
 
 
 def keeps_z_axis(plan: Plan, rows: Reals) -> bool:
@@ -26,9 +27,10 @@ def keeps_z_axis(plan: Plan, rows: Reals) -> bool:
     fields, bonds = _parts(plan)
     rows = rows / np.abs(rows).max(axis=1, keepdims=True).clip(1e-300)
     rows = rows * (plan.scales.magnitudes(rows) > 0)
-    tensors = np.stack(
-        [_tensors(fields, spins, rows), _tensors(bonds, np.kron(spins, np.eye(n)), rows)], axis=1
-    )
+    basis = plan.scales.centred.products.basis[1:]
+    torques = spins[:, None] @ basis - basis @ spins[:, None]
+    overlaps = np.einsum("amrs,bnrs->abmn", torques.conj(), torques, optimize=True).real
+    tensors = np.stack([_tensors(each, overlaps, rows) for each in (fields, bonds)], axis=1)
     # Where Sz does not occur at all, the order cannot point that way.
     tensors = tensors[np.abs(tensors[:, :, 2]).max(axis=(1, 2)) > _ZERO]
     units = np.eye(9).reshape(9, 1, 1, 3, 3)
@@ -39,36 +41,32 @@ def keeps_z_axis(plan: Plan, rows: Reals) -> bool:
 
 def _parts(plan: Plan) -> tuple[list[_Part], list[_Part]]:
     """What a two-site operator does to one site alone counts among the fields."""
-    lattice, n = plan.lattice.fitted("uniform", None), plan.model.levels
+    lattice, model = plan.lattice.fitted("uniform", None), plan.scales.centred
     fields: list[_Part] = []
     bonds: list[_Part] = []
-    for number, term in plan.scales.centred.parts:
+    for (number, term), couplings in zip(model.parts, model.products.couplings, strict=True):
         sites, weights = term.placed(lattice)
-        if term.over == "sites":
-            fields.append((number, term.operator, sites[:, 0], weights))
-            continue
-        for operator, (a, b) in ((term.operator, sites.T), (swapped(term.operator), sites.T[::-1])):
-            own = traced(operator[None])[0][0] / n
-            own = own - np.trace(own) / n * np.eye(n)
-            own *= np.abs(own) > _ZERO * np.abs(operator).max()
-            fields.append((number, own, a, weights))
-            bonds.append(
-                (number, operator - np.kron(own, np.eye(n)), a * lattice.sites + b, weights)
-            )
+        fields.append((number, couplings[1:, :1], sites[:, 0], weights))
+        if term.over != "sites":
+            fields.append((number, couplings.T[1:, :1], sites[:, 1], weights))
+            for own, (a, b) in ((couplings, sites.T), (couplings.T, sites.T[::-1])):
+                bonds.append((number, own[1:, 1:], a * lattice.sites + b, weights))
     return fields, bonds
 
 
-def _tensors(parts: list[_Part], spins: Complexes, rows: Reals) -> Reals:
-    """(rows, 3, 3): h h^T for a field h.S, and J J^T for a bond S.J.S, as shares of the most."""
+def _tensors(parts: list[_Part], overlaps: Reals, rows: Reals) -> Reals:
+    """(rows, 3, 3): h h^T for a field h.S, and J J^T for a bond S.J.S, as shares of the most.
+
+    `overlaps` (3, 3, K, K) are those of the commutators of the spin with the operators.
+    """
     if not parts:
         return np.zeros((len(rows), 3, 3))
-    numbers, operators, places, weights = zip(*parts, strict=True)
+    numbers, couplings, places, weights = zip(*parts, strict=True)
     columns = np.repeat(np.arange(len(parts)), [*map(len, places)])
     where = np.unique(np.concatenate(places), return_inverse=True)[1]
     shape = where.max(initial=0) + 1, len(parts)
     placed = sparse.csr_array((np.concatenate(weights), (where, columns)), shape)
-    torques = np.array([spins @ operator - operator @ spins for operator in operators])
-    squares = np.einsum("pars,qbrs->pqab", torques.conj(), torques).real
+    squares = np.einsum("pmk,abmn,qnk->pqab", couplings, overlaps, couplings, optimize=True)
     squares *= (placed.T @ placed).toarray()[..., None, None]
     own = rows[:, list(numbers)]
     total = np.einsum("kp,kq,pqab->kab", own, own, squares, optimize=True)
