@@ -14,12 +14,12 @@ from wgsflow.meanfield.product_energy import Trials
 from wgsflow.phases.fields import action_of, by_site, repeat_holding
 from wgsflow.phases.labeller import Labeller
 from wgsflow.support.vectors import complex_noise, normalised
-from wgsflow.symmetry.continuous import turned
 from wgsflow.symmetry.site_symmetry import as_matrices, as_vectors
 
 CUBIC, HEXAGONAL = "Sx**4 + Sy**4 + Sz**4", "Sp**6 + Sm**6"
 HOPPING = "bdag[i] * b[j] + h.c."
 TWO = {"parts": {"a": {"levels": 2}, "b": {"levels": 2}}}
+LARGE = {"parts": {"a": {"levels": 6}, "b": {"levels": 6}}}
 BOTH_HOP = "a.bdag[i] * a.b[j] + b.bdag[i] * b.b[j] + h.c."
 
 
@@ -63,6 +63,31 @@ KNOWN = {
     ),
     "a hidden SU(2)": (tables("infinite", {"delta": -1}, kind="square"), (3, 8 * 2)),
     "a staggered U(1)": (square(HALF, ("g", "X[i]*X[j] - Y[i]*Y[j]"), (0.3, "Z")), (1, 8 * 2)),
+    # Of large sites, only the natural turns are tried.
+    "Heisenberg, spin 10": (square({"spin": 10}, ("g", EXCHANGE)), (3, 8 * 2)),
+    "cubic spin 8": (square({"spin": 8}, ("g", EXCHANGE), (1e-3, CUBIC)), (0, 8 * 24 * 2)),
+    "hexagonal spin 8": (square({"spin": 8}, ("g", EXCHANGE), (1e-5, HEXAGONAL)), (0, 8 * 12 * 2)),
+    "compass, spin 9": (
+        square(
+            {"spin": 9},
+            ("g", "Sx[i]*Sx[j]", {"offset": [1, 0]}),
+            (1, "Sy[i]*Sy[j]", {"offset": [0, 1]}),
+        ),
+        (0, 8 * 4 * 2),
+    ),
+    "a hidden SU(2) of spin 8": (
+        square({"spin": 8}, ("g", "Sx[i]*Sx[j] + Sy[i]*Sy[j] - Sz[i]*Sz[j]")),
+        (3, 8 * 2),
+    ),
+    "pairs created among 30 levels": (
+        square({"levels": 30}, ("g", HOPPING), (1, "b*b + h.c."), (1, "n * n")),
+        (0, 8 * 2 * 2),
+    ),
+    "two large species": (square(LARGE, ("g", BOTH_HOP), (1, "a.n * b.n")), (2, 8 * 2 * 2)),
+    "two species under a cap": (
+        square(LARGE | {"most_quanta": 5}, ("g", BOTH_HOP), (1, "(a.n + b.n)**2")),
+        (4, 8 * 2),
+    ),
     "three-state clock": (
         square(
             {
@@ -91,7 +116,7 @@ def test_a_known_group_is_found_whole_and_keeps_every_product_state_s_energy(nam
     repeat = repeat_holding(group.unit, tuple(2 * np.array(group.unit.box)))
     vectors = normalised(complex_noise(rng, len(repeat.coordinates), plan.model.levels))
     field = repeat.field(as_vectors(vectors[:, :, None] * vectors[:, None].conj()))
-    images = turned(action_of(group, repeat, repeat)(field[None])[0], group.continuous.samples[-1])
+    images = group.continuous.samples[-1](action_of(group, repeat, repeat)(field[None])[0])
     order = np.argsort(plan.lattice.classes_of(repeat.coordinates, repeat.matrix))
     states = np.linalg.eigh(as_matrices(by_site(images)[:, order]))[1][..., -1]
     trials = Trials(np.ascontiguousarray(states.swapaxes(0, 1)), np.zeros((len(states), 0)))
@@ -121,7 +146,9 @@ def test_a_group_that_turns_with_the_field_is_one_group():
     assert len({each.usual for each in found}) == 1
     spins = as_vectors(np.array([[[0, 1], [1, 0]], [[1, 0], [0, -1]]]))
     fields = np.column_stack([np.sin(angles), np.cos(angles)]) @ spins
-    carried = np.array([field @ each.frame[0] for field, each in zip(fields, found, strict=True)])
+    carried = np.array(
+        [each.frame.on_the_first_site(field) for field, each in zip(fields, found, strict=True)]
+    )
     np.testing.assert_allclose(carried - carried[0], 0, atol=1e-2)
 
 

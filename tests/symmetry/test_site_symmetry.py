@@ -68,7 +68,7 @@ def test_known_groups_are_found_and_commute_with_the_hamiltonian(name):
     group = group_at(plan)
     assert len(symmetry.generators) == group.continuous.count == dimension
     invariants = np.mean(
-        [group.continuous.invariants[0] @ each.turn[0] for each in group.elements], 0
+        [group.continuous.invariants.then(each.turn).table[0] for each in group.elements], 0
     )
     assert round(np.trace(invariants), 5) == len(kept)
     for text in kept:

@@ -18,6 +18,8 @@ from wgsflow.models.products import Products, as_products
 from wgsflow.models.sites import (
     Levels,
     Parts,
+    exchange_of,
+    generators_of,
     natural_operators,
     observables_of,
     operators_of,
@@ -92,6 +94,15 @@ class Model:
         return np.array(
             [self.operators[key] for key in (("Sx", "Sy", "Sz") if self.spins else "n")]
         )
+
+    @property
+    def generators(self) -> Complexes:
+        """Of the turns of each part's spin, or of the phase of its bosons."""
+        return generators_of(self.site, self.operators) if self.site else self.natural
+
+    def exchange(self, rng: np.random.Generator) -> Reals:
+        """The unitary of a random exchange of a site's equal parts."""
+        return exchange_of(self.site, self.operators, rng) if self.site else np.eye(self.levels)
 
     @property
     def dipoles(self) -> list[list[str]]:

@@ -24,7 +24,7 @@ class SiteOperators(Mapping[str, Complexes]):
     """
 
     def __init__(self, uncapped: Mapping[str, Any], inside: Indices | None = None) -> None:
-        self.uncapped = {name: sparse.csr_array(each) for name, each in uncapped.items()}
+        self.uncapped = {name: canonical(each) for name, each in uncapped.items()}
         count = self.uncapped["I"].shape[0]
         self.inside = np.arange(count) if inside is None else inside
         one = sparse.eye_array(count, format="csr")[self.inside]

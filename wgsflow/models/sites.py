@@ -1,6 +1,7 @@
 """What a site holds: a spin, bosons, bare levels, or several spins and bosons."""
 
 import functools
+import itertools
 import math
 from collections.abc import Mapping
 from typing import Any, NamedTuple
@@ -10,7 +11,7 @@ from scipy import sparse
 
 from wgsflow.models.observables import Observable, of_bosons, of_spins, top_level
 from wgsflow.models.operators import SiteOperators, boson_operators, spin_operators
-from wgsflow.support.arrays import Complexes, Indices
+from wgsflow.support.arrays import Complexes, Indices, Reals
 
 Levels = int | tuple[int, ...]  # of all sites, or of each species
 
@@ -83,6 +84,31 @@ def natural_operators(parts: Parts, operators: Mapping[str, Complexes]) -> Compl
         return np.sum([[operators[f"{name}.S{axis}"] for axis in "xyz"] for name in parts], axis=0)
     quanta = sum(operators[f"{name}.{'Sz' if p.is_spin else 'n'}"] for name, p in parts.items())
     return np.array([quanta - np.diagonal(quanta).real.min() * operators["I"]])
+
+
+def generators_of(parts: Parts, operators: SiteOperators) -> Complexes:
+    """Each spin's components and each number of bosons. Under a cap, bosons can also be mixed."""
+    found = [
+        operators[f"{name}.{key}"]
+        for name, part in parts.items()
+        for key in (("Sx", "Sy", "Sz") if part.is_spin else ("n",))
+    ]
+    if len(operators.inside) < operators.uncapped["I"].shape[0]:
+        bosons = (operators[f"{name}.b"] for name, part in parts.items() if not part.is_spin)
+        hops = [one.T @ other for one, other in itertools.combinations(bosons, 2)]
+        found += [each + each.conj().T for hop in hops for each in (hop, 1j * hop)]
+    return np.array(found)
+
+
+def exchange_of(parts: Parts, operators: SiteOperators, rng: np.random.Generator) -> Reals:
+    """The unitary of a random exchange of equal parts."""
+    kinds, order = [*parts.values()], np.arange(len(parts))
+    for kind in dict.fromkeys(kinds):
+        alike = np.flatnonzero([each == kind for each in kinds])
+        order[alike] = rng.permutation(alike)
+    sizes = [part.levels for part in kinds]
+    images = np.arange(math.prod(sizes)).reshape(sizes).transpose(order).ravel()
+    return 1.0 * (images[operators.inside, None] == operators.inside)
 
 
 def _embedded(parts: Parts, name: str) -> dict[str, Any]:

@@ -17,6 +17,7 @@ from wgsflow.phases.fields import Repeat
 from wgsflow.support.arrays import Indices, Reals
 from wgsflow.symmetry.continuous import Continuous, squared
 from wgsflow.symmetry.group import Element, Group
+from wgsflow.symmetry.site_maps import SiteMap
 from wgsflow.symmetry.unit import Unit
 
 DISPARITY = 0.3**2  # the noise of a field of bonds; docs/blocks.md has the measured values
@@ -29,7 +30,7 @@ def on_bonds(group: Group) -> Group:
     for move in dict.fromkeys(each.move for each in group.elements):
         turn = np.zeros((unit.turns, size, size + 1))
         turn[unit.ends[:-1, 0], slots[:-1], slots[unit.moves[move].bonds[:-1]]] = 1
-        elements.append(Element(move, turn[..., :size], False))
+        elements.append(Element(move, SiteMap.of(turn[..., :size]), False))
     return replace(group, continuous=Continuous(np.zeros((0, unit.turns, size))), elements=elements)
 
 

@@ -93,10 +93,10 @@ class Charges:
         [charge] = (each for each in (self.main, *self.parts) if each and each.name == name)
         moves = self._group.unit.moves
         images = [
-            np.einsum("wde,we->wd", turn, charge.vectors[moves[move].turned])
+            turn.inverse(charge.vectors[moves[move].turned])
             for move, turn, _ in self._group.elements
         ]
-        return np.array(images)[np.unique(np.round(images, 2) + 0.0, True, axis=0)[1]]
+        return np.array([*{(each.round(2) + 0.0).tobytes(): each for each in images}.values()])
 
     def _density(self, charge: Conserved, reading: Reading, period: int, images: Reals) -> Density:
         """A whole number of quanta in the state's smallest cell, or else in its ansatz's."""

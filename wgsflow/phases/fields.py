@@ -1,7 +1,9 @@
 """Vectors on the sites of a superlattice's cell, and what a group's elements make of them."""
 
 import functools
+from collections.abc import Callable, Sequence
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from scipy import sparse
@@ -11,9 +13,11 @@ from wgsflow.geometry.lattice import Cell, Lattice
 from wgsflow.geometry.space_group import Operation
 from wgsflow.geometry.superlattices import Matrix
 from wgsflow.support.arrays import Indices, Reals
-from wgsflow.symmetry.continuous import turned
 from wgsflow.symmetry.group import Group
+from wgsflow.symmetry.site_maps import SiteMap, is_small
 from wgsflow.symmetry.unit import Unit
+
+_LARGEST_DENSE = 1400  # the side of a projector
 
 
 class Repeat:
@@ -78,13 +82,13 @@ class Action:
     def __init__(self, group: Group, source: Repeat, target: Repeat) -> None:
         self._target, sites, moves = target, len(source.coordinates), group.unit.moves
         numbers: dict[bytes, int] = {}
-        self.turns: list[Reals] = []
+        self.turns: list[SiteMap] = []
         found: dict[tuple[int, bytes], int] = {}
         self._maps: list[tuple[int, Indices]] = []
         self.items = np.empty((len(group.elements), len(target.shifts)), int)
         sources = functools.cache(lambda move: _sources(moves[move].operation, source, target))
         for element, (move, turn, _) in enumerate(group.elements):
-            number = numbers.setdefault((turn.round(6) + 0.0).tobytes(), len(numbers))
+            number = numbers.setdefault((turn.table.round(6) + 0.0).tobytes(), len(numbers))
             self.turns += [turn] * (number == len(self.turns))
             for shift, own in enumerate(sources(move)):
                 item = found.setdefault((number, own.tobytes()), len(found))
@@ -100,23 +104,38 @@ class Action:
 
     def __call__(self, fields: Reals) -> Reals:
         """(states, items, ...) from (states, ...)"""
-        each = np.array([by_site(turned(fields, turn)) for turn in self.turns]).swapaxes(1, 2)
+        each = np.array([by_site(turn(fields)) for turn in self.turns]).swapaxes(1, 2)
         images = self._gather @ each.reshape(-1, len(fields) * fields.shape[-1])
         images = images.reshape(len(self.weights), -1, len(fields), fields.shape[-1])
         return self._target.field(images.transpose(2, 0, 1, 3))
 
-    def mean(self, items: Indices, after: Reals) -> sparse.csr_matrix:
-        """Within one cell: the mean of these items, each followed by a turn, on flat fields x @."""
-        turns, size = after.shape[1:3]
-        sites, total = len(self._target.coordinates), self.weights[items].sum()
+    def mean(
+        self, items: Indices, after: Sequence[SiteMap], last: SiteMap
+    ) -> Callable[[Reals], Reals]:
+        """Within one cell: the mean of these items, each followed by its own map and the `last`."""
+        weights = self.weights[items] / self.weights[items].sum()
+        if is_small(last.shape):
+            matrix = self._as_matrix(items, [each.table @ last.table for each in after], weights)
+            return lambda x: np.asarray(x.reshape(-1, matrix.shape[0]) @ matrix).reshape(x.shape)
+
+        def of(fields: Reals) -> Reals:
+            images = self(fields.reshape(-1, *fields.shape[-3:])).swapaxes(0, 1)[items]
+            each = [turn(image) for turn, image in zip(after, images, strict=True)]
+            return last(np.tensordot(weights, each, 1)).reshape(fields.shape)
+
+        return of
+
+    def _as_matrix(self, items: Indices, after: Sequence[Reals], weights: Reals) -> Any:
+        """Of their sum, on flat fields x @."""
+        (turns, size, _), sites = after[0].shape, len(self._target.coordinates)
         found = sparse.csr_matrix((sites * size,) * 2)
-        for item, last in zip(items, after, strict=True):
+        for item, last, weight in zip(items, after, weights, strict=True):
             number, own = self._maps[item]
-            blocks = self.turns[number][own % turns] @ last[np.arange(sites) % turns, None]
-            blocks = blocks.reshape(-1, size, size) * self.weights[item] / total / own.shape[1]
+            blocks = self.turns[number].table[own % turns] @ last[np.arange(sites) % turns, None]
+            blocks = blocks.reshape(-1, size, size) * weight / own.shape[1]
             starts = np.arange(sites + 1) * own.shape[1]
             found += sparse.bsr_matrix((blocks.swapaxes(1, 2), own.ravel(), starts), found.shape).T
-        return found.tocsr()
+        return found.toarray() if found.shape[0] <= _LARGEST_DENSE else found.tocsr()
 
 
 action_of = functools.lru_cache(maxsize=128)(Action)

@@ -35,10 +35,10 @@ from wgsflow.scan.plan import Plan
 from wgsflow.support.arrays import Complexes, Indices, Reals
 from wgsflow.sweep.axes import from_steps
 from wgsflow.symmetry.charge import Charge, along_infinite_edges
-from wgsflow.symmetry.continuous import turned, turns_of
 from wgsflow.symmetry.group import Group
 from wgsflow.symmetry.scan_groups import EXACT, ROUNDED, PointSymmetry, ScanGroups
-from wgsflow.symmetry.site_symmetry import as_matrices, as_vectors
+from wgsflow.symmetry.site_maps import Turn, turned
+from wgsflow.symmetry.site_symmetry import as_vectors
 
 _FADED = 0.05  # the noise of an order that is read from correlations
 _ROUGH = 0.05**2  # and of mean field's, which is found roughly
@@ -112,15 +112,13 @@ class Labeller:
             self._reader(symmetry.usual),
             repeat_holding(symmetry.usual.unit, layout.ansatz.cell),
         )
-        frame = reader.group.elements[0].turn if symmetry.frame is None else symmetry.frame
+        frame: Turn = symmetry.frame or reader.group.elements[0].turn
 
         def symmetric(vectors: Reals) -> Reals:
-            even = reader.subgroups.symmetric_part(
-                repeat, turned(repeat.field(vectors), frame)[None]
-            )[0]
-            return by_site(turned(even, frame.swapaxes(1, 2)))
+            even = reader.subgroups.symmetric_part(repeat, frame(repeat.field(vectors))[None])[0]
+            return by_site(frame.inverse(even))
 
-        invariants = frame[0] @ reader.group.continuous.invariants[0] @ frame[0].T
+        invariants = frame.then(reader.group.continuous.invariants).then(frame.inverse)
         vectors, pattern = order_behind(layout, x, repeat, symmetric, invariants)
         return _Sample(
             layout.ansatz.cell, vectors, _FADED, float(linear_entropies_of(pattern)), state=state
@@ -151,8 +149,7 @@ class Labeller:
             return _Sample(whole, vectors, 0.0, turning=(spiral, pitch))
         if spiral and pitch.any():
             steps = along_infinite_edges(self._lattice, self._lattice.cartesian(repeat.coordinates))
-            turns = spiral.turns(self._model.levels, steps @ pitch)
-            vectors = as_vectors(turns @ as_matrices(vectors) @ turns.conj().swapaxes(1, 2))
+            vectors = turned(vectors, spiral.turns(self._model.levels, steps @ pitch))
         return _Sample(whole, vectors, 0.0)
 
     def _labels(
@@ -192,7 +189,7 @@ class Labeller:
         rows: Reals,
         samples: Sequence[_Sample],
         source: Repeat,
-        frames: Sequence[Reals | None],
+        frames: Sequence[Turn | None],
         allowance: float,
     ) -> list[Named]:
         repeat = repeat_holding(reader.group.unit, samples[0].cell)
@@ -202,9 +199,7 @@ class Labeller:
 
         def framed(some: Reals, numbers: Sequence[int] | Indices) -> Reals:
             own = (frames[k] for k in numbers)
-            return np.array(
-                [x if f is None else turned(x, f) for x, f in zip(some, own, strict=True)]
-            )
+            return np.array([x if f is None else f(x) for x, f in zip(some, own, strict=True)])
 
         def bonds(k: int) -> Reals | None:
             state = samples[k].state
@@ -236,24 +231,14 @@ class Labeller:
         return found
 
     def _spiral(
-        self, reader: Reader, repeat: Repeat, field: Reals, frame: Reals | None, sample: _Sample
+        self, reader: Reader, repeat: Repeat, field: Reals, frame: Turn | None, sample: _Sample
     ) -> Order | None:
         assert sample.turning
-        (charge, pitch), levels, q = (
-            sample.turning,
-            self._model.levels,
-            np.zeros(len(self._lattice.shape)),
-        )
-        turns = turns_of(charge.turns(levels, 2 * np.pi * np.arange(2 * levels) / (2 * levels)))
-        turns = turns[:, None].repeat(reader.group.unit.turns, axis=1)
+        (charge, pitch), q = sample.turning, np.zeros(len(self._lattice.shape))
+        quanta, states = charge.spectrum(self._model.levels)
+        axis = np.tile(as_vectors(states * quanta @ states.conj().T), (reader.group.unit.turns, 1))
         q[np.array(self._lattice.endless)] = pitch / (2 * np.pi)
-        return reader.spiral(
-            repeat,
-            field,
-            sample.noise,
-            turns if frame is None else frame.swapaxes(1, 2) @ turns @ frame,
-            q,
-        )
+        return reader.spiral(repeat, field, sample.noise, frame(axis) if frame else axis, q)
 
     def _users_orders(self, layout: Layout, x: Reals) -> Mapping[str, float]:
         """Squared like any other, unless they are already."""

@@ -9,7 +9,7 @@ import numpy as np
 
 from wgsflow.phases.densities import Density
 from wgsflow.phases.subgroups import Reading, Subgroup
-from wgsflow.support.arrays import Reals
+from wgsflow.symmetry.site_maps import SiteMap
 
 ALTERNATION = ""  # the key, among `others`, of two sublattices that differ without a symmetry
 
@@ -30,7 +30,8 @@ class Order:
     densities: tuple[Density, ...]
     bonds: Reading | None = None  # only where the sites are entangled, and show no order
     winding: Winding | None = None
-    turning: Reals | None = None  # the axis of an incommensurate spiral, whose frame `sites` is in
+    # Projects on the axis of an incommensurate spiral, whose frame `sites` is in.
+    turning: SiteMap | None = None
     others: Mapping[str, float] = field(default_factory=dict)  # squared orders, as the user's
 
     @cached_property

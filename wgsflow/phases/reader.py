@@ -21,8 +21,11 @@ from wgsflow.phases.subgroups import LEAST_NOISE, Reading, Subgroups
 from wgsflow.phases.traits import Inspection
 from wgsflow.phases.waves import waves_of
 from wgsflow.support.arrays import Indices, Reals
-from wgsflow.symmetry.continuous import squared, turned
+from wgsflow.symmetry.continuous import squared
 from wgsflow.symmetry.group import Group
+from wgsflow.symmetry.invariants import unmoved_by
+from wgsflow.symmetry.site_maps import exponential, turned
+from wgsflow.symmetry.site_symmetry import LARGEST_SMALL_SITE, as_matrices
 
 _ENTANGLED = 0.1  # the linear entropy below which bonds have too little energy to compare
 _SAME_PITCH = 0.02  # in reciprocal units
@@ -66,13 +69,17 @@ class Reader:
         return [self._order(batch, k, reading) for k, reading in enumerate(readings)]
 
     def spiral(
-        self, repeat: Repeat, field: Reals, noise: float, turns: Reals, q: Reals
+        self, repeat: Repeat, field: Reals, noise: float, charge: Reals, q: Reals
     ) -> Order | None:
-        """From its turning frame, with evenly spaced `turns` about its axis; None if flat."""
-        axis = turns.mean(axis=0)
-        if squared(field - turned(field, axis)) <= noise:
+        """From its turning frame, with the `charge` (turns, D) of its axis; None if flat."""
+        axis = unmoved_by(charge[None])
+        if squared(field - axis(field)) <= noise:
             return None
-        unrolled = np.concatenate([turned(field, turn) for turn in turns])[None]
+        count = 2 * min(self._model.levels, LARGEST_SMALL_SITE)  # more than any generator's period
+        turns = exponential(
+            np.multiply.outer(2 * np.pi * np.arange(count) / count, as_matrices(charge))
+        )
+        unrolled = np.concatenate(turned(field, turns[:, None]))[None]
         [(kept, _)] = self.subgroups.kept_generators(unrolled, np.array([noise]))
         size = float(squared(field - self.subgroups.symmetric_part(repeat, field[None])[0]))
         reading = Reading(self.subgroups.whole, repeat, field, size, repeat, field, kept)

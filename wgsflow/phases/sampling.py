@@ -18,6 +18,7 @@ from wgsflow.meanfield.placing import bonds_of
 from wgsflow.models.models import Model
 from wgsflow.phases.fields import Repeat
 from wgsflow.support.arrays import Indices, Reals
+from wgsflow.symmetry.site_maps import SiteMap
 from wgsflow.symmetry.site_symmetry import as_vectors
 
 _FAR_PAIRS = 8
@@ -71,7 +72,11 @@ def site_vectors(layout: Layout, x: Reals, repeat: Repeat) -> Reals:
 
 
 def order_behind(
-    layout: Layout, x: Reals, repeat: Repeat, symmetric: Callable[[Reals], Reals], invariants: Reals
+    layout: Layout,
+    x: Reals,
+    repeat: Repeat,
+    symmetric: Callable[[Reals], Reals],
+    invariants: SiteMap,
 ) -> tuple[Reals, Reals]:
     """Superpositions can restore a symmetry, and hide the order. Its pattern is then that of one of
     them, and its size is that of the whole state's correlations between the farthest sites.
@@ -90,10 +95,11 @@ def order_behind(
     second = np.hstack([second, even[b, None], ends[:, 1:]])
 
     vectors = even.copy()
-    for projector in (invariants, np.eye(len(invariants)) - invariants):
-        part = (pattern - even) @ projector
+    kept = invariants.on_the_first_site
+    for projected in (kept, lambda some: some - kept(some)):
+        part = projected(pattern - even)
         expected = (part[a] * part[b]).sum(axis=1)
-        found = (first @ projector * second).sum(axis=(1, 2))
+        found = (projected(first) * second).sum(axis=(1, 2))
         vectors += part * np.sqrt(
             np.clip(found @ expected / (expected @ expected + 1e-12), 0, _MOST_GROWTH)
         )

@@ -7,7 +7,7 @@ For a group K, the squared distance of x from the states that K keeps is the mea
 import functools
 import math
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -17,8 +17,10 @@ from numpy.typing import NDArray
 from wgsflow.geometry import superlattices
 from wgsflow.phases.fields import Repeat, action_of, by_site, repeat_with
 from wgsflow.support.arrays import Indices, Reals
-from wgsflow.symmetry.continuous import squared, turned, unmoved_by
+from wgsflow.symmetry.continuous import squared
 from wgsflow.symmetry.group import Group
+from wgsflow.symmetry.invariants import unmoved_by
+from wgsflow.symmetry.site_maps import SiteMap, Turn, probes
 
 LEAST_NOISE = 0.02**2  # the squared order that a minimisation leaves, also without entanglement
 _BESIDE_AN_ORDER = (
@@ -45,15 +47,11 @@ class Subgroup:
     repeat: Repeat
     state: Reals
     kept: NDArray[np.bool_]  # (elements, translations), each with some continuous turn
-    projector: Any  # on the flat fields that it keeps
+    symmetrised: Callable[[Reals], Reals]  # the projector on the fields that it keeps
 
     @property
     def is_whole(self) -> bool:
         return self.index[:2] == (1, 0)
-
-    def symmetrised(self, fields: Reals) -> Reals:
-        flat = fields.reshape(-1, self.projector.shape[0])
-        return np.asarray(flat @ self.projector).reshape(fields.shape)
 
     def nearest(self, repeat: Repeat, fields: Reals) -> tuple[Reals, Reals]:
         """The squared distances from the states that keep any conjugate of this; and those states,
@@ -66,7 +64,7 @@ class Subgroup:
 
         if self.index.generators:
             flat = images.reshape(-1, *images.shape[2:])
-            images = self.group.continuous.closest(flat, outside).reshape(images.shape)
+            images = self.group.continuous.aligned(flat, 0 * flat, outside)[0].reshape(images.shape)
         distances = (lost + squared(outside(images))).clip(0)
         best = np.arange(len(fields)), distances.argmin(axis=1)
         return distances[best], self.symmetrised(images[best])
@@ -110,9 +108,10 @@ class Subgroups:
         self._known: dict[Index, list[Subgroup]] = defaultdict(list)
         action, invariants = action_of(group, self._box, self._box), self._continuous.invariants
         items = np.arange(len(action.weights))
-        projector = action.mean(items, np.broadcast_to(invariants, (len(items), *invariants.shape)))
+        self._one = SiteMap.identity(invariants.shape)
+        projector = action.mean(items, [self._one] * len(items), invariants)
         state = self._box.field(np.zeros((len(unit.coordinates), invariants.shape[1])))
-        self.whole = Subgroup(group, Index(), self._box, state, action.items >= 0, _fast(projector))
+        self.whole = Subgroup(group, Index(), self._box, state, action.items >= 0, projector)
 
     def symmetric_part(self, repeat: Repeat, fields: Reals) -> Reals:
         """(states, ...), on the same cell."""
@@ -161,11 +160,11 @@ class Subgroups:
         """The squared distance by which each item moves each field, and its nearest image."""
         images = action_of(self.group, repeat, repeat)(fields)
         lost = squared(fields)[:, None] - squared(images)
-        if turning.any():
+        if turning.any() and self._continuous.count:
             some = images[turning]
             targets = fields[turning].repeat(some.shape[1], axis=0)
             aligned = self._continuous.aligned(some.reshape(targets.shape), targets)
-            images[turning] = aligned.reshape(some.shape)
+            images[turning] = aligned.fields.reshape(some.shape)
         return (lost + squared(images - fields[:, None])).clip(0), images
 
     def _on_smallest(
@@ -173,7 +172,7 @@ class Subgroups:
     ) -> Iterator[tuple[Subgroup, Reals, Reals, float]]:
         weights, count = action_of(self.group, repeat, repeat).weights, self._continuous.count
         generators, projectors = zip(*self.kept_generators(fields, noises), strict=True)
-        fields = np.array([*map(turned, fields, projectors)])
+        fields = np.array([own(field) for own, field in zip(projectors, fields, strict=True)])
         broken = np.array([count - len(each) for each in generators])
         moves, images = self.moves(repeat, fields, broken > 0)
         kept = closed_subset(moves, weights, noises)
@@ -190,7 +189,7 @@ class Subgroups:
             for number in range(len(known) + len(left)):
                 if number == len(known):
                     k = left[0]
-                    local = projectors[k] @ np.mean(parts[k], axis=0)
+                    local = projectors[k].then(SiteMap.mean(parts[k]))
                     known.append(self._subgroup(index, repeat, states[k], kept[k], local))
                     found[k], left = known[-1], left[1:]
                 if len(left):
@@ -202,16 +201,15 @@ class Subgroups:
                     break
         return zip(found, states, generators, _least_broken(moves, kept).tolist(), strict=True)
 
-    def kept_generators(self, fields: Reals, noises: Reals) -> Iterator[tuple[Reals, Reals]]:
+    def kept_generators(self, fields: Reals, noises: Reals) -> Iterator[tuple[Reals, SiteMap]]:
         """For each field: those that it keeps, and the projector on what they do not move."""
-        continuous, size = self._continuous, fields.shape[-1]
-        orders = squared(fields - turned(fields, continuous.invariants))
-        one = np.tile(np.eye(size), (fields.shape[2], 1, 1))
+        continuous = self._continuous
+        orders = squared(fields - continuous.invariants(fields))
         for field, order, noise in zip(fields, orders, noises, strict=True):
             if order <= noise:
                 yield continuous.generators, continuous.invariants
             elif continuous.count == 1:
-                yield continuous.generators[:0], one
+                yield continuous.generators[:0], self._one
             else:
                 torques = continuous.torques(field).reshape(continuous.count, -1)
                 sizes, mixtures = np.linalg.eigh(torques @ torques.T)
@@ -219,57 +217,53 @@ class Subgroups:
                 closed = (sizes[1:] > 4 * sizes[:-1] + _ROUND_OFF) & (
                     sizes[:-1] * order <= noise * sizes[-1]
                 )
-                kept = mixtures.T[: 1 + np.flatnonzero(closed).max(initial=-1)]
-                rates = np.tensordot(kept, continuous.rates, 1)
-                # On n levels, the slowest rate is at least 1 / n of the fastest.
-                projector = unmoved_by(rates, 1 / (4 * size)) if len(kept) else one
-                yield np.tensordot(kept, continuous.generators, 1), projector
+                count = 1 + np.flatnonzero(closed).max(initial=-1)
+                kept = np.tensordot(mixtures.T[:count], continuous.generators, 1)
+                yield kept, unmoved_by(kept, still=1) if count else self._one
 
     def _parts(
         self,
         fields: Reals,
         noises: Reals,
-        projectors: tuple[Reals, ...],
+        projectors: tuple[SiteMap, ...],
         turning: NDArray[np.bool_],
-    ) -> list[list[Reals]]:
+    ) -> list[list[SiteMap]]:
         """For each field, one turn from each part of what it keeps of the connected group."""
         continuous = self._continuous
-        found = [[self.group.elements[0].turn] for _ in fields]
+        found = [[self._one] for _ in fields]
         if not turning.any():
             return found
-        orders = squared(fields - turned(fields, continuous.invariants))
+        orders = squared(fields - continuous.invariants(fields))
         moves = 2 * (squared(fields)[:, None] - continuous.overlaps(fields, fields))
         dips = (moves <= moves[:, continuous.neighbours].min(axis=2)) & (moves < orders[:, None])
         dips[:, 0] = False
         states, samples = np.nonzero(dips & turning[:, None])
         if not len(states):
             return found
-        starts = continuous.sampled(_with_basis(fields[states]), samples)
-        ends, cells = continuous.refined(starts, fields[states]), fields.shape[1]
-        for k, end in zip(states.tolist(), ends, strict=True):
-            turn = end[cells:].swapaxes(0, 1)
+        ends = continuous.refined(continuous.sampled(fields[states], samples), fields[states])
+        for k, end, turn in zip(
+            states.tolist(), ends.fields, map(Turn, ends.unitaries), strict=True
+        ):
+            if squared(end - fields[k]) > min(noises[k], orders[k] / 4):
+                continue
             # Turns of different parts are a finite angle apart, on what the connected part keeps.
-            kept = projectors[k] * continuous.possible
-            apart = (np.abs(kept @ (turn - other)).max() > 0.5 for other in found[k])
-            if squared(end[:cells] - fields[k]) <= min(noises[k], orders[k] / 4) and all(apart):
+            kept = projectors[k](probes(turn.shape)) * continuous.possible
+            if all(np.abs(turn(kept) - other(kept)).max() > 0.5 for other in found[k]):
                 found[k].append(turn)
         return found
 
     def _subgroup(
-        self, index: Index, repeat: Repeat, state: Reals, kept: NDArray[np.bool_], local: Reals
+        self, index: Index, repeat: Repeat, state: Reals, kept: NDArray[np.bool_], local: SiteMap
     ) -> Subgroup:
         """`local` projects on what its continuous turns keep."""
         action, items = action_of(self.group, repeat, repeat), np.flatnonzero(kept)
         images = action(state[None])[0, items]
-        after = np.broadcast_to(local, (len(items), *local.shape))
+        after = [self._one] * len(items)
         if index.generators:
-            ends = self._continuous.aligned(
-                _with_basis(images), np.broadcast_to(state, images.shape)
-            )
-            after = ends[:, len(state) :].swapaxes(1, 2) @ local
-        return Subgroup(
-            self.group, index, repeat, state, kept[action.items], _fast(action.mean(items, after))
-        )
+            ends = self._continuous.aligned(images, np.broadcast_to(state, images.shape))
+            after = [*map(Turn, ends.unitaries)]
+        projector = action.mean(items, after, local)
+        return Subgroup(self.group, index, repeat, state, kept[action.items], projector)
 
 
 def closed_subset(moves: Reals, weights: Reals, noises: Reals) -> NDArray[np.bool_]:
@@ -304,15 +298,3 @@ def _by_translations(
 
 def _least_broken(moves: Reals, kept: NDArray[np.bool_]) -> Reals:
     return np.where(kept, np.inf, moves).min(axis=1) / 4
-
-
-def _with_basis(fields: Reals) -> Reals:
-    """With further cells that hold the unit vectors, which record the turn that follows."""
-    count, _, turns, size = fields.shape
-    return np.concatenate(
-        [fields, np.broadcast_to(np.eye(size)[:, None], (count, size, turns, size))], axis=1
-    )
-
-
-def _fast(projector: Any) -> Any:
-    return projector.toarray() if projector.shape[0] ** 2 < _BATCH else projector

@@ -27,7 +27,8 @@ from wgsflow.phases.order import ALTERNATION, Order
 from wgsflow.phases.subgroups import Subgroups
 from wgsflow.phases.waves import Star, Waves, waves_of
 from wgsflow.support.arrays import Reals
-from wgsflow.symmetry.continuous import squared, turned
+from wgsflow.symmetry.continuous import squared
+from wgsflow.symmetry.invariants import slowest_part
 from wgsflow.symmetry.site_symmetry import as_vectors
 
 _VANISHING = 1e-4  # of the squared order: what a symmetry forbids is left far smaller
@@ -42,9 +43,8 @@ class Inspection:
         self._group, self._reading, self._subgroups = subgroups.group, order.sites, subgroups
         self._repeat, self._state = order.sites.smallest, order.sites.symmetrised
         self._broken = self._state - subgroups.symmetric_part(self._repeat, self._state[None])[0]
-        self._turning = self._state - turned(self._state, self._group.continuous.invariants)
-        if order.turning is not None:
-            self._turning = self._state - turned(self._state, order.turning)
+        still = order.turning or self._group.continuous.invariants
+        self._turning = self._state - still(self._state)
         self._size = float(squared(self._broken))
 
     @cached_property
@@ -83,9 +83,8 @@ class Inspection:
 
     @cached_property
     def _leading(self) -> Reals:
-        """Without the higher harmonics, unless they are all."""
-        found = turned(self._turning, self._group.continuous.slowest)
-        return found if squared(found) > _VANISHING * squared(self._turning) else self._turning
+        """Without the higher harmonics."""
+        return slowest_part(self._group.continuous.generators, self._turning, _VANISHING)
 
     def axis(self) -> str:
         """Of a collinear order of spins, if that is a simple direction."""
@@ -97,7 +96,8 @@ class Inspection:
         if np.abs(steps - steps.round()).max() > _COLLINEAR**0.5:
             return ""
         spin, steps = self._dipoles.sum(axis=0), steps.round().astype(int)
-        images = np.array([axis @ spin @ each.turn[0] @ spin.T for each in self._group.elements])
+        turns = (each.turn.on_the_first_site for each in self._group.elements)
+        images = np.array([turn(axis @ spin) for turn in turns]) @ spin.T
         if (np.abs(images @ axis) < (1 - _COLLINEAR) * np.linalg.norm(images, axis=1)).any():
             return f"along <{''.join(map(str, sorted(np.abs(steps), reverse=True)))}>"
         return (
@@ -240,7 +240,7 @@ class Inspection:
 
     def _has_net(self, field: Reals) -> bool:
         """Across a spiral's axis, the moments of its turning frame cancel."""
-        axial = field if self._order.turning is None else turned(field, self._order.turning)
+        axial = field if self._order.turning is None else self._order.turning(field)
         net, moments = self._moments(axial).sum(axis=0), self._moments(field)
         least = _VANISHING if self._order.turning is None else self._order.noise
         return bool(net @ net > least * len(moments) * (moments**2).sum())

@@ -42,7 +42,7 @@ from wgsflow.scan.spelling import (
 
 MOST_POINTS = 1_000_000
 MOST_SITES = 20_000
-MOST_LEVELS = 32  # the search for a site's symmetries grows with their sixth power
+MOST_LEVELS = 128
 MOST_SUPERPOSITIONS = 16
 MOST_GRAPH_SITES = 4_000
 MOST_CELL_SITES = 64

@@ -12,7 +12,6 @@ from wgsflow.models.species import within_species
 from wgsflow.phases.subgroups import LEAST_NOISE, Reading
 from wgsflow.support.arrays import Complexes, Indices, Reals
 from wgsflow.sweep.points import Point
-from wgsflow.symmetry.continuous import turned
 from wgsflow.symmetry.scan_groups import ROUNDED
 from wgsflow.symmetry.site_symmetry import as_matrices, as_vectors
 
@@ -39,8 +38,8 @@ class BrokenSymmetry:
         self.keeps_some = self.count < continuous.count
 
         [symmetry] = phase_map.classifier.labeller.groups.at_each(point.coefficients[None])
-        if symmetry.frame is not None and not symmetry.special:
-            generators = turned(generators, symmetry.frame.swapaxes(1, 2))
+        if continuous.count and symmetry.frame and not symmetry.special:
+            generators = symmetry.frame.inverse(generators)
         self._generators = generators
 
     def on_sites(

@@ -5,28 +5,31 @@ The group is kept as its connected part, and one element of each other part up t
 the unit's box.
 """
 
+import functools
 import itertools
 from dataclasses import dataclass
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from wgsflow.support.arrays import Indices, Reals
-from wgsflow.symmetry.continuous import Continuous, turned, turns_of
+from wgsflow.symmetry.continuous import Continuous
+from wgsflow.symmetry.site_maps import Turn, is_small
 from wgsflow.symmetry.site_symmetry import possible_entries
-from wgsflow.symmetry.turn_search import TurnSearch, pulls, squares
+from wgsflow.symmetry.turn_search import TurnSearch, pulled_back, pulls, squares
 from wgsflow.symmetry.unit import Move, Unit, UnitTerms
 
 _STARTS = 36
+_STARTS_FOR_A_DIRECTION = 8  # of a large site
 _MOST_ON_SITE = 128  # parts of the group; only local symmetries have more
 _SAME_TURN = 1e-2  # squared; those of different parts are a finite angle apart
 
 
 class Element(NamedTuple):
     move: int  # among the unit's
-    turn: Reals  # as in `continuous`, by the site that it moves
+    turn: Any  # a `Turn`, by the site that it moves; for a field of bonds, any `SiteMap`
     antiunitary: bool
 
 
@@ -47,13 +50,13 @@ class Group:
         """(count, d, d): its point group, acting on the cells."""
         return np.unique([self.unit.moves[e.move].operation.turn for e in self.elements], axis=0)
 
-    def mismatch(self, couplings: UnitTerms, frames: Reals | None = None) -> Reals:
+    def mismatch(self, couplings: UnitTerms, frames: Turn | None = None) -> Reals:
         """At each point, how far its elements change H, after turning each site by its frame."""
         found = np.zeros(len(couplings.fields))
         for move, turn, _ in self.generating:
             own = self.unit.moves[move]
             if frames is not None:
-                turn = frames @ turn @ frames[:, own.turned].swapaxes(2, 3)
+                turn = frames.followed_by(turn).followed_by(frames.at(own.turned).inverse)
             found = np.maximum(found, _mismatch(self.unit, couplings, own, turn))
         return found
 
@@ -91,11 +94,15 @@ def possible_moves(unit: Unit, couplings: UnitTerms, tolerance: float) -> NDArra
 class _Finder:
     def __init__(self, search: TurnSearch) -> None:
         self._search, self._unit, self._rng = search, search.unit, np.random.default_rng(0)
-        self._continuous = Continuous(search.generators, possible_entries(self._unit.species))
-        self._one = np.tile(np.eye(self._unit.operators.shape[1]), (self._unit.turns, 1, 1))
+        possible = possible_entries(self._unit.species)
+        self._continuous = Continuous(search.generators, possible, search.used)
+        self._one = Turn(
+            np.tile(np.eye(self._unit.levels, dtype=complex), (self._unit.turns, 1, 1))
+        )
         self._numbers = {
             _key(m.operation.turn, m.turned): k for k, m in enumerate(self._unit.moves)
         }
+        self._images = functools.cache(lambda element: element.turn(search.used))
         self._generating = [Element(0, turn, False) for turn in self._continuous.some(3)[1:]]
 
     def group(self) -> Group:
@@ -103,7 +110,7 @@ class _Finder:
         # With an antiunitary element that moves nothing, every move has a unitary one.
         kinds = [False] if any(each.antiunitary for each in on_site) else [False, True]
         elements = [
-            Element(each.move, own.turn @ each.turn, own.antiunitary ^ each.antiunitary)
+            Element(each.move, own.turn.followed_by(each.turn), own.antiunitary ^ each.antiunitary)
             for each in self._moving(kinds)
             for own in on_site
         ]
@@ -155,16 +162,18 @@ class _Finder:
     def _solutions(self, move: int, antiunitary: bool) -> list[Element]:
         search = self._search
         target = self._unit.moves[move].pulled_back(search.source)
-        starts = search.starts(target, antiunitary, self._rng, _STARTS)
+        count, directions = _STARTS, self._unit.directions
+        if not is_small(directions.shape):
+            count = min(count, _STARTS_FOR_A_DIRECTION * len(directions))
+        starts = search.starts(target, antiunitary, self._rng, count)
         starts[0] = np.eye(self._unit.levels)
         unitaries, left = search.fitted(target, starts, antiunitary)
-        turns = turns_of(unitaries[left < search.tolerance], antiunitary)
-        return [Element(move, turn, antiunitary) for turn in turns]
+        solved = unitaries[left < search.tolerance]
+        return [Element(move, Turn(each, antiunitary), antiunitary) for each in solved]
 
     def _new(self, elements: list[Element], found: list[Element]) -> list[Element]:
         """Those that no continuous turn makes one of the found."""
-        used = self._search.used
-        ours, theirs = ([turned(used, each.turn) for each in some] for some in (elements, found))
+        ours, theirs = ([*map(self._images, some)] for some in (elements, found))
         pairs = [
             (k, other)
             for k, one in enumerate(elements)
@@ -176,14 +185,14 @@ class _Finder:
         first, second = np.transpose(pairs)
         moved, targets = np.array(ours)[first], np.array(theirs)[second]
         # What no generator moves must agree as it is, and often that is all.
-        close = _is_close(turned(moved - targets, self._continuous.invariants))
+        close = _is_close(self._continuous.invariants(moved - targets))
         if (turning := close & ~_is_close(moved - targets)).any():
-            aligned = self._continuous.aligned(moved[turning], targets[turning])
+            aligned = self._continuous.aligned(moved[turning], targets[turning]).fields
             close[turning] = _is_close(aligned - targets[turning])
         return [each for k, each in enumerate(elements) if k not in first[close]]
 
     def _product(self, first: Element, second: Element) -> Element:
-        turn = first.turn @ second.turn[self._unit.moves[first.move].turned]
+        turn = first.turn.followed_by(second.turn.at(self._unit.moves[first.move].turned))
         move = self._then(first.move, second.move) if first.move or second.move else 0
         return Element(move, turn, first.antiunitary ^ second.antiunitary)
 
@@ -202,8 +211,8 @@ def _key(turn: Indices, sites: Indices) -> tuple[int, ...]:
     return *turn.ravel().tolist(), *sites.tolist()
 
 
-def _mismatch(unit: Unit, couplings: UnitTerms, move: Move, turn: Reals) -> Reals:
-    overlaps = unit.operators @ turn @ unit.operators.T
+def _mismatch(unit: Unit, couplings: UnitTerms, move: Move, turn: Turn) -> Reals:
+    overlaps = unit.operators @ pulled_back(unit, turn).swapaxes(-1, -2)
     overlaps = overlaps.reshape(-1, *overlaps.shape[-3:])
     of_fields, of_bonds = pulls(unit, couplings, move.pulled_back(couplings), overlaps)
     shared = ((of_fields + of_bonds / 2) * overlaps).sum(axis=(1, 2, 3))

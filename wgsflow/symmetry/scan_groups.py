@@ -8,10 +8,11 @@ import numpy as np
 from wgsflow.geometry.lattice import Lattice
 from wgsflow.models.models import Model
 from wgsflow.support.arrays import Indices, Reals
-from wgsflow.symmetry.continuous import turns_of
 from wgsflow.symmetry.group import Group, group_of, possible_moves
+from wgsflow.symmetry.site_maps import Turn
 from wgsflow.symmetry.turn_search import (
     TurnSearch,
+    along,
     by_site,
     generator_counts,
     local_operators,
@@ -29,7 +30,7 @@ class PointSymmetry(NamedTuple):
     """`usual` holds after each site is turned by its `frame`, as when a field rotates."""
 
     usual: Group
-    frame: Reals | None
+    frame: Turn | None
     special: Group | None  # the point's own, if that is larger
 
 
@@ -52,10 +53,9 @@ class ScanGroups:
     def at_each(self, rows: Reals) -> list[PointSymmetry]:
         new = np.array([*{r.tobytes(): r for r in rows if r.tobytes() not in self._known}.values()])
         unit = self.usual.unit
-        size = unit.operators.shape[1]
+        (size, length), count = unit.directions.shape, len(unit.operators)
         numbers = max(
-            len(unit.ends) * size * max(size, len(unit.operators) ** 2),
-            8 * (unit.turns * size) ** 2,
+            len(unit.ends) * size * max(size, count**2), 8 * unit.turns**2 * size * length
         )
         for first in range(0, len(new), step := max(1, _BATCH // numbers)):
             some = new[first : first + step]
@@ -84,26 +84,25 @@ class ScanGroups:
         larger.append(found)
         return found
 
-    def _frames(self, rows: Reals) -> list[tuple[Reals | None, bool]]:
+    def _frames(self, rows: Reals) -> list[tuple[Turn | None, bool]]:
         """The turns that best take each Hamiltonian to the reference; and whether they serve."""
         unit, n = self.usual.unit, self._model.levels
         couplings = unit.at(rows)
         if self.is_fixed:
             return [(None, holds) for holds in self.usual.mismatch(couplings) < 5 * _CARRIED]
         search = TurnSearch(unit, _balanced(unit.at(self._reference)), self._tolerance)
-        frames = np.tile(np.eye(n * n - 1), (len(rows), unit.turns, 1, 1))
+        frames = np.zeros((len(rows), unit.turns, n, n), complex)
         left, rng = np.arange(len(rows)), np.random.default_rng(0)
         for attempt in range(8):
             # Not quite the identity, which is a saddle for a field that has turned right round.
-            noise = rng.normal(size=(len(left), 1, n, n, 2)) @ [1, 1j] * (attempt + 1e-2)
-            starts = np.linalg.svd(np.eye(n) + noise.repeat(unit.turns, axis=1))
-            targets = _balanced(couplings.chosen(left))
-            unitaries = search.fitted(targets, starts.U @ starts.Vh, False, stalled=EXACT**2)[0]
-            frames[left] = turns_of(unitaries).swapaxes(2, 3)
-            left = left[self.usual.mismatch(couplings.chosen(left), frames[left]) > _CARRIED]
+            noise = rng.normal(size=(len(left), 1, len(unit.directions))) * (attempt + 1e-2)
+            starts, own = along(unit, noise.repeat(unit.turns, axis=1)), couplings.chosen(left)
+            unitaries = search.fitted(_balanced(own), starts, False, stalled=EXACT**2)[0]
+            frames[left] = Turn(unitaries).inverse.unitaries
+            left = left[self.usual.mismatch(own, Turn(frames[left])) > _CARRIED]
             if not len(left):
                 break
-        return [(frame, k not in left) for k, frame in enumerate(frames)]
+        return [(Turn(frame), k not in left) for k, frame in enumerate(frames)]
 
     def _found_at(self, row: Reals) -> Group:
         """In a doubled box if a generator alternates, unless it may vary freely along an axis."""

@@ -18,6 +18,7 @@ from wgsflow.models.scales import scales_of
 from wgsflow.models.species import within_species
 from wgsflow.support.arrays import Complexes, Indices, Reals
 
+LARGEST_SMALL_SITE = 16  # levels, of which every unitary is tried as a symmetry
 _ZERO = 1e-8
 _BATCH = 2_000_000  # numbers
 
@@ -57,6 +58,20 @@ def _mirror(n: int) -> Reals:
     return np.eye(n) - np.outer(normal, normal) / normal[0]
 
 
+@functools.lru_cache(maxsize=8)
+def directions_of(model: Model) -> Reals:
+    """(count, D): the generators among which symmetries are sought."""
+    if model.levels <= LARGEST_SMALL_SITE:
+        return np.eye(model.levels**2 - 1)
+    return as_vectors(model.generators)
+
+
+def orthonormal(vectors: Reals) -> Reals:
+    """The nearest such rows."""
+    left, _, right = np.linalg.svd(vectors, full_matrices=False)
+    return left @ right
+
+
 @dataclass(frozen=True, eq=False)
 class SiteSymmetry:
     generators: Reals  # orthonormal rows
@@ -73,14 +88,14 @@ class SiteSymmetry:
 
     def equals(self, other: "SiteSymmetry") -> bool:
         ours, theirs = self.generators, other.generators
-        return np.allclose(ours.T @ ours, theirs.T @ theirs, atol=1e-5)
+        return len(ours) == len(theirs) and np.allclose(ours @ theirs.T @ theirs, ours, atol=1e-5)
 
 
 class SiteSymmetries:
     """Of one model on one lattice, at any coefficients."""
 
     def __init__(self, model: Model, lattice: Lattice) -> None:
-        self._scales, self._n = scales_of(model, lattice), model.levels
+        self._scales, self._directions = scales_of(model, lattice), directions_of(model)
         self._species = model.species_of_levels
         self._operators = as_vectors(self._scales.centred.products.basis[1:])
         fields, self._pairs = _distinct_sums(self._scales.centred, lattice)
@@ -90,9 +105,9 @@ class SiteSymmetries:
     def shared_by(self, rows: Reals) -> SiteSymmetry:
         """What the Hamiltonians with these coefficients all keep."""
         rows = rows[np.random.default_rng(0).permutation(len(rows))[:12]]
-        torques = np.tensordot(self.normalised(rows), self._torques, 1).reshape(-1, self._n**2 - 1)
-        _, sizes, directions = np.linalg.svd(torques, full_matrices=False)
-        found = directions[sizes < _ZERO]
+        torques = np.concatenate(np.tensordot(self.normalised(rows), self._torques, 1))
+        _, sizes, mixtures = np.linalg.svd(torques, full_matrices=False)
+        found = orthonormal(mixtures[sizes < _ZERO] @ self._directions)
         if self._species.any():
             acting = as_vectors(within_species(as_matrices(found), self._species))
             _, sizes, directions = np.linalg.svd(acting, full_matrices=False)
@@ -128,9 +143,9 @@ class SiteSymmetries:
         return rows / self._scales.magnitudes(rows).max(axis=1, keepdims=True).clip(1e-300)
 
     def _sketched_torques(self, rng: Generator) -> Reals:
-        """(terms, samples, n^2 - 1): a generator is orthogonal to every sample of the sum."""
-        size = self._n**2 - 1
-        x, y = rng.normal(size=(2, size + 8, size)) / size**0.5
+        """(terms, samples, directions): a generator is orthogonal to every sample of the sum."""
+        count, size = self._directions.shape
+        x, y = rng.normal(size=(2, count + 8, size)) / size**0.5
         on_sites, on_pairs = (
             rng.normal(size=(len(x), part.shape[1])) for part in (self._sites, self._pairs)
         )
@@ -140,7 +155,7 @@ class SiteSymmetries:
             right = np.einsum("mk,kab,ma->mb", on_pairs, pairs, x_shares) @ self._operators
             both = commutators(left, x) + commutators(right, y)
             torques.append(np.concatenate([both, commutators(on_sites @ sites, x)]))
-        return np.array(torques)
+        return np.array(torques) @ self._directions.T
 
 
 @functools.lru_cache(maxsize=4)

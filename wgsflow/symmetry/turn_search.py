@@ -1,7 +1,8 @@
 """The unitaries, one for each site, that take one Hamiltonian's fields and bonds to another's.
 
-Steps are taken in the first one's own frame, U -> U exp(iX). The Gauss-Newton matrix is then the
-same for every target and start, and its null space holds the continuous symmetries.
+Steps are taken in the first one's own frame, U -> U exp(iX), with X among the unit's `directions`.
+The Gauss-Newton matrix is then the same for every target and start, and its null space holds the
+continuous symmetries.
 """
 
 import functools
@@ -16,12 +17,14 @@ from numpy.typing import NDArray
 from wgsflow.models.species import within_species
 from wgsflow.support.arrays import Complexes, Indices, Reals
 from wgsflow.support.vectors import complex_noise
-from wgsflow.symmetry.continuous import STILL, exponential
-from wgsflow.symmetry.site_symmetry import as_matrices, as_vectors, commutators
+from wgsflow.symmetry.invariants import STILL
+from wgsflow.symmetry.site_maps import Turn, exponential, is_small
+from wgsflow.symmetry.site_symmetry import as_matrices, as_vectors, commutators, orthonormal
 from wgsflow.symmetry.unit import Unit, UnitTerms
 
 _STEPS = 80
 _STALLED = 1e-3  # the share of the mismatch that a step must remove
+_AT_ONCE = 4_000_000  # numbers
 _SOFT = 1e-4  # how closely a start meets its linear conditions
 
 
@@ -31,28 +34,37 @@ class TurnSearch:
     def __init__(self, unit: Unit, source: UnitTerms, tolerance: float) -> None:
         self.unit, self.source, self.tolerance = unit, source, tolerance
         self._operators = as_matrices(unit.operators)
-        self._curvatures, self._directions = np.linalg.eigh(stiffness(unit, source)[0, 0])
+        self._curvatures, self._modes = np.linalg.eigh(stiffness(unit, source)[0, 0])
         self._free = _is_free(unit, self._curvatures, tolerance)
 
     @property
     def generators(self) -> Reals:
-        turns = self.unit.turns
-        found = self._directions.T[self._free]
-        found = found.reshape(len(found), turns, found.shape[1] // turns) * turns**0.5
+        turns, (count, size) = self.unit.turns, self.unit.directions.shape
+        found = self._modes.T[self._free].reshape(-1, count) @ self.unit.directions
+        found = orthonormal(found.reshape(-1, turns * size)).reshape(-1, turns, size) * turns**0.5
         return _acting(self.unit, found) if self.unit.species.any() else found
 
     def fitted(
         self, targets: UnitTerms, starts: Complexes, antiunitary: bool, stalled: float = _STALLED
     ) -> tuple[Complexes, Reals]:
         """From (count, turns, n, n), with one target or one for each; and the mismatch left."""
-        unit, count = self.unit, len(starts)
-        theirs = self._operators.conj() if antiunitary else self._operators
-        targets = targets.chosen(np.arange(count) % len(targets.fields))
+        numbers = np.arange(len(starts))
+        parts = min(len(starts), 1 + starts.size * len(self._operators) // _AT_ONCE)
+        each = (
+            self._fitted(
+                targets.chosen(k % len(targets.fields)), Turn(starts[k], antiunitary), stalled
+            )
+            for k in np.array_split(numbers, parts)
+        )
+        unitaries, left = map(np.concatenate, zip(*each, strict=True))
+        return unitaries, left
+
+    def _fitted(self, targets: UnitTerms, starts: Turn, stalled: float) -> tuple[Complexes, Reals]:
+        unit, count = self.unit, len(starts.unitaries)
         whole = self.source.squared_norms + targets.squared_norms
-        unitaries, going, left = starts.copy(), np.arange(count), np.full(count, np.inf)
+        unitaries, going, left = starts.unitaries.copy(), np.arange(count), np.full(count, np.inf)
         for step in range(_STEPS):
-            each = unitaries[going, :, None]
-            pulled = as_vectors(each.conj().swapaxes(3, 4) @ theirs @ each)
+            pulled = pulled_back(unit, Turn(unitaries[going], starts.antiunitary))
             overlaps = unit.operators @ pulled.swapaxes(2, 3)
             of_fields, of_bonds = pulls(unit, self.source, targets.chosen(going), overlaps)
             shared = ((of_fields + of_bonds / 2) * overlaps).sum(axis=(1, 2, 3))
@@ -63,15 +75,17 @@ class TurnSearch:
             if step + 1 == _STEPS or not len(going := going[on]):
                 break
             forces = as_matrices(((of_fields + of_bonds) @ pulled)[on])
-            slopes = as_vectors(2j * (self._operators @ forces).sum(axis=2)).reshape(len(going), -1)
+            slopes = as_vectors(2j * (self._operators @ forces).sum(axis=2)) @ unit.directions.T
             damped = self._curvatures + (left[going, None] ** 2) / (4 * unit.turns)
-            steps = (slopes @ self._directions * ~self._free / damped) @ self._directions.T
-            unitaries[going] @= exponential(as_matrices(steps.reshape(len(going), unit.turns, -1)))
+            steps = slopes.reshape(len(going), -1) @ self._modes * ~self._free / damped
+            unitaries[going] @= along(unit, steps @ self._modes.T)
         return unitaries, left
 
     def starts(self, target: UnitTerms, antiunitary: bool, rng: Generator, count: int) -> Complexes:
         """The first site's turn is a guess. The others follow from R_a J_ab = J'_ab R_b."""
         unit, n, ours = self.unit, self.unit.levels, self._operators
+        if not is_small(unit.operators.shape):
+            return self._along_the_directions(rng, count)
         theirs = ours.conj() if antiunitary else ours
         local = local_operators(unit, self.source)[0], local_operators(unit, target)[0]
         found, done = np.zeros((count, unit.turns, n, n), complex), np.zeros(unit.turns, bool)
@@ -100,6 +114,13 @@ class TurnSearch:
             done[site] = True
         return found
 
+    def _along_the_directions(self, rng: Generator, count: int) -> Complexes:
+        """Every other one turns all sites alike."""
+        angles = np.pi * rng.normal(size=(count, self.unit.turns, len(self.unit.directions)))
+        angles[::2] = angles[::2, :1]
+        exchanges = np.array([self.unit.exchange(rng) for _ in angles])
+        return exchanges[:, None] @ along(self.unit, angles)
+
     @cached_property
     def _coupled(self) -> Reals:
         return _support(
@@ -124,6 +145,18 @@ class TurnSearch:
             bound[order] = -1
             order.append(int(bound.argmax()))
         return order
+
+
+def along(unit: Unit, angles: Reals) -> Complexes:
+    """(count, turns, n, n), from each site's angles about the unit's directions."""
+    return exponential(as_matrices(angles.reshape(len(angles), unit.turns, -1) @ unit.directions))
+
+
+def pulled_back(unit: Unit, turn: Turn) -> Reals:
+    """(..., turns, K, D): what this turn takes to the unit's operators."""
+    operators, each = as_matrices(unit.operators), turn.unitaries[..., None, :, :]
+    images = operators.conj() if turn.antiunitary else operators
+    return as_vectors(each.conj().swapaxes(-1, -2) @ images @ each)
 
 
 def pulls(
@@ -159,7 +192,7 @@ def local_operators(unit: Unit, couplings: UnitTerms) -> Complexes:
 
 
 def stiffness(unit: Unit, couplings: UnitTerms, phases: Reals | None = None) -> Reals:
-    """(points, waves, turns D, turns D): the squared change of H under small turns of the sites.
+    """(points, waves, unknowns, unknowns): the squared change of H under small turns of the sites.
 
     `phases` (waves, bonds) are those of a turn that varies from box to box.
     """
@@ -206,6 +239,8 @@ def generator_counts(
 
 def _acting(unit: Unit, generators: Reals) -> Reals:
     """Without those that move only the levels of other species than a site's own."""
+    if not len(generators):
+        return generators
     own = unit.own_levels if unit.by_site else np.ones((1, unit.levels), bool)
     parts = within_species(as_matrices(generators), unit.species) * own[:, :, None]
     flat = as_vectors(parts).reshape(len(generators), -1)
@@ -220,8 +255,8 @@ def _is_free(unit: Unit, curvatures: Any, tolerance: float) -> NDArray[np.bool_]
 
 @functools.lru_cache(maxsize=8)
 def _torques(unit: Unit) -> Reals:
-    """(D, K, D): i [X, O]"""
-    return commutators(np.eye(unit.operators.shape[1])[:, None], unit.operators)
+    """(directions, K, D): i [X, O]"""
+    return commutators(unit.directions[:, None], unit.operators)
 
 
 def _support(matrices: Reals, tolerance: float) -> Reals:

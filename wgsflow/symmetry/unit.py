@@ -21,10 +21,10 @@ from wgsflow.models.models import Model
 from wgsflow.models.scales import scales_of
 from wgsflow.models.species import own_levels
 from wgsflow.support.arrays import Indices, Reals
-from wgsflow.symmetry.site_symmetry import as_vectors
+from wgsflow.symmetry.site_symmetry import as_vectors, directions_of
 from wgsflow.symmetry.translations import has_translations
 
-_MOST_UNKNOWNS = 1200  # in the turns of one element; beyond that all sites share one turn
+_MOST_UNKNOWNS = 1000  # in the turns of one element; beyond that all sites share one turn
 _ROUND_OFF = 1e-13
 
 
@@ -68,7 +68,8 @@ class Unit:
         self.coordinates = np.indices(self._sides).reshape(len(self._sides), -1).T
         self.species = model.species_of_levels
         self.own_levels = own_levels(model, self._fitted)[self._fitted.site_at(self.coordinates)]
-        few = len(self.coordinates) * (model.levels**2 - 1) <= _MOST_UNKNOWNS
+        self.directions, self.exchange = directions_of(model), model.exchange
+        few = len(self.coordinates) * max(len(self.directions), model.levels) <= _MOST_UNKNOWNS
         self.by_site = self.repeats and few
         self.turns = len(self.coordinates) if self.by_site else 1
         self._set_operators(self._scales.centred)

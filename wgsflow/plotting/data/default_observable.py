@@ -91,8 +91,9 @@ def _keeps_number(plan: Plan, rows: Reals) -> bool:
     if any(each.frame is not None for each in found):
         return False
     groups = {each.special or each.usual for each in found}
-    overlaps = [number @ each.turn @ number for group in groups for each in group.generating]
-    return np.allclose(np.abs(overlaps), number @ number)
+    turns = (each.turn for group in groups for each in group.generating)
+    overlaps = [turn(np.tile(number, (turn.shape[0], 1))) @ number for turn in turns]
+    return all(np.allclose(np.abs(each), number @ number) for each in overlaps)
 
 
 def _keeps_dipoles(plan: Plan, rows: Reals) -> bool:
