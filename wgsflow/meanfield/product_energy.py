@@ -13,6 +13,7 @@ import numpy as np
 from wgsflow.kernels.lbfgsb import lbfgsb
 from wgsflow.kernels.products import Tables, descend
 from wgsflow.models.models import Model
+from wgsflow.models.operators import LARGEST_SMALL_SITE
 from wgsflow.models.products import Products
 from wgsflow.models.terms import Placed
 from wgsflow.support.arrays import Complexes, Indices, Reals
@@ -80,6 +81,8 @@ class ProductEnergy:
         steps: Sequence[Reals] = (),
     ) -> None:
         self.levels, self.cells = model.levels, cells
+        # A large site's curvatures span the square of this, so a descent takes that much longer.
+        self._slowness = model.levels // 4 if model.levels > LARGEST_SMALL_SITE else 1
         self.pitches = steps[0].shape[1] if steps else 0  # the numbers in a state's pitch
         self.basis, harmonics, fields = product_operators(model, spiral)
         self.paired = len(harmonics.parts.basis)
@@ -120,6 +123,7 @@ class ProductEnergy:
         A state stops once it is about `tolerance` from a minimum of ordinary curvature. Unless it
         is `free`, a pitch stays as it is.
         """
+        steps, tolerance = steps * self._slowness, tolerance / self._slowness**2
         energies, states, _ = self._descend(rows, self._flat(starts), steps, tolerance, free)
         return energies, self._trials(states)
 
@@ -149,7 +153,7 @@ class ProductEnergy:
             return energy, gradient
 
         x = np.append(normalised(start.vectors).ravel().view(float), start.pitch)
-        value, x = lbfgsb(energy_and_gradient, x, steps, least=1e-15 * self.cells)
+        value, x = lbfgsb(energy_and_gradient, x, steps * self._slowness, least=1e-15 * self.cells)
         vectors = normalised(x[:count].view(complex).reshape(start.vectors.shape))
         return ProductState(value * scale, vectors, x[count:])
 

@@ -13,6 +13,8 @@ from wgsflow.support.arrays import Complexes, Indices, Reals
 # Complex, in scipy's compressed rows: (n, n) for one site, or (n^2, n^2) for two.
 SparseOperator = Any
 
+# Levels. What works on all of a larger site's states or unitaries works on the likely ones instead.
+LARGEST_SMALL_SITE = 16
 _LARGEST_DENSE = 256
 
 

@@ -12,7 +12,7 @@ from scipy import sparse
 
 from wgsflow.geometry.lattice import Lattice
 from wgsflow.models.models import Model
-from wgsflow.models.operators import extreme_eigenvalues
+from wgsflow.models.operators import LARGEST_SMALL_SITE, SparseOperator, extreme_eigenvalues
 from wgsflow.models.terms import Term
 from wgsflow.support.arrays import Reals
 
@@ -30,9 +30,7 @@ class Scales:
         fitted, terms = lattice.fitted("uniform", None), []
         self.sizes, self.constants = np.zeros((2, len(model.terms)))
         for index, term in enumerate(model.own_terms):
-            first, *others = (
-                self._centred(part, index, fitted, model.levels) for part in term.parts
-            )
+            first, *others = (self._centred(part, index, fitted, model) for part in term.parts)
             terms.append(replace(first, other_part=others[0]) if others else first)
         self._on_pairs = np.array([term.over != "sites" for term in model.terms])
         # Without its constants, which would cost digits: H_i = centred H_i + constants[i] N.
@@ -40,13 +38,14 @@ class Scales:
         moved = any(new is not old for new, old in zip(terms, model.terms, strict=True))
         self.centred = replace(model, terms=tuple(terms)) if moved else model
 
-    def _centred(self, part: Term, index: int, lattice: Lattice, levels: int) -> Term:
+    def _centred(self, part: Term, index: int, lattice: Lattice, model: Model) -> Term:
         """Also counts its size and its constant."""
         weights = part.placed(lattice).weights
         low, high = extreme_eigenvalues(part.operator)
         width = high - low if high - low > 8 * _LOST * max(-low, high) else 0.0
         # About 1 for Pauli matrices, and for the terms of bosons with any number of levels.
-        size = width / (2 * levels - 2) * np.abs(weights).max(initial=0)
+        size = width and (_on_few_quanta(part.operator, model) or width / (2 * model.levels - 2))
+        size *= np.abs(weights).max(initial=0)
         self.sizes[index] = max(self.sizes[index], size)
         if part.whole_sum or not (distance := max(low, -high)) > width * 1e-3:
             return part
@@ -94,6 +93,15 @@ class Scales:
         while not np.array_equal(found[-1], row):
             found.append(self.softened(row, _SOFT_GAP * _PENALTY_GROWTH ** len(found)))
         return found
+
+
+def _on_few_quanta(operator: SparseOperator, model: Model) -> float:
+    """Its size on the lowest levels of many bosons, as further ones change no state; or else 0."""
+    is_low = model.natural[0].diagonal().real < LARGEST_SMALL_SITE
+    if model.spins or is_low.all():
+        return 0.0
+    low = np.flatnonzero(is_low if operator.shape[0] == len(is_low) else np.outer(is_low, is_low))
+    return float(np.ptp(extreme_eigenvalues(operator[low][:, low])) / (2 * is_low.sum() - 2))
 
 
 @functools.lru_cache(maxsize=8)

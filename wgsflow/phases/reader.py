@@ -10,6 +10,7 @@ import numpy as np
 
 from wgsflow.geometry.lattice import cell_from
 from wgsflow.models.models import Model
+from wgsflow.models.operators import LARGEST_SMALL_SITE
 from wgsflow.phases.bonds import DISPARITY, on_bonds
 from wgsflow.phases.densities import Charges
 from wgsflow.phases.fields import Repeat
@@ -25,7 +26,7 @@ from wgsflow.symmetry.continuous import squared
 from wgsflow.symmetry.group import Group
 from wgsflow.symmetry.invariants import unmoved_by
 from wgsflow.symmetry.site_maps import exponential, turned
-from wgsflow.symmetry.site_symmetry import LARGEST_SMALL_SITE, as_matrices
+from wgsflow.symmetry.site_symmetry import as_matrices
 
 _ENTANGLED = 0.1  # the linear entropy below which bonds have too little energy to compare
 _SAME_PITCH = 0.02  # in reciprocal units

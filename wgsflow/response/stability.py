@@ -8,9 +8,9 @@ from wgsflow.ansatz.layout import Layout
 from wgsflow.geometry.cells import sites_in
 from wgsflow.geometry.lattice import Lattice
 from wgsflow.models.models import Model
+from wgsflow.models.operators import LARGEST_SMALL_SITE
 from wgsflow.models.scales import scales_of
 from wgsflow.response.hessian import Mode, Response, repeating_cell
-from wgsflow.response.turns import MOST_TURNED_STATES
 from wgsflow.response.zone import softest_mode
 from wgsflow.support.arrays import Complexes, Reals
 
@@ -30,7 +30,7 @@ def can_be_tested(layout: Layout) -> bool:
     lattice: Lattice = layout.ansatz.lattice
     cell = repeating_cell(layout)
     has_waves = lattice.infinite or sites_in(lattice, cell) < lattice.sites
-    turns = 2 * (min(layout.levels, MOST_TURNED_STATES) - 1)
+    turns = 2 * (min(layout.levels, LARGEST_SMALL_SITE) - 1)
     return has_waves and turns * sites_in(lattice, cell) <= _MOST_TURNS
 
 

@@ -8,10 +8,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from wgsflow.models.operators import LARGEST_SMALL_SITE
 from wgsflow.support.arrays import Complexes, Reals
 
 LEAST_VARIANCE = 1e-4  # of a generator that moves the state at all
-MOST_TURNED_STATES = 16  # of one site, in a test of stability
 _FURTHER = 0.1  # the weight of a state that takes one operator more
 
 
@@ -65,7 +65,7 @@ def turns_of_sites(
 def _reached(rho: Complexes, operators: Complexes) -> Complexes:
     """A frame for `Turns`. Of a large site's states, it has those that the operators lead to."""
     states = np.linalg.eigh(rho)[1]
-    if len(rho) <= MOST_TURNED_STATES:
+    if len(rho) <= LARGEST_SMALL_SITE:
         return states
     others, weights, reached = states[:, :-1], rho.copy(), rho
     for step in range(3):
@@ -75,5 +75,5 @@ def _reached(rho: Complexes, operators: Complexes) -> Complexes:
         each = centred @ reached @ centred
         reached = np.mean(each / np.einsum("mrr->m", each).real.clip(1e-16)[:, None, None], axis=0)
         weights += _FURTHER**step * reached
-    best = np.linalg.eigh(others.conj().T @ weights @ others)[1][:, 1 - MOST_TURNED_STATES :]
+    best = np.linalg.eigh(others.conj().T @ weights @ others)[1][:, 1 - LARGEST_SMALL_SITE :]
     return np.hstack([others @ best, states[:, -1:]])

@@ -13,7 +13,7 @@ from functools import partial
 
 import numpy as np
 
-from wgsflow.ansatz.chart import Chart
+from wgsflow.ansatz.level_chart import has_many_levels, soft_size
 from wgsflow.solve import valley as valleys
 from wgsflow.solve.problem import Problem
 from wgsflow.solve.progress import SLICE, Minimum
@@ -94,13 +94,13 @@ def descend(
 
 
 def _has_hessians(problem: Problem) -> bool:
-    size = problem.layout.size
+    size = soft_size(problem.layout)
     return size <= LARGEST_HESSIAN and size * problem.operations <= _LONGEST_STEP
 
 
 def _steps(problem: Problem) -> int:
     """Of a run between Hessians."""
-    return max(_FEWEST_STEPS, problem.layout.size // 2)
+    return max(_FEWEST_STEPS, soft_size(problem.layout) // 2)
 
 
 def _opening(problem: Problem, start: Minimum, goal: Goal) -> Minimum:
@@ -130,14 +130,19 @@ def _followed(problem: Problem, old: Valley, goal: Goal) -> Minimum:
 def _round(problem: Problem, start: Minimum, least: float) -> Minimum:
     if not _has_hessians(problem):
         return _plain_run(problem, start, _STEPS)
-    chart = Chart(problem.layout, start.x)
+    chart = problem.chart_at(start.x, for_a_hessian=True)
     y = np.zeros(chart.size)
     centre = evaluated(problem, chart.place(y))
     if not np.isfinite(centre.energy):
         return start
     slope = chart.slope(centre.gradient)
     valley = valleys.measured(lambda x: problem(x)[1], chart, y, slope)
-    return _newton_run(problem, valley, centre, slope, least)
+    best = _newton_run(problem, valley, centre, slope, least)
+    if not has_many_levels(problem.layout):
+        return best
+    # The valley lacks the costly levels, so it is of no use to a neighbour either.
+    whole = _plain_run(problem, best, _FEWEST_STEPS)
+    return whole._replace(converged=best.converged and best.energy - whole.energy <= least)
 
 
 def _newton_run(
@@ -170,6 +175,6 @@ def _plain_run(problem: Problem, start: Minimum, steps: int, kicked: bool = Fals
 
 def _in_the_metric(problem: Problem, x: Reals, kicked: bool) -> Variables:
     """As if every curvature were the point's scale."""
-    chart, root = Chart(problem.layout, x), math.sqrt(problem.scale)
+    chart, root = problem.chart_at(x), math.sqrt(problem.scale)
     origin = chart.kick() if kicked else np.zeros(chart.size)
     return Variables(chart, origin, chart.scales / root, first_step=_FIRST_STEP * root)

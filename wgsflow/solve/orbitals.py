@@ -4,6 +4,7 @@ import numpy as np
 from numpy.random import Generator
 
 from wgsflow.ansatz.layout import Layout
+from wgsflow.ansatz.level_chart import SOFT_LEVELS, has_many_levels
 from wgsflow.ansatz.maps import orthonormal
 from wgsflow.ansatz.node_terms import node_terms
 from wgsflow.ansatz.pair_tables import pairs_of
@@ -24,7 +25,7 @@ class StartingOrbitals:
         h, frame = terms.at(row), frame_of(layout, layout.with_pitch(np.zeros(layout.size), pitch))
         h = frame.twisted(h, tables.orbits.pairs) if frame else h
         self._terms, self._n = node_terms(layout, tables, h), layout.n
-        self._ends = tables.bonds[:, :2]
+        self._ends, self._is_large = tables.bonds[:, :2], has_many_levels(layout)
 
     def orbitals(self, vectors: Complexes, rng: Generator) -> Complexes:
         """Each vector, and what its node's operators make of it."""
@@ -32,12 +33,18 @@ class StartingOrbitals:
         weights, found = np.zeros(len(operators)), []
         for end in (0, 1):
             np.add.at(weights, used[:, end], (couplings**2).sum(axis=2 - end))
+        fields = self.mean_fields(vectors) if self._is_large else None
         for cell, vector in enumerate(vectors):
             own = [weights[k] ** 0.5 * operators[k] for k in np.flatnonzero(owners == cell)]
+            noise = complex_noise(rng, len(vector), self._n)
+            if fields is not None:  # only the cheap levels count, and no constant of the others
+                cheap = np.linalg.eigh(fields[cell])[1][:, : self._n + SOFT_LEVELS]
+                onto = cheap @ cheap.conj().T
+                own = [onto @ each - (vector.conj() @ each @ vector) * onto for each in own]
+                noise = onto @ noise
             once = _beside(vector, np.column_stack([each @ vector for each in own]))
             twice = _beside(vector, np.hstack([each @ once for each in own]))
-            noise = _beside(vector, complex_noise(rng, len(vector), self._n))
-            made = np.hstack([once, _FURTHER * twice, _FURTHER**3 * noise])
+            made = np.hstack([once, _FURTHER * twice, _FURTHER**3 * _beside(vector, noise)])
             others = np.linalg.svd(made, full_matrices=False)[0][:, : self._n - 1]
             found.append(orthonormal(np.column_stack([vector, others])))
         return np.array(found)
@@ -64,6 +71,19 @@ class StartingOrbitals:
         angles = np.angle(np.einsum("crk,crs,csk->ck", frames, squares, frames))
         roots = frames * np.exp(0.5j * angles)[:, None] @ _transposed(frames)
         return np.concatenate([orbitals[..., :1], orbitals[..., 1:] @ roots], axis=-1)
+
+    def mean_fields(self, vectors: Complexes) -> Complexes:
+        """(cells, D, D): what acts on each node in the product of these states, less its mean."""
+        operators, owners, used, couplings = self._terms
+        own = zip(operators, vectors[owners], strict=True)
+        means = np.array([(vector.conj() @ each @ vector).real for each, vector in own])
+        fields, one = np.zeros(len(operators)), np.eye(vectors.shape[1])
+        np.add.at(fields, used[:, 0], np.einsum("bmn,bn->bm", couplings, means[used[:, 1]]))
+        np.add.at(fields, used[:, 1], np.einsum("bmn,bm->bn", couplings, means[used[:, 0]]))
+        found = np.zeros((len(vectors), *one.shape), complex)
+        for owner, field, each, mean in zip(owners, fields, operators, means, strict=True):
+            found[owner] += field * (each - mean * one)
+        return found
 
     def _pair_amplitudes(self, orbitals: Complexes) -> Complexes:
         """(bonds, n - 1, n - 1), from each bond's Hamiltonian applied once and twice."""

@@ -7,7 +7,9 @@ from functools import cached_property, reduce
 import numpy as np
 
 from wgsflow.ansatz.ansatz import Ansatz
+from wgsflow.ansatz.chart import Chart
 from wgsflow.ansatz.layout import Layout, layout_of
+from wgsflow.ansatz.level_chart import LevelChart, has_many_levels
 from wgsflow.ansatz.objective import Objective, unchecked
 from wgsflow.ansatz.operation_count import operations
 from wgsflow.geometry.lattice import Cell
@@ -96,6 +98,14 @@ class Problem:
         return StartingOrbitals(
             self.layout, self.scales.centred, self.coefficients, self.mean_field.pitch
         )
+
+    def chart_at(self, x: Reals, for_a_hessian: bool = False) -> Chart:
+        if not has_many_levels(self.layout):
+            return Chart(self.layout, x)
+        _, isometries, deformations, _, _ = self.layout.unpack(x)
+        vectors = (isometries @ deformations[0, :, :, None])[..., 0]
+        fields = self.starting_orbitals.mean_fields(vectors)
+        return LevelChart(self.layout, x, fields / self.scale, only_soft=for_a_hessian)
 
     @cached_property
     def _objective(self) -> Callable[[Reals], tuple[float, Reals]]:

@@ -9,6 +9,7 @@ from numpy.random import Generator
 
 from wgsflow.ansatz.ansatz import Ansatz
 from wgsflow.ansatz.layout import Layout, layout_of
+from wgsflow.ansatz.level_chart import soft_size
 from wgsflow.ansatz.transfer import keeps_its_form, transfer
 from wgsflow.solve.descent import LARGEST_HESSIAN, NEAR_A_MINIMUM, at, descend, plain_run
 from wgsflow.solve.effort import Effort
@@ -39,12 +40,12 @@ _NO_WEIGHT = 1e-8
 
 def is_small(layout: Layout) -> bool:
     """Whether a Hessian is cheap enough for every trial."""
-    return layout.size <= _SMALL
+    return soft_size(layout) <= _SMALL
 
 
 def is_costly(layout: Layout) -> bool:
     """Whether it has no Hessians, and so takes minutes to tell a tie from a small gain."""
-    return layout.size > LARGEST_HESSIAN and not layout.ansatz.tiling
+    return soft_size(layout) > LARGEST_HESSIAN and not layout.ansatz.tiling
 
 
 def search(problem: Problem, effort: Effort, rule: StartRule, rng: Generator) -> Minimum:
@@ -207,12 +208,12 @@ def _widened(
 ) -> Iterator[Reals]:
     """The starts of the wider stage."""
     layout = wide.layout
-    yield from carried if layout.size <= _SMALL or wide.ansatz.tiling else carried[:1]
+    yield from carried if is_small(layout) or wide.ansatz.tiling else carried[:1]
     if layout.m > narrow.layout.m:
         for trial in range(effort.growths):
             yield with_new_term(layout, carried[trial % len(carried)], rng)
         return
-    if layout.m == 1 and layout.size <= _SMALL:
+    if layout.m == 1 and is_small(layout):
         # The best basin with few phases is often not the best one with more.
         yield from (mean_field_start(wide, rng) for _ in range(effort.starts))
     if layout.cells > narrow.layout.cells or wide.ansatz.phases != narrow.ansatz.phases:

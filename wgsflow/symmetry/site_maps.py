@@ -10,8 +10,9 @@ from functools import cached_property
 
 import numpy as np
 
+from wgsflow.models.operators import LARGEST_SMALL_SITE
 from wgsflow.support.arrays import Complexes, Reals
-from wgsflow.symmetry.site_symmetry import LARGEST_SMALL_SITE, as_matrices, as_vectors
+from wgsflow.symmetry.site_symmetry import as_matrices, as_vectors
 
 Shape = tuple[int, ...]  # (turns, D)
 

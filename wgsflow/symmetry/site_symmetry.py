@@ -14,11 +14,11 @@ from numpy.random import Generator
 
 from wgsflow.geometry.lattice import Lattice
 from wgsflow.models.models import Model
+from wgsflow.models.operators import LARGEST_SMALL_SITE
 from wgsflow.models.scales import scales_of
 from wgsflow.models.species import within_species
 from wgsflow.support.arrays import Complexes, Indices, Reals
 
-LARGEST_SMALL_SITE = 16  # levels, of which every unitary is tried as a symmetry
 _ZERO = 1e-8
 _BATCH = 2_000_000  # numbers
 
