@@ -136,10 +136,16 @@ def test_workers_that_are_told_to_leave_blame_no_job(tmp_path, poison, monkeypat
 
 
 @pytest.mark.slow
-def test_a_run_gives_up_when_no_worker_starts(tmp_path, poison):
-    poison("import os, sys\nprint('no room', file=sys.stderr, flush=True)\nos._exit(9)")
-    with pytest.raises(WgsflowError, match=r"keep dying \(exit status 9; no room"):
+@pytest.mark.parametrize(
+    ("words", "status", "is_memory"),
+    [("no room", 9, False), ("no room", -9, True), ("MemoryError", 1, True)],
+)
+def test_a_run_gives_up_when_no_worker_starts(tmp_path, poison, words, status, is_memory):
+    end = f"os._exit({status})" if status > 0 else f"os.kill(os.getpid(), {-status})"
+    poison(f"import os, sys\nprint({words!r}, file=sys.stderr, flush=True)\n{end}")
+    with pytest.raises(WgsflowError, match=rf"dying \(exit status {status}; {words}") as caught:
         run(ring(3), tmp_path / "s.zarr", workers=1, progress=False)
+    assert ("if memory ran out" in str(caught.value)) == is_memory
 
 
 @pytest.mark.slow

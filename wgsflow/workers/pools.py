@@ -17,6 +17,7 @@ from wgsflow.workers.tasks import work
 
 _SILENCE = 60  # calls of `tend`, as a clock would also count the time that a laptop sleeps
 _FALSE_STARTS = 4  # for each worker
+_KILLED = -9  # the exit status of a process that the system ends for want of memory
 
 
 class Death(NamedTuple):
@@ -125,6 +126,19 @@ def _gone(what: str) -> WgsflowError:
     return WgsflowError(f"the Dask scheduler {what}. The results so far are saved; resume")
 
 
+def _dying(status: int, last_words: str) -> WgsflowError:
+    is_memory = status == _KILLED or "MemoryError" in last_words
+    return WgsflowError(
+        f"the workers keep dying (exit status {status}{last_words and '; '}{last_words}). "
+        "The results so far are saved; "
+        + (
+            "if memory ran out, resume with fewer --workers"
+            if is_memory
+            else "mend that and resume"
+        )
+    )
+
+
 class OwnPool(Pool):
     """With a scheduler in this process, beside which it can keep workers on this machine."""
 
@@ -138,10 +152,7 @@ class OwnPool(Pool):
         for status in self._processes.ended():
             self.false_starts += 1
             if self.false_starts > _FALSE_STARTS * self._local_workers:
-                raise WgsflowError(
-                    f"the workers keep dying (exit status {status}; {last_logged(self._log)}). "
-                    "The results so far are saved; if memory ran out, resume with fewer --workers"
-                )
+                raise _dying(status, last_logged(self._log))
         self._processes.fill(self._local_workers)
         return max(super().tend(), self._local_workers)
 
