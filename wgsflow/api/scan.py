@@ -11,6 +11,7 @@ from wgsflow.ansatz.ansatz import Ansatz
 from wgsflow.ansatz.layout import layout_of
 from wgsflow.candidates.choice import own_ansatz
 from wgsflow.errors import InputError
+from wgsflow.results.parameter_names import named_point
 from wgsflow.scan.limits import check_matrix
 from wgsflow.scan.messages import validated
 from wgsflow.scan.plan import Plan
@@ -102,6 +103,7 @@ class Scan:
         """
         from wgsflow.api.one_point import solve  # imports numba
 
+        point = named_point(self._plan, point)
         plan = self._naming(frozenset(point))
         with one_thread():
             return solve(plan, plan.grid.locate(point), state)
@@ -121,6 +123,7 @@ class Scan:
         """
         from wgsflow.ansatz.objective import Objective  # imports numba
 
+        point = named_point(self._plan, point)
         plan = self._naming(frozenset(point))
         coefficients = plan.model.coefficients(plan.grid.locate(point))
         return Objective(layout_of(self._ansatz), plan.model, coefficients)
@@ -139,6 +142,7 @@ class Scan:
         """
         from wgsflow.exact.energy import sparse_hamiltonian  # scipy loads slowly
 
+        point = named_point(self._plan, point)
         plan = self._naming(frozenset(point))
         check_matrix(plan.model, plan.lattice)
         coefficients = plan.model.coefficients(plan.grid.locate(point))

@@ -15,6 +15,7 @@ from wgsflow.errors import InputError
 from wgsflow.models.operators import SiteOperators
 from wgsflow.results import measuring
 from wgsflow.results.datasets import Datasets
+from wgsflow.results.parameter_names import named_point
 from wgsflow.store.activity import activity_of
 from wgsflow.support.arrays import Reals
 from wgsflow.upkeep.store_snapshot import StoreSnapshot
@@ -44,7 +45,7 @@ class OpenedStore:
             raise InputError('`at` maps names to values; write, for example, at={"J": 0.02}')
         single = {name: axis[0] for name, axis in self.plan.grid.axes.items() if len(axis) == 1}
         row, seen = (
-            self.row_at(single | dict(at or {})),
+            self.row_at(single | named_point(self.plan, at or {})),
             SpectralProbe.of(self.plan.model, *probe),
         )
         states = StoredStates(self.diagram, theory)

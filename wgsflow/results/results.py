@@ -16,6 +16,7 @@ from wgsflow.ansatz.state import Sites, State
 from wgsflow.errors import InputError
 from wgsflow.results import measuring
 from wgsflow.results.opened_store import OpenedStore
+from wgsflow.results.parameter_names import named_point, parameter_name
 from wgsflow.scan.plan import Plan
 from wgsflow.support.arrays import Reals
 from wgsflow.support.words import suggestion
@@ -87,7 +88,7 @@ class Results:
             >>> round(results.state(B=5).energy, 3)
             -2.0
         """
-        row = self._store.row_at(point)
+        row = self._store.row_at(named_point(self._plan, point))
         hamiltonian = self._plan.model, self._plan.coefficients(self._datasets.places[[row]])[0]
         return State(*self._store.states(slice(row, row + 1))[row], hamiltonian)
 
@@ -141,6 +142,7 @@ class Results:
         from wgsflow.results.phase_tables import boundary_table
 
         grid = self._plan.grid
+        along = along and parameter_name(along, grid.axes)
         if along is not None and along not in grid.axes:
             hint = suggestion(str(along), grid.axes) if grid.axes else "this scan has none"
             raise InputError(f"along: {along} is not an axis of the scan; {hint}")
@@ -167,6 +169,7 @@ class Results:
         """
         from wgsflow.results.fixed import check_request
 
+        along = parameter_name(along, self._plan.grid.names)
         name, targets = check_request(self._plan, along, fixed)
         return fixed_scan(self, along, name).table(targets)
 

@@ -9,7 +9,8 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from wgsflow.errors import InputError
-from wgsflow.plotting.text import joined, setting, symbol
+from wgsflow.plotting.text import joined, setting
+from wgsflow.results.parameter_names import parameter_name
 from wgsflow.scan.plan import Plan
 from wgsflow.scan.spelling import unwrapped
 from wgsflow.support.arrays import Reals
@@ -105,12 +106,11 @@ def cut_of(name: str, points: xr.Dataset, plan: Plan, observable: str, at: At) -
 
 def coordinate(option: str, typed: str, choices: Sequence[str], observable: str) -> str:
     """The one of `choices` that the user means, by its name or its Greek letter."""
-    key = typed if typed in choices else {symbol(name): name for name in choices}.get(typed)
-    if key is None and typed == "offset":
+    if (key := parameter_name(typed, choices)) in choices:
+        return key
+    if typed == "offset":
         raise InputError(f"{option}: {observable} has no offsets; add --observable, a correlation")
-    if key is None:
-        raise InputError(f"{option}: no such coordinate; {suggestion(str(typed), choices)}")
-    return key
+    raise InputError(f"{option}: no such coordinate; {suggestion(str(typed), choices)}")
 
 
 def _require_values(name: str, points: xr.Dataset, observable: str) -> None:
