@@ -82,6 +82,12 @@ def test_it_warns_where_the_theory_is_poor(given, text, solved):
     assert text in warned(solved(given).spectrum)
 
 
+def test_a_small_anisotropy_gap_is_not_taken_for_a_transition(solved):
+    text = warned(solved(magnet(HALF, ("J", EXCHANGE), (0.02, "Sz[i] * Sz[j]"))).spectrum)
+    assert text.startswith("the gap is small beside the band. A weak anisotropy")
+    assert "\n" not in text
+
+
 def test_a_point_beside_the_scan_s_own_boundary_is_named(solved):
     results = solved(bosons([0.02, 0.03, 0.05, 0.06, 0.08, 0.1]))
     assert "at J = 0.06, a continuous" in warned(lambda: results.spectrum(at={"J": 0.06}))

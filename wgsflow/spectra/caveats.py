@@ -21,6 +21,11 @@ BESIDE_A_BOUNDARY = (
     "a continuous transition is near. There the gap closes with mean field's exponent and at the "
     "variational boundary, and so may be far off"
 )
+SOFT_MODE = (
+    "the gap is small beside the band. A weak anisotropy does that, and is no cause for doubt. But "
+    "if a continuous transition is near, the gap closes at the variational boundary and may be far "
+    "off"
+)
 ENTANGLED = (
     "the sites are so entangled that an excitation is no longer a change of one of them, and modes "
     "may be missing. Put the strongest bonds into blocks, with `block` under [ansatz]"
@@ -52,11 +57,13 @@ def caveats_of(
     long_sides = np.array(lattice.endless if lattice.infinite else np.array(lattice.shape) > 2)
     # A scan of one point knows of no boundary, but a soft mode tells of it.
     is_soft = not broken.count and 0 < lowest < _SOFT * dynamics.local_energy
+    is_beside = _is_beside_a_boundary(diagram, point)
     slope = np.abs(dynamics.gradient).max() / excitations.unit
     found = {
         NOT_COLLINEAR: is_rough and not broken.is_collinear,
         ON_A_CHAIN: is_rough and lattice.kind != "graph" and long_sides.sum() == 1,
-        BESIDE_A_BOUNDARY: is_rough and (is_soft or _is_beside_a_boundary(diagram, point)),
+        BESIDE_A_BOUNDARY: is_rough and is_beside,
+        SOFT_MODE: is_rough and is_soft and not is_beside,
         ENTANGLED: min(node.likeliest for node in dynamics.nodes) < _LEAST_CHANCE,
         HELD: is_rough and excitations.moving.had_to_hold,
         NOT_AT_REST: slope**2 > FLAT,
