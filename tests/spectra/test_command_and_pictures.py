@@ -40,6 +40,14 @@ def test_a_powder_is_drawn_and_exported(command, tmp_path):
     assert (tmp_path / "p.csv").read_text().startswith("wave_vector,omega,q,intensity\n")
 
 
+def test_a_material_s_powder_has_its_unit_of_q(solved):
+    material = SQUARE | {"model": SQUARE["model"] | {"energy_unit": "meV"}}
+    lattice = {"kind": "custom", "vectors": [[4, 0], [0, 4]], "size": "infinite"}
+    for given, label in ((material, "|q|"), (material | {"lattice": lattice}, "|q| (1/Å)")):
+        powder = solved(given).powder_spectrum([1, 2], directions=5)
+        assert wgsflow.plot_spectrum(powder).axes[0].get_xlabel() == label
+
+
 def test_single_wave_vectors_are_printed(command, capsys):
     assert command(TRIANGULAR, "--q", "-1/2,0", "--units", "rlu", "--theory", "mean_field") == 0
     printed = capsys.readouterr()

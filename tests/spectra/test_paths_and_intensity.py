@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from threadpoolctl import threadpool_info, threadpool_limits
 
 from tests.helpers import EXCHANGE, HALF, custom
 from tests.known_spectra import PI, SQUARE, XXZ, magnet
@@ -94,6 +95,29 @@ def test_a_powder_s_moments_are_the_means_over_the_sphere(solved):
     np.testing.assert_allclose(mean, 4 - 3 * np.sin(lengths) / lengths, rtol=2e-3)
     seen = solved(FERROMAGNET).powder_spectrum(lengths, neutrons=True)
     np.testing.assert_allclose(seen.intensity.integrate("omega"), 1 / 3, rtol=2e-3)
+
+
+def test_a_powder_shows_its_progress_unless_told_not_to(solved, capsys):
+    solved(FERROMAGNET).powder_spectrum([1, 2, 3], directions=5)
+    assert "powder: 1/3 points" in capsys.readouterr().err
+    solved(FERROMAGNET).powder_spectrum([1, 2, 3], directions=5, progress=False)
+    assert capsys.readouterr().err == ""
+
+
+def test_a_spectrum_takes_one_thread(solved, monkeypatch):
+    """On busy cores, more take several times as long."""
+    threads, real = set(), np.linalg.eigh
+
+    def eigh(*arguments, **options):
+        if np.ndim(arguments[0]) == 3:  # one matrix for each wave vector
+            threads.update(pool["num_threads"] for pool in threadpool_info())
+        return real(*arguments, **options)
+
+    (results := solved(FERROMAGNET)).phases()
+    monkeypatch.setattr(np.linalg, "eigh", eigh)
+    with threadpool_limits(2, "blas"):
+        results.spectrum([[1, 2, 0]])
+    assert threads == {1}
 
 
 def test_a_line_that_is_narrower_than_the_grid_keeps_its_weight(solved):

@@ -12,7 +12,7 @@ from scipy.optimize import linear_sum_assignment
 
 from wgsflow.errors import InputError
 from wgsflow.plotting.finishing import check_texts, check_width, figure_for, finish, relabel
-from wgsflow.plotting.text import joined, literal, symbol
+from wgsflow.plotting.text import declared, joined, literal, symbol
 from wgsflow.results.spectrum_table import lines_in, with_intensity
 from wgsflow.spectra.excitations import SpectralLines
 from wgsflow.spectra.intensity import is_bright, top_of
@@ -175,7 +175,10 @@ def _finish_axes(panel: Axes, table: xr.Dataset, places: Reals, top: float) -> N
         ylabel=_omega(table),
     )
     if "label" not in table.coords:
-        panel.set_xlabel("|q|" if "q" in table.coords else "distance along the wave vectors")
+        is_powder = "q" in table.coords
+        panel.set_xlabel(
+            declared(table.q.rename("|q|")) if is_powder else "distance along the wave vectors"
+        )
         return
     corners: dict[float, list[str]] = {}
     for place, label in zip(places.tolist(), table.label.values.tolist(), strict=True):

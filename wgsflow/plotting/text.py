@@ -6,7 +6,7 @@ import unicodedata
 
 import xarray as xr
 
-_UNITS = {"mu_B": "\N{GREEK SMALL LETTER MU}B"}
+_UNITS = {"mu_B": "\N{GREEK SMALL LETTER MU}B", "1/angstrom": "1/Å"}
 
 
 def symbol(name: str) -> str:

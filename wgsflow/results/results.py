@@ -306,6 +306,7 @@ class Results:
         directions: int = 1000,
         neutrons: bool = False,
         broadening: float | None = None,
+        progress: bool = True,
     ) -> xr.Dataset:
         """The `intensity` along `wave_vector` and `omega`, as a mean over all directions in space.
 
@@ -317,6 +318,7 @@ class Results:
             directions: How many to average over. Take more if the map is grainy.
             neutrons: As in `spectrum`.
             broadening: As in `spectrum`; by default 3% of the spectrum's height.
+            progress: Whether to show how far it has come.
 
         Example:
             >>> powder = results.powder_spectrum([1, 2, 3], at={"B": 5}, directions=50)
@@ -325,7 +327,7 @@ class Results:
         """
         from wgsflow.results import spectrum_table
 
-        request = spectrum_table.of_a_powder(self._plan, q, directions)
+        request = spectrum_table.of_a_powder(self._plan, q, directions, progress)
         return self._store.spectrum(request, at, theory, (operators, neutrons), broadening)
 
     def gap(self, *, theory: str = "variational", progress: bool = True) -> xr.DataArray:

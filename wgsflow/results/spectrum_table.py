@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import xarray as xr
 
+from wgsflow.coordinator.progress import Count, display
 from wgsflow.errors import InputError
 from wgsflow.geometry.lattice import Lattice
 from wgsflow.geometry.space_group import normals
@@ -20,6 +21,7 @@ from wgsflow.spectra.excitations import SpectralLines
 from wgsflow.spectra.paths import path_through
 from wgsflow.spectra.stored_states import THEORIES, ExcitedPoint, StoredStates
 from wgsflow.support.arrays import Complexes, Reals
+from wgsflow.support.threads import one_thread
 
 _MOST_WAVE_VECTORS = 1_000_000
 _USUAL_BROADENING = 0.03  # of the highest frequency
@@ -113,12 +115,11 @@ def of_a_crystal(plan: Plan, q: Any, corners: Any, units: object, count: object)
     return partial(_along_wave_vectors, path.q, {k: ("wave_vector", v) for k, v in along.items()})
 
 
-def of_a_powder(plan: Plan, q: Any, count: object) -> Request:
+def of_a_powder(plan: Plan, q: Any, count: object, progress: bool) -> Request:
     _check_positions(plan.lattice, "cartesian")
     lengths = _lengths(q)
-    return partial(
-        _powder, lengths, intensity.over_the_sphere(_count("directions", count, len(lengths)))
-    )
+    directions = intensity.over_the_sphere(_count("directions", count, len(lengths)))
+    return partial(_powder, lengths, directions, progress)
 
 
 def spectrum_of(
@@ -133,7 +134,8 @@ def spectrum_of(
         )
     width = None if broadening is None else float(broadening)
     point = next(point for point in states.points if point.index == row)
-    table = request(states, states.at(point), probe, width)
+    with one_thread():
+        table = request(states, states.at(point), probe, width)
     table = with_intensity(table, width) if width else table
     values = zip(states.plan.grid.names, point.place, strict=True)
     return table.assign_attrs(
@@ -182,19 +184,39 @@ def _normal_modes(
 def _powder(
     lengths: Reals,
     directions: Reals,
+    progress: bool,
     states: StoredStates,
     excited: ExcitedPoint,
     probe: SpectralProbe,
     broadening: float | None,
 ) -> xr.Dataset:
-    q = np.concatenate(lengths[:, None, None] * directions)
-    frequencies, weights = lines = probe.lines(excited, q)
+    spheres, found = lengths[:, None, None] * directions, []
+    with display(progress and len(lengths) > 1) as shown:
+        count = Count("powder", len(lengths))
+        for sphere in spheres:
+            found.append(probe.lines(excited, sphere))
+            shown.update(count.advanced())
+    q = np.concatenate(spheres)
+    frequencies, weights = lines = _joined(found)
     states.note(excited, frequencies[:, 0], q)
     by_length = (
         each.reshape(len(lengths), -1) for each in (frequencies, weights / len(directions))
     )
     table = _intensity_table(SpectralLines(*by_length), intensity.top_of(lines), broadening)
-    return table.assign_coords(q=("wave_vector", lengths))
+    # A built-in lattice has bonds of length 1.
+    in_angstroms = states.plan.file.model.energy_unit and states.plan.file.lattice.kind == "custom"
+    unit = {"units": "1/angstrom"} if in_angstroms else {}
+    return table.assign_coords(q=("wave_vector", lengths, unit))
+
+
+def _joined(parts: list[SpectralLines]) -> SpectralLines:
+    """Where a part has fewer modes than another, its highest repeats with weight 0."""
+    most = max(part.weights.shape[1] for part in parts)
+    padded = [(part, ((0, 0), (0, most - part.weights.shape[1]))) for part in parts]
+    return SpectralLines(
+        np.concatenate([np.pad(part.frequencies, room, "edge") for part, room in padded]),
+        np.concatenate([np.pad(part.weights, room) for part, room in padded]),
+    )
 
 
 def with_intensity(table: xr.Dataset, broadening: float | None = None) -> xr.Dataset:
