@@ -45,15 +45,18 @@ def descend(
     steps: int,
     tolerance: float,
     free: bool,
+    stiff: bool,
 ) -> tuple[Reals, Reals]:
     """Each state becomes the lowest met in some Barzilai-Borwein steps. Their E and dE/dx.
 
     One stops once no slope exceeds `tolerance` of its scale. Unless `free`, the pitches stay.
+    If it is `stiff`, steps into levels that cost more than that scale are shorter by as much.
     """
     tables, size = Tables(*given), states.shape[1]
     work, last = _prepare(tables), size - tables.waves.shape[1] + 1
     lowest, slopes = np.empty(len(states)), np.empty(states.shape)
     x, gradient, before = np.empty(size), np.empty(size), np.empty((2, size))
+    costs = np.empty(last // tables.cells)
     for state in range(len(states)):
         _set_strengths(tables, rows[state], work)
         _copy(states[state], x)
@@ -66,6 +69,8 @@ def descend(
                 _copy(gradient, slopes[state])
             for k in range(size if free else last, size):
                 gradient[k] = 0
+            if stiff:
+                _shorten(tables, work, x, scales[state], gradient[:last], costs)
             steepest = _steepest(gradient, last)
             if not steepest > tolerance * scales[state]:
                 break
@@ -137,6 +142,28 @@ def _energy(tables: Tables, work: _Work, x: Reals, last: int, gradient: Reals) -
         for r in range(width):
             force[r] -= radial * v[r]
     return energy
+
+
+@inner
+def _shorten(
+    tables: Tables, work: _Work, x: Reals, scale: float, gradient: Reals, costs: Reals
+) -> None:
+    """Jacobi's preconditioner, from each level's energy in the mean field."""
+    cells, entries, width = tables.cells, tables.entries, len(costs)
+    for a in range(cells):
+        mean = 0.0
+        for r in range(width):
+            costs[r] = 0
+        for e in range(len(entries)):
+            field, r, s = (
+                tables.values[e] * work.fields[entries[e, 0] * cells + a],
+                entries[e, 1],
+                entries[e, 2],
+            )
+            costs[r] += field * (r == s)
+            mean += field * x[a * width + r] * x[a * width + s]
+        for r in range(width):
+            gradient[a * width + r] /= 1 + 2 * cells * max(0.0, costs[r] - mean) / scale
 
 
 @inner

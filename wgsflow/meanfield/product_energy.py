@@ -81,8 +81,8 @@ class ProductEnergy:
         steps: Sequence[Reals] = (),
     ) -> None:
         self.levels, self.cells = model.levels, cells
-        # A large site's curvatures span the square of this, so a descent takes that much longer.
-        self._slowness = model.levels // 4 if model.levels > LARGEST_SMALL_SITE else 1
+        # The curvatures of a large site span up to the square of this.
+        self._stiffness = model.levels / 4 if model.levels > LARGEST_SMALL_SITE else 1.0
         self.pitches = steps[0].shape[1] if steps else 0  # the numbers in a state's pitch
         self.basis, harmonics, fields = product_operators(model, spiral)
         self.paired = len(harmonics.parts.basis)
@@ -123,7 +123,6 @@ class ProductEnergy:
         A state stops once it is about `tolerance` from a minimum of ordinary curvature. Unless it
         is `free`, a pitch stays as it is.
         """
-        steps, tolerance = steps * self._slowness, tolerance / self._slowness**2
         energies, states, _ = self._descend(rows, self._flat(starts), steps, tolerance, free)
         return energies, self._trials(states)
 
@@ -147,13 +146,15 @@ class ProductEnergy:
 
         def energy_and_gradient(x: Reals) -> tuple[float, Reals]:
             unit, vectors = x[None].copy(), x[:count].reshape(self.cells, -1)
-            (energy,), (gradient,) = descend(given, rows, unit, one, 0, 0.0, True)
+            (energy,), (gradient,) = descend(given, rows, unit, one, 0, 0.0, True, False)
             by_site = gradient[:count].reshape(self.cells, -1)
             by_site /= np.sqrt((vectors * vectors).sum(axis=1, keepdims=True))
             return energy, gradient
 
         x = np.append(normalised(start.vectors).ravel().view(float), start.pitch)
-        value, x = lbfgsb(energy_and_gradient, x, steps * self._slowness, least=1e-15 * self.cells)
+        value, x = lbfgsb(
+            energy_and_gradient, x, round(steps * self._stiffness), least=1e-15 * self.cells
+        )
         vectors = normalised(x[:count].view(complex).reshape(start.vectors.shape))
         return ProductState(value * scale, vectors, x[count:])
 
@@ -168,7 +169,8 @@ class ProductEnergy:
         rows = np.array(rows, float, order="C")
         if rows.shape != (len(states), len(self._sizes)):  # the kernel checks no bounds
             raise ValueError(f"{len(states)} states have coefficients of shape {rows.shape}")
-        settings = self.scales(rows), int(steps), float(tolerance), free
+        scales, steps = self.scales(rows) / self._stiffness**2, int(steps * self._stiffness**0.5)
+        settings = scales, steps, float(tolerance), free, self._stiffness > 1
         energies, gradients = descend(tuple(self._tables), rows, states, *settings)
         return energies, states, gradients
 

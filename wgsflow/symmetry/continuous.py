@@ -15,6 +15,7 @@ from wgsflow.symmetry.site_maps import SiteMap, Turn, exponential, is_small, tim
 from wgsflow.symmetry.site_symmetry import as_matrices, commutators
 
 _SAMPLES = 24  # for each of up to four generators; for a large site, in all
+_FEW_SAMPLES = 6  # from which a large site is aligned
 _STEPS, _SETTLED = 25, 1e-4  # radians
 
 Part = Callable[[Reals], Reals]
@@ -159,9 +160,10 @@ class Continuous:
         return Aligned(fields, unitaries)
 
     def _best_samples(self, fields: Reals, targets: Reals, part: Part | None) -> Aligned:
-        if not part:
+        if self._is_small and not part:
             return self.sampled(fields, self.overlaps(fields, targets).argmax(axis=1))
-        misses = [squared(part(sample(fields)) - targets) for sample in self.samples]
+        samples = self.samples[: None if self._is_small else _FEW_SAMPLES]
+        misses = [squared((part or _whole)(sample(fields)) - targets) for sample in samples]
         return self.sampled(fields, np.argmin(misses, axis=0))
 
     def _coarse(self, fields: Reals) -> Reals:

@@ -17,6 +17,7 @@ from wgsflow.symmetry.site_symmetry import as_matrices, as_vectors
 Shape = tuple[int, ...]  # (turns, D)
 
 _PROBES = 2
+_ROUND_OFF = 1e-13
 
 
 class SiteMap:
@@ -91,7 +92,11 @@ def probes(shape: Shape) -> Reals:
 
 
 def turned(fields: Reals, unitaries: Complexes, antiunitary: bool = False) -> Reals:
-    images = unitaries @ as_matrices(fields) @ unitaries.conj().swapaxes(-1, -2)
+    phases, images = unitaries.diagonal(axis1=-2, axis2=-1), as_matrices(fields)
+    if np.abs(unitaries * (1 - np.eye(phases.shape[-1]))).max() < _ROUND_OFF:  # as all of bosons
+        images = images * (phases[..., None] * phases[..., None, :].conj())
+    else:
+        images = unitaries @ images @ unitaries.conj().swapaxes(-1, -2)
     return as_vectors(images.conj() if antiunitary else images)
 
 
