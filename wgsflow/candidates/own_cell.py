@@ -9,6 +9,7 @@ import numpy as np
 from wgsflow.candidates.product_orders import ProductOrders, product_orders
 from wgsflow.geometry.cells import fits, holds, kept_turns, sites_in
 from wgsflow.geometry.lattice import Cell, cell_from
+from wgsflow.geometry.written import carried_cell
 from wgsflow.meanfield.lowest import mean_field
 from wgsflow.meanfield.table import Periodicity
 from wgsflow.scan.plan import Plan
@@ -125,7 +126,7 @@ class CellScreen:
         return self._precise[own, point]
 
     def _boxes(self) -> list[Cell]:
-        """Smallest first, with the named cells."""
+        """Smallest first, with the named cells and the unit cell that the user wrote."""
         lattice, own = self._lattice, self._lattice.translations("uniform")
         named: list[Cell] = ["uniform", "sublattice"] if lattice.holds_sublattices else ["uniform"]
         most = max(1, _MOST_SITES // sites_in(lattice, own))
@@ -141,6 +142,9 @@ class CellScreen:
             and (lattice.infinite or box != lattice.shape)
             and sites_in(lattice, box) > 1
         ]
+        if lattice.written:  # which need not be a box of the primitive cell
+            cell = carried_cell((1,) * len(own), lattice.written, lattice)
+            boxes += [cell] * (1 < sites_in(lattice, cell) <= _MOST_SITES and fits(lattice, cell))
         cells = sorted([*named, *boxes], key=lambda cell: sites_in(lattice, cell))
         # Sites with other surroundings are entangled otherwise, even where mean field is even.
         return cells if lattice.crystal.has_one_kind_of_site else cells[1:]
