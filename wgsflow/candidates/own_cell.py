@@ -135,7 +135,7 @@ class CellScreen:
             for m in itertools.product(range(1, most + 1), repeat=len(own))
             if math.prod(m) <= most
         )
-        boxes = [
+        boxes: list[Cell] = [
             box
             for box in (tuple(np.multiply(m, own).tolist()) for m in multiples)
             if fits(lattice, box)

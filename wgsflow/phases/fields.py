@@ -1,6 +1,7 @@
 """Vectors on the sites of a superlattice's cell, and what a group's elements make of them."""
 
 import functools
+import math
 from collections.abc import Callable, Sequence
 from functools import cached_property
 from typing import Any
@@ -114,16 +115,20 @@ class Action:
     ) -> Callable[[Reals], Reals]:
         """Within one cell: the mean of these items, each followed by its own map and the `last`."""
         weights = self.weights[items] / self.weights[items].sum()
-        if is_small(last.shape):
-            matrix = self._as_matrix(items, [each.table @ last.table for each in after], weights)
-            return lambda x: np.asarray(x.reshape(-1, matrix.shape[0]) @ matrix).reshape(x.shape)
+        shape = len(self._target.shifts), *last.shape
 
         def of(fields: Reals) -> Reals:
-            images = self(fields.reshape(-1, *fields.shape[-3:])).swapaxes(0, 1)[items]
+            images = self(fields.reshape(-1, *shape)).swapaxes(0, 1)[items]
             each = [turn(image) for turn, image in zip(after, images, strict=True)]
             return last(np.tensordot(weights, each, 1)).reshape(fields.shape)
 
-        return of
+        if is_small(shape):
+            matrix = self._as_matrix(items, [each.table @ last.table for each in after], weights)
+        elif math.prod(shape) <= _LARGEST_DENSE:
+            matrix = np.vstack([*map(of, np.array_split(np.eye(math.prod(shape)), len(items)))])
+        else:
+            return of
+        return lambda x: np.asarray(x.reshape(-1, matrix.shape[0]) @ matrix).reshape(x.shape)
 
     def _as_matrix(self, items: Indices, after: Sequence[Reals], weights: Reals) -> Any:
         """Of their sum, on flat fields x @."""

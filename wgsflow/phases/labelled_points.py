@@ -17,7 +17,12 @@ from wgsflow.response.stability import Instability, instability_of
 from wgsflow.scan.plan import Plan
 from wgsflow.support.arrays import Reals
 from wgsflow.sweep.points import Place, Point
-from wgsflow.symmetry.site_symmetry import SiteSymmetry, as_matrices, site_symmetries
+from wgsflow.symmetry.site_symmetry import (
+    SiteSymmetry,
+    as_matrices,
+    generator_size,
+    site_symmetries,
+)
 
 _AT_ONCE = 2000
 
@@ -63,6 +68,7 @@ class Classifier:
     def instability(self, point: Point) -> Instability | None:
         if self._tested.get(point.index, (None,))[0] != point.energy:
             generators = as_matrices(self.site_symmetry(point).generators)
+            generators *= generator_size(self.plan.model)
             found = (
                 instability_of(
                     *self.state_of(point), self.plan.model, point.coefficients, generators

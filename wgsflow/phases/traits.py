@@ -195,12 +195,10 @@ class Inspection:
         flowing = [*self._charges.flowing(self._reading)]
         if len(flowing) == count:
             return f", only {' and '.join(flowing)}"
+        if continuous.count == 2 and any(each.name == "" for each in self._order.densities):
+            return ", counterflow"
         if len(flowing) == continuous.count == 2:
-            return (
-                ", counterflow"
-                if any(each.name == "" for each in self._order.densities)
-                else ", pairs"
-            )
+            return ", pairs"
         return f", {count} of {continuous.count} charges"
 
     @cached_property

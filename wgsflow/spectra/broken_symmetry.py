@@ -13,7 +13,7 @@ from wgsflow.phases.subgroups import LEAST_NOISE, Reading
 from wgsflow.support.arrays import Complexes, Indices, Reals
 from wgsflow.sweep.points import Point
 from wgsflow.symmetry.scan_groups import ROUNDED
-from wgsflow.symmetry.site_symmetry import as_matrices, as_vectors
+from wgsflow.symmetry.site_symmetry import as_matrices, as_vectors, generator_size
 
 
 class BrokenSymmetry:
@@ -40,7 +40,7 @@ class BrokenSymmetry:
         [symmetry] = phase_map.classifier.labeller.groups.at_each(point.coefficients[None])
         if continuous.count and symmetry.frame and not symmetry.special:
             generators = symmetry.frame.inverse(generators)
-        self._generators = generators
+        self._generators, self._size = generators, generator_size(phase_map.plan.model)
 
     def on_sites(
         self, lattice: Lattice, coordinates: Indices, mixtures: Reals | None = None
@@ -50,7 +50,8 @@ class BrokenSymmetry:
         sites = np.zeros(coordinates.shape[:-1], int)
         if turns > 1:
             sites = repeat.index(repeat.unit.lattice.from_lattice(lattice, coordinates)) % turns
-        vectors = np.tensordot(self._broken if mixtures is None else mixtures, self._generators, 1)
+        mixtures = self._size * self._broken if mixtures is None else mixtures
+        vectors = np.tensordot(mixtures, self._generators, 1)
         return as_matrices(vectors.swapaxes(0, 1)[sites])
 
     def conserved_part(self, operators: Complexes) -> Reals | None:

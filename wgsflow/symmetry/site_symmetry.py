@@ -66,6 +66,11 @@ def directions_of(model: Model) -> Reals:
     return as_vectors(model.generators)
 
 
+def generator_size(model: Model) -> float:
+    """The factor that gives a generator of length 1 steps of about 1 between a site's levels."""
+    return float(np.linalg.norm(directions_of(model), axis=1).max())
+
+
 def orthonormal(vectors: Reals) -> Reals:
     """The nearest such rows."""
     left, _, right = np.linalg.svd(vectors, full_matrices=False)
