@@ -85,11 +85,10 @@ class Pairs:
     def term_tables(self, model: Model) -> tuple[PairTerms, PairTables]:
         if model not in self._term_tables:
             terms = PairTerms(model, self.symmetry, far_pairs(self._layout, model, self.symmetry))
-            same = np.array_equal(terms.orbits.pairs, self.bond_tables.orbits.pairs)
+            same = np.array_equal(terms.pairs, self.bond_tables.orbits.pairs)
+            own = Orbits(terms.pairs, 2 * np.arange(len(terms.pairs)))
             # Only the latest: a program may try thousands of disorder samples on one lattice.
-            self._term_tables = {
-                model: (terms, self.bond_tables if same else self._of_orbits(terms.orbits))
-            }
+            self._term_tables = {model: (terms, self.bond_tables if same else self._of_orbits(own))}
         return self._term_tables[model]
 
     def tables(self, pairs: Indices) -> PairTables:

@@ -30,10 +30,9 @@ class Couplings:
     def __init__(self, model: Model, lattice: Lattice, size: int, rows: Iterable[Reals]) -> None:
         self.lattice, self.levels, self.size = roomy(lattice, size), model.levels, size
         self._terms = terms = PairTerms(model, Symmetry(self.lattice, "uniform"))
-        self.pairs, first = np.unique(np.sort(terms.pairs), axis=0, return_index=True)
-        self._members = terms.orbits.members[first] ^ (
-            terms.pairs[first, 0] > terms.pairs[first, 1]
-        )
+        pairs, members = terms.members
+        self.pairs, first = np.unique(np.sort(pairs), axis=0, return_index=True)
+        self._members = members[first] ^ (pairs[first, 0] > pairs[first, 1])
         self._numbers = {(a, b): k for k, (a, b) in enumerate(self.pairs.tolist())}
         self._at_rows = [self._between(row) for row in rows]
 

@@ -19,6 +19,8 @@ from wgsflow.support.arrays import Indices, Reals
 # A name, the sides of a box, or the Hermite normal form of a superlattice that is no box.
 Cell = Literal["uniform", "sublattice", "full"] | tuple[int, ...] | Matrix
 
+_MANY_PAIRS = 100_000
+
 
 class Joined(NamedTuple):
     pairs: Indices  # (count, 2)
@@ -149,7 +151,6 @@ class Lattice:
         pairs = np.column_stack([cell * size + rows[numbers, 0], self.site_at(ends)])
         return Joined(pairs, ends, numbers)
 
-    @functools.lru_cache(maxsize=48)  # noqa: B019  (equal lattices are made again and again)
     def joined(self, arrows: Arrows) -> Joined:
         """As `every_pair`, in the order of the pairs' lower and then their higher site.
 
@@ -157,6 +158,9 @@ class Lattice:
         short periodic side, the shortest counts; then one that does not cross its boundary; and
         then the first.
         """
+        return (_many_joined if self.sites * len(arrows) > _MANY_PAIRS else _joined)(self, arrows)
+
+    def _join(self, arrows: Arrows) -> Joined:
         pairs, ends, numbers = self.every_pair(arrows)
         vectors = self.crystal.vectors(arrows) / self.crystal.shortest
         _, firsts, alike = np.unique(vectors.round(6) + 0.0, True, True, axis=0)
@@ -322,6 +326,10 @@ class Lattice:
 
     def _axes(self) -> "zip[tuple[int, bool, bool]]":
         return zip(self.shape, self.periodic, self.endless, strict=True)
+
+
+# Equal lattices are made again and again. A long range's pairs take tens of megabytes.
+_joined, _many_joined = (functools.lru_cache(size)(Lattice._join) for size in (48, 2))
 
 
 def steps_along(bonds: Indices, sites: int, starts: Sequence[int]) -> Indices:

@@ -23,22 +23,12 @@ class PairTerms:
         self, model: Model, symmetry: Symmetry, further: Mapping[int, Placed] = {}
     ) -> None:
         """`further` has more pairs for some terms, by their numbers."""
+        self._model, self._symmetry, self._further = model, symmetry, further
         lattice, (self.basis, couplings) = symmetry.lattice, model.products
-        spokes = np.concatenate([lattice.links, lattice.links[:, ::-1]])
-        pairs, weights = [], []
-        for number, term in model.parts:
-            sites, values = term.placed(lattice)
-            if number in further:
-                more_sites, more_values = further[number]
-                sites, values = np.vstack([sites, more_sites]), np.append(values, more_values)
-            if term.over == "sites":
-                on_each = np.bincount(sites[:, 0], values, lattice.sites) / lattice.degrees
-                sites, values = spokes, on_each[spokes[:, 0]]
-            pairs.append(sites)
-            weights.append(values)
-        self.pairs = np.concatenate([*pairs, lattice.links])  # the orbits' members
-        self.orbits = orbits = symmetry.orbits(self.pairs)
-        firsts = np.cumsum([0, *map(len, pairs[:-1])])
+        pairs, weights = self._placed()
+        orbits = symmetry.orbits(pairs)
+        self.pairs = orbits.pairs  # one of each
+        firsts = np.cumsum([0, *map(len, weights[:-1])])
         # (orbits, parts, 2) and (2 parts, K^2): each forwards and backwards.
         self._shares = np.stack(list(map(orbits.gather, weights, firsts)), 1) / lattice.sites
         both_ways = np.stack([couplings, couplings.swapaxes(1, 2)], axis=1)
@@ -47,10 +37,32 @@ class PairTerms:
         self._shape = (len(orbits.pairs), *couplings.shape[1:])
 
     @cached_property
+    def members(self) -> tuple[Indices, Indices]:
+        """All pairs, and their `Orbits.members`. They can be many, and are rarely needed."""
+        pairs = self._placed()[0]
+        return pairs, self._symmetry.orbits(pairs).members
+
+    @cached_property
     def counts(self) -> Indices:
         """How many pairs of the lattice each orbit has."""
-        distinct = np.unique(np.sort(self.pairs), axis=0, return_index=True)[1]
-        return np.bincount(self.orbits.members[distinct] // 2)
+        pairs, members = self.members
+        return np.bincount(members[np.unique(np.sort(pairs), axis=0, return_index=True)[1]] // 2)
+
+    def _placed(self) -> tuple[Indices, list[Reals]]:
+        """The pairs of each part in turn, and then the links; and each part's weights."""
+        lattice, pairs, weights = self._symmetry.lattice, [], []
+        spokes = np.concatenate([lattice.links, lattice.links[:, ::-1]])
+        for number, term in self._model.parts:
+            sites, values = term.placed(lattice)
+            if number in self._further:
+                more_sites, more_values = self._further[number]
+                sites, values = np.vstack([sites, more_sites]), np.append(values, more_values)
+            if term.over == "sites":
+                on_each = np.bincount(sites[:, 0], values, lattice.sites) / lattice.degrees
+                sites, values = spokes, on_each[spokes[:, 0]]
+            pairs.append(sites)
+            weights.append(values)
+        return np.concatenate([*pairs, lattice.links]), weights
 
     def at(self, coefficients: Reals) -> Products:
         """h on each orbit, such that the energy per site is the sum of tr(h rho)."""

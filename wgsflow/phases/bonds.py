@@ -41,16 +41,15 @@ def bond_field(model: Model, row: Reals, layout: Layout, x: Reals, repeat: Repea
     connected = means - means[:, :, :1] * means[:, :1] / means[:, :1, :1]
     energies = (terms.at(row).couplings * connected).sum(axis=(1, 2)) / terms.counts
     unit, lattice, slots = repeat.unit, layout.lattice, _slots(repeat.unit)[:-1]
-    codes, first = np.unique(np.sort(terms.pairs) @ [lattice.sites, 1], return_index=True)
+    pairs, members = terms.members
+    codes, first = np.unique(np.sort(pairs) @ [lattice.sites, 1], return_index=True)
     ends = np.stack([unit.coordinates[unit.ends[:-1, 0]], unit.partners[:-1]], axis=1)
     wanted = np.sort(repeat.sites_on(lattice, repeat.shifts[:, None, None] + ends)) @ [
         lattice.sites,
         1,
     ]
     found = np.zeros((len(repeat.shifts), unit.turns, slots.max() + 1))
-    found[:, unit.ends[:-1, 0], slots] = energies[
-        terms.orbits.members[first[codes.searchsorted(wanted)]] // 2
-    ]
+    found[:, unit.ends[:-1, 0], slots] = energies[members[first[codes.searchsorted(wanted)]] // 2]
     return found / squared(found).clip(1e-300) ** 0.5
 
 

@@ -83,7 +83,7 @@ class Dynamics:
         self.frame = frame_of(layout, x)
         self.terms = patches.terms.at(row)
         if self.frame:
-            self.terms = self.frame.twisted(self.terms, patches.terms.orbits.pairs)
+            self.terms = self.frame.twisted(self.terms, patches.terms.pairs)
         self._near, self.gradient = self._energy_derivatives()
         self._far = None
         if patches.lattice.has_whole_sums:

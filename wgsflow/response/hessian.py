@@ -58,7 +58,7 @@ class Response:
         self.home = layout.lattice.coordinates[home]
         densities, h = Densities(layout, x), terms.at(row)
         if densities.frame:
-            h = densities.frame.twisted(h, terms.orbits.pairs)
+            h = densities.frame.twisted(h, terms.pairs)
         # h = sum_m basis[m] (x) partners[bond, m]
         h = h.reduced()
         self._basis, self._partners = h.basis, h.partners
@@ -213,7 +213,7 @@ def _bonds_of(layout: Layout, model: Model) -> _Bonds:
     lattice: Lattice = layout.lattice
     symmetry = Symmetry(lattice, repeating_cell(layout), turns=False)
     terms = PairTerms(model, symmetry, far_pairs(layout, model, symmetry))
-    pairs = terms.orbits.pairs
+    pairs = terms.pairs
     ends = symmetry.take_home(pairs.ravel(), pairs.ravel())[0].reshape(-1, 2)
     steps = lattice.displacement(*pairs.T)[:, : len(lattice.shape)]
     return _Bonds(terms, pairs_of(layout).tables(pairs), symmetry.home_sites, ends, steps)

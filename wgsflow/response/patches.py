@@ -67,7 +67,7 @@ class Patches:
 
         self.model, of_sites = model, Symmetry(layout.lattice, self.cell, turns=False)
         self.terms = PairTerms(model, of_sites, far_pairs(layout, model, of_sites))
-        on_nodes, self._numbers = layout.places[self.terms.orbits.pairs].transpose(2, 0, 1)
+        on_nodes, self._numbers = layout.places[self.terms.pairs].transpose(2, 0, 1)
         self._owners = symmetry.take_home(on_nodes, on_nodes)[0]
         self._is_inside = on_nodes[:, 0] == on_nodes[:, 1]
         bonds = symmetry.orbits(on_nodes[~self._is_inside])
@@ -78,7 +78,7 @@ class Patches:
         self.gates = len(self._gate_keys) - 1
         self.of_nodes = [self._patch(np.array([node])) for node in self.homes]
         self.of_bonds = [*map(self._patch, bonds.pairs)]
-        steps = layout.lattice.displacement(*self.terms.orbits.pairs.T)[:, :d]
+        steps = layout.lattice.displacement(*self.terms.pairs.T)[:, :d]
         self.reach = 1 if self.lattice.has_whole_sums else int(np.abs(steps).max())
 
     def gathered(self, per_site: Products) -> NodeOperator:

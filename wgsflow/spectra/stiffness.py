@@ -31,7 +31,7 @@ def stiffness_of(
 ) -> tuple[Reals, Reals]:
     """For each of `twist_directions`, about this mixture of generators; and the lowest mode."""
     dynamics, lattice = excitations.moving.for_statics(), excitations.layout.lattice
-    pairs, sites = dynamics.patches.terms.orbits.pairs, dynamics.patches.sites
+    pairs, sites = dynamics.patches.terms.pairs, dynamics.patches.sites
     starts = lattice.coordinates[pairs[:, 0]]
     ends = starts + lattice.displacement(*pairs.T)
     generators, bonds = broken.on_sites(lattice, ends, mixture[None]), dynamics.terms.between
