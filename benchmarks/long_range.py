@@ -1,6 +1,7 @@
-"""Rydberg atoms within 4 spacings: one term with `within`, beside the same as 24 offsets."""
+"""Long-range terms: `within = 4` beside the same as 24 offsets, and beside the whole sum."""
 
 import itertools
+import json
 import tempfile
 import time
 import warnings
@@ -12,7 +13,25 @@ from distributed import Client
 
 import wgsflow
 from benchmarks.common import ROOT, print_table
+from benchmarks.scans import timed_scan
 from wgsflow.workers.pools import local_pool
+
+DIPOLES = """
+[model]
+name = "custom"
+spin = 0.5
+terms = [
+  { coefficient = "1 / d**3", operator = "Z[i] * Z[j]", within = WITHIN },
+  { coefficient = "h", operator = "X" },
+]
+
+[lattice]
+kind = "square"
+size = "infinite"
+
+[parameters]
+h = { start = 0.25, stop = 4, step = 0.25 }
+"""
 
 
 def written_both_ways() -> dict[str, dict[str, Any]]:
@@ -42,6 +61,18 @@ def rows(folder: Path, client: Client) -> Iterator[list[str]]:
         yield [name, f"{energy:.6f}", f"{int(evaluations):,}", f"{seconds[-1] / seconds[0]:.2f}"]
 
 
+def dipoles_cut_and_whole(folder: Path) -> Iterator[list[str]]:
+    """From the command line, so that each has processes of its own."""
+    found = []
+    for within in (4, 4, "infinite"):  # the first only compiles
+        path = folder / f"dipoles_{len(found)}.toml"
+        path.write_text(DIPOLES.replace("WITHIN", json.dumps(within)))
+        found.append(run := timed_scan(ROOT, path))
+        if len(found) > 1:
+            ratios = run.seconds / found[1].seconds, run.megabytes / found[1].megabytes
+            yield [f"within = {json.dumps(within)}", *(f"{each:.2f}" for each in ratios)]
+
+
 def main() -> None:
     warnings.simplefilter("ignore", UserWarning)
     with local_pool(2) as pool, tempfile.TemporaryDirectory() as folder:
@@ -49,6 +80,8 @@ def main() -> None:
         wgsflow.run(warm_up, Path(folder, "warm"), client=pool.client, progress=False)
         header = ["written as", "mean energy", "evaluations", "time"]
         print_table(header, rows(Path(folder), pool.client))
+    with tempfile.TemporaryDirectory() as folder:
+        print_table(["dipoles", "time", "memory"], dipoles_cut_and_whole(Path(folder)))
 
 
 if __name__ == "__main__":

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 from wgsflow.ansatz.layout import layout_of
 from wgsflow.candidates.choice import named_rivals, own_ansatz
-from wgsflow.check.memory import bytes_per_worker
+from wgsflow.check.memory import bytes_of_the_coordinator, bytes_per_worker
 from wgsflow.check.scan_warnings import scan_warnings
 from wgsflow.check.term_lines import term_lines
 from wgsflow.geometry.written import cell_name, tiling_name
@@ -36,6 +36,7 @@ def scan_lines(plan: Plan) -> Iterator[tuple[str, str]]:
     rivals += ["cells of wgsflow's choice"] * (plan.file.ansatz.cell == "auto")
     if rivals:
         yield "rivals", f"{'; '.join(rivals)} (those that win add to the time)"
-    yield "memory", f"about {in_bytes(bytes_per_worker(plan))} for each worker"
+    worker, coordinator = (in_bytes(f(plan)) for f in (bytes_per_worker, bytes_of_the_coordinator))
+    yield "memory", f"about {worker} for each worker, and {coordinator} for the coordinator"
     for text in scan_warnings(plan):
         yield "warning", text
