@@ -88,6 +88,15 @@ KNOWN = {
         square(LARGE | {"most_quanta": 5}, ("g", BOTH_HOP), (1, "(a.n + b.n)**2")),
         (4, 8 * 2),
     ),
+    "particles and holes beside a spin": (
+        square(
+            {"parts": {"a": {"levels": 2}, "s": {"spin": 4}}},
+            ("g", "a.bdag[i] * a.b[j] + h.c."),
+            (1, "s.Sx[i] * s.Sx[j]"),
+            (1, "s.Sz"),
+        ),
+        (1, 8 * 2 * 2 * 2),
+    ),
     "three-state clock": (
         square(
             {

@@ -32,7 +32,7 @@ from wgsflow.support.arrays import Complexes, Indices, Reals
 
 @dataclass(frozen=True, eq=False)
 class Model:
-    """Models are equal if their terms are, so that a worker's tables outlive a task."""
+    """Models are equal if their sites and terms are, so that a worker's tables outlive a task."""
 
     operators: SiteOperators
     parameters: Mapping[str, float | None]  # each with its default, if it has one
@@ -60,7 +60,7 @@ class Model:
             }
             for _, part in self.parts
         ]
-        return hashlib.sha256(repr(parts).encode()).digest()
+        return hashlib.sha256(repr((parts, self.spins, [*self.site.items()])).encode()).digest()
 
     @property
     def levels(self) -> int:

@@ -60,7 +60,7 @@ class Products(NamedTuple):
 
     @property
     def largest_entry(self) -> float:
-        """A little too high."""
+        """An upper bound on it."""
         sizes = np.abs(self.basis).max(axis=(1, 2))
         return float((sizes @ np.abs(self.couplings) @ sizes).max())
 

@@ -93,10 +93,12 @@ def generators_of(parts: Parts, operators: SiteOperators) -> Complexes:
         for name, part in parts.items()
         for key in (("Sx", "Sy", "Sz") if part.is_spin else ("n",))
     ]
+    lowering = {name: operators[f"{name}.b"] for name, part in parts.items() if not part.is_spin}
     if len(operators.inside) < operators.uncapped["I"].shape[0]:
-        bosons = (operators[f"{name}.b"] for name, part in parts.items() if not part.is_spin)
-        hops = [one.T @ other for one, other in itertools.combinations(bosons, 2)]
-        found += [each + each.conj().T for hop in hops for each in (hop, 1j * hop)]
+        hops = [one.T @ other for one, other in itertools.combinations(lowering.values(), 2)]
+    else:  # hard-core bosons are spins 1/2
+        hops = [each for name, each in lowering.items() if parts[name].levels == 2]
+    found += [each + each.conj().T for hop in hops for each in (hop, 1j * hop)]
     return np.array(found)
 
 

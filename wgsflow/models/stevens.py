@@ -31,10 +31,10 @@ def stevens_operator(name: str, operators: Mapping[str, Any]) -> Any:
     rank, order, up = int(found["rank"]), int(found["order"]), operators[f"{found['part'] or ''}Sp"]
     if order > rank:
         return None
-    z = operators[f"{found['part'] or ''}Sz"].diagonal().real
-    squares = np.round(4 * ((up @ up.conj().T).diagonal().real + z * (z - 1))) / 4
+    raised, lowered = (each.diagonal().real for each in (up @ up.conj().T, up.conj().T @ up))
+    z, squares = np.round(raised - lowered) / 2, np.round(2 * (raised + lowered)) / 4
     values = [
-        float(_polynomial(rank, order, Fraction(m), Fraction(square)))
+        float(_polynomial(rank, order, Fraction(m), Fraction(square + m * m)))
         for m, square in zip(z, squares, strict=True)
     ]
     tensor = functools.reduce(operator.matmul, [up] * order, operators["I"]) * np.array(values)

@@ -24,7 +24,7 @@ from wgsflow.support.arrays import Indices, Reals
 from wgsflow.symmetry.site_symmetry import as_vectors, directions_of
 from wgsflow.symmetry.translations import has_translations
 
-_MOST_UNKNOWNS = 1000  # in the turns of one element; beyond that all sites share one turn
+_MOST_UNKNOWNS = 1200  # in the turns of one element; beyond that all sites share one turn
 _ROUND_OFF = 1e-13
 
 
