@@ -126,6 +126,8 @@ class Ledger:
     def _request_for(self, job: Job, wanted: Report) -> Request:
         point, is_first = self.sweep.by_place.get(job.place), wanted.mean_field
         starts, budget = Starts(), Budget.RELAXATION if is_first else Budget.RESEED
+        if job.kind == Kind.RESEED and point and point.inserted:
+            budget = Budget.PURSUIT  # beside a boundary minima lie close, and decide the phase
         if job.donor:
             donor = job.donor.donor
             starts = Starts(self.writer.states[donor], region=donor if is_first else None)
