@@ -129,7 +129,7 @@ def test_unlike_spins_lower_the_symmetry_that_spreads_a_bond():
     ("site", "operator", "message"),
     [
         ({"spin": [0.5, 1, 1]}, "Sz", "3 value.* cell's 2 site.* custom lattice"),
-        ({"spin": [8, 7.5]}, "Sz", r"16 \+ 17 = 33 levels together"),
+        ({"spin": [32, 31.5]}, "Sz", r"64 \+ 65 = 129 levels together"),
         ({"spin": [0.5, 1]}, np.ones((5, 5)), "turns one kind of site into another"),
         ({"spin": [0.5, 1]}, "Z", "Z is no operator here"),
     ],

@@ -110,7 +110,8 @@ def test_a_spectrum_takes_one_thread(solved, monkeypatch):
 
     def eigh(*arguments, **options):
         if np.ndim(arguments[0]) == 3:  # one matrix for each wave vector
-            threads.update(pool["num_threads"] for pool in threadpool_info())
+            pools = (pool for pool in threadpool_info() if pool["user_api"] == "blas")
+            threads.update(pool["num_threads"] for pool in pools)
         return real(*arguments, **options)
 
     (results := solved(FERROMAGNET)).phases()

@@ -104,7 +104,8 @@ def test_merge_keeps_the_lower_energy_in_any_order_and_twice_is_once(run, tmp_pa
     merge(tmp_path / "b", [tmp_path / "a"], print)
     for name in ("ab", "b"):
         once = open_results(tmp_path / name)
-        assert energies_by_place(once) == lowest
+        # A merge measures each state again, in the wider ansatz.
+        assert energies_by_place(once) == pytest.approx(lowest, rel=0, abs=1e-13)
         assert_energies_belong_to_states(once)
         assert merge(tmp_path / name, [tmp_path / "a"], print) == (0, 0)
         xr.testing.assert_allclose(open_results(tmp_path / name).points, once.points)
