@@ -190,7 +190,7 @@ class State:
     def _of_a_pair(self, operator: SparseOperator, sites: Sites | None) -> float | complex:
         """Without its dense matrix, which is too large for sites of many levels."""
         if sites is None or len(sites) != 2:
-            raise InputError("this is a two-site operator; name the two sites that it acts on")
+            raise InputError("this is a two-site operator; name the sites that it acts on, i and j")
         if self._layout.ansatz.tiling:
             return self.expect(operator.toarray(), sites)
         (_, bare, frames), own = self._of_nodes(sites), as_product(operator, self._layout.levels)
