@@ -6,6 +6,7 @@ import pytest
 from tests.helpers import case
 
 
+@pytest.mark.slow
 def test_fluctuations_choose_three_sublattices_where_mean_field_has_two(run):
     scan = case("biquadratic")
     scan["parameters"]["t"]["stop"] = 0.3
@@ -26,6 +27,7 @@ def test_dimers_order_although_mean_field_prefers_them(run):
     assert (ordered == (results.grid.J >= 0.8)).all()
 
 
+@pytest.mark.slow
 def test_a_larger_cell_wins_without_a_new_order(run):
     results = run(case("large_d"))
     assert results.grid.energy.sel(D=6.4) <= -0.33036 + 5e-6  # the reference's rounding
@@ -35,6 +37,7 @@ def test_a_larger_cell_wins_without_a_new_order(run):
     assert found.position == pytest.approx(6.24, abs=0.01)
 
 
+@pytest.mark.slow
 def test_kitaev_heisenberg_has_four_phases(run):
     with pytest.warns(UserWarning, match=r"nearly degenerate at deg = (89\.\d+, )*90,.* 270[,:]"):
         found = run(case("kitaev_heisenberg")).boundaries()

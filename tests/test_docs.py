@@ -94,6 +94,7 @@ def test_the_tutorial_leads_from_a_crystal_file_to_a_diagram_and_a_spectrum(clie
     assert names["modes"].frequency.min() == pytest.approx(3.97, abs=0.005)
 
 
+@pytest.mark.slow
 def test_the_page_on_spectra_runs(client):
     run_commands("docs/spectra.md", client)
     assert run_python("docs/spectra.md")["gap"].values == pytest.approx([0, 0, 0.5], abs=1e-3)
@@ -123,6 +124,7 @@ def test_the_second_tutorial_runs_and_says_what_happens(client):
     assert found.low < 3.044 < found.high
 
 
+@pytest.mark.slow
 def test_the_python_examples_run_and_the_listed_variables_exist(boson_store):
     spins = run_python("docs/running.md", "docs/phases.md", "docs/results.md")["results"]
     manual = (ROOT / "docs/results.md").read_text()

@@ -98,6 +98,7 @@ def check(scan):
     np.testing.assert_allclose(peaks + connected / torus.layout.lattice.sites, whole, atol=1e-10)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("family", FAMILIES)
 def test_an_infinite_crystal_is_a_large_torus(family):
     for seed in range(1 if family in NAMED else 4):

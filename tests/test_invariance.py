@@ -96,6 +96,7 @@ def test_a_disguise_changes_no_phase_cell_or_relative_energy(run, name):
             np.testing.assert_allclose(ours[variable], theirs[variable], rtol=2e-3)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("penalty", [1e4, 1e6, 1e10])
 def test_a_huge_penalty_gives_the_phases_of_hard_core_bosons(run, penalty):
     parameters = {"J": 1, "mu": [-4.5, -2, 6], "V": 3}

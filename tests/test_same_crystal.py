@@ -56,6 +56,7 @@ def test_the_same_cell_has_the_same_parameters(kind):
     assert other(x)[0] == pytest.approx(own(x)[0], abs=1e-11)
 
 
+@pytest.mark.slow
 def test_a_run_finds_the_same_energies_in_another_cell(run):
     kind, matrix = "triangular", [[1, 1], [-1, 2]]
     edges, sites, _ = brute_force.geometry({"kind": kind})

@@ -20,6 +20,7 @@ def steep(kind, within, site=HALF, **ansatz):
     return problem_of(custom(site, kind, {"C": 1.3}, term, (0.4, "Sx"), ansatz=ansatz))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("kind", "reach", "site", "ansatz"),
     [
@@ -53,6 +54,7 @@ def test_a_steep_whole_sum_is_the_sum_over_a_long_range(kind, reach, site, ansat
         np.testing.assert_allclose(ours, theirs, atol=1e-5, rtol=1e-5)
 
 
+@pytest.mark.slow
 def test_a_dipolar_ferromagnet_has_its_exact_magnons(run):
     results = run(custom(HALF, "square", {"h": 1}, ("-1 / d**3", EXCHANGE, WHOLE), ("-h", "Sz")))
     q = np.array([[0, 0], [1e-3, 0], [0.5, 0.5], [0.1, 0.3]])
@@ -64,6 +66,7 @@ def test_a_dipolar_ferromagnet_has_its_exact_magnons(run):
     assert frequencies[1] - 1 == pytest.approx(np.pi * 2 * np.pi * 1e-3, rel=0.01)
 
 
+@pytest.mark.slow
 def test_the_saturation_field_is_that_of_the_whole_sum(run):
     terms = ("1 / d**3", EXCHANGE, WHOLE), ("-h", "Sz")
     results = run(custom(HALF, "square", {"h": [5, 5.5, 6, 6.5]}, *terms, ansatz={"cutoff": 1}))
@@ -78,6 +81,7 @@ def dipoles(kind, cell, **model):
     return given
 
 
+@pytest.mark.slow
 def test_classical_dipoles_order_as_luttinger_and_tisza_found():
     """Per site and in units of density times squared moment: columns on sc, and a needle's fcc."""
     assert problem_of(dipoles("cubic", [2, 2, 2])).mean_field.energy == pytest.approx(-2.676789 / 4)
@@ -90,6 +94,7 @@ def test_classical_dipoles_order_as_luttinger_and_tisza_found():
     )
 
 
+@pytest.mark.slow
 def test_each_site_s_own_g_tensor_enters():
     """Ising moments along their local axes, all in or all out, against a sum over spheres."""
     crystal = CRYSTALS["pyrochlore"]

@@ -15,6 +15,7 @@ def random_state(scan):
     return f.state(random_x(f))
 
 
+@pytest.mark.slow
 @settings(max_examples=80)
 @given(small_scans(), st.randoms(use_true_random=False))
 def test_vector_and_density_matrices_match_brute_force(scan, random):

@@ -33,6 +33,7 @@ def test_a_continued_state_is_as_low_as_a_searched_one(ring):
     assert continued.energy == pytest.approx(brute_force.energy(at(RING, B=1.4), continued))
 
 
+@pytest.mark.slow
 def test_it_finds_the_cell_that_a_run_does(tmp_path):
     """The stripes need another cell than the Néel order of the scan's own point."""
     given = tables("infinite", {"delta": 1, "J2": 0.0}, kind="square", cutoff=1)

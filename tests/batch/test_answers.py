@@ -50,6 +50,7 @@ def slurm(tmp_path, monkeypatch):
     return install
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("plans", "directives"),
     [

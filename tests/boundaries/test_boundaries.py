@@ -34,6 +34,7 @@ def span(start, stop, num):
     return {"start": start, "stop": stop, "num": num}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("scan", "expected"),
     [
@@ -104,6 +105,7 @@ def test_orders_along_different_axes_are_different_phases(run, scan, below, abov
     assert abs(mean_field) != 1 or found.position == pytest.approx(mean_field, rel=5e-3)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("fields", [[-0.25, 0.25, 0.5, 0.75], [-0.5, -0.25, 0.25, 0.5]])
 def test_a_jump_within_one_phase_is_a_row(run, fields):
     terms = (-1, "Z[i] * Z[j]"), ("h", "Z"), (0.5, "X")
@@ -113,6 +115,7 @@ def test_a_jump_within_one_phase_is_a_row(run, fields):
     assert not found.warnings
 
 
+@pytest.mark.slow
 def test_a_grown_scan_has_the_boundaries_of_a_new_one(run):
     def chain(*fields):
         bonds = (1, "Z[i] * Z[j]"), (0.25, "Z[i] * Z[j]", {"neighbours": 2})
@@ -129,6 +132,7 @@ def test_a_grown_scan_has_the_boundaries_of_a_new_one(run):
     np.testing.assert_allclose(grown.position, new.position, rtol=2e-3)
 
 
+@pytest.mark.slow
 def test_a_spin_flop_has_no_sliver_of_supersolid(run):
     results = run(infinite("square", refine=6, delta=1.5, B=span(0.3, 12.3, 21)))
     found = results.boundaries()
@@ -138,6 +142,7 @@ def test_a_spin_flop_has_no_sliver_of_supersolid(run):
     assert len(set(results.phases().values)) == 3
 
 
+@pytest.mark.slow
 def test_saturation_is_exact_between_distant_points(run):
     """One magnon of this chain is lowest at cos q = -1 / (4 J2), which is no cell's wave."""
     bonds = (1, EXCHANGE), (0.4, EXCHANGE, {"neighbours": 2})
@@ -149,6 +154,7 @@ def test_saturation_is_exact_between_distant_points(run):
     assert found.kind == "continuous" and found.position == pytest.approx(field, rel=1e-5)
 
 
+@pytest.mark.slow
 def test_refinement_pins_a_boundary_down_and_the_interval_holds_monte_carlo_s(run):
     ising = custom(HALF, "square", {"h": span(2, 3.5, 4)}, (-1, "Z[i] * Z[j]"), ("h", "X"))
     results = run(ising | {"search": QUICK | {"refine": 12}})
@@ -162,6 +168,7 @@ def test_refinement_pins_a_boundary_down_and_the_interval_holds_monte_carlo_s(ru
     assert found.low < found.estimate < found.position
 
 
+@pytest.mark.slow
 def test_the_edges_of_a_mott_lobe_follow_the_series_on_a_coarse_grid(run):
     found = run(infinite("square", 4, 0, J=0.02, mu=span(-0.05, 1, 15))).boundaries()
     assert found.above.values.tolist() == ["Mott n = 1", "superfluid"]
@@ -182,6 +189,7 @@ def test_a_narrow_phase_does_not_pass_for_a_jump(run):
     np.testing.assert_allclose(found.position, [-0.004, 0.004], rtol=5e-3)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("scan", "warning", "has_estimate"),
     [
@@ -230,6 +238,7 @@ def test_what_cannot_be_trusted_is_warned_of_everywhere(run, tmp_path, scan, war
     assert table.estimate.notnull().values.tolist() == has_estimate
 
 
+@pytest.mark.slow
 def test_a_trusted_scan_draws_no_warning(run, recwarn):
     assert run(infinite("square", delta=2, B=[0.5, 1, 10, 11, 13])).boundaries().warnings == ""
     narrow = infinite("square", 4, 0, J=0.025, mu=[0, 0.1, 0.2, 0.3])
@@ -237,6 +246,7 @@ def test_a_trusted_scan_draws_no_warning(run, recwarn):
     assert not [each for each in recwarn if each.category is UserWarning]
 
 
+@pytest.mark.slow
 def test_superpositions_that_restore_the_symmetry_do_not_hide_the_phase(run):
     results = run(tables([4, 4], {"B": [2.3, 6], "gamma": 1}, superpositions=2, search=QUICK))
     assert results.grid.order_parameter.sel(B=2.3) < 0.01
@@ -249,6 +259,7 @@ def test_a_point_on_a_first_order_boundary_is_the_boundary(run):
     assert results.boundaries().position.values.tolist() == [1]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("sign", [1, -1])
 def test_a_state_that_is_degenerate_with_one_side_marks_the_boundary(run, sign):
     """At t = -1 every tilt of the spins is a ground state."""
@@ -295,6 +306,7 @@ def test_every_point_of_a_released_store_has_a_phase(name, tmp_path):
     assert set(results.boundaries().below.values) <= set(results.phases().values)
 
 
+@pytest.mark.slow
 def test_the_command_and_the_export_give_the_table(boson_store, tmp_path, capsys):
     results = wgsflow.open_results(shutil.copytree(boson_store, tmp_path / "s.zarr"))
     table = results.boundaries(along="mu")

@@ -44,6 +44,7 @@ def stores(client, tmp_path_factory):
     return plain, sharp
 
 
+@pytest.mark.slow
 def test_the_estimate_is_close_and_the_variational_results_stay(stores):
     before, after = map(wgsflow.open_results, stores)
     rough, sharp = (each.boundaries().squeeze() for each in (before, after))
@@ -73,6 +74,7 @@ def test_the_effort_includes_that_of_sharpening(stores):
     assert sharp - plain == sum(rows["evaluations"].sum() for rows in stored_blocks(stores[1])) > 0
 
 
+@pytest.mark.slow
 def test_it_resumes_and_then_has_nothing_to_redo(run, stores, tmp_path):
     store = shutil.copytree(stores[0], tmp_path / "s.zarr")
     with pytest.warns(UserWarning, match="not sharpened at B = 3.2"):
@@ -84,6 +86,7 @@ def test_it_resumes_and_then_has_nothing_to_redo(run, stores, tmp_path):
     assert [rows.tobytes() for rows in stored_blocks(store)] == done
 
 
+@pytest.mark.slow
 def test_it_survives_a_merge_a_wider_ansatz_and_being_switched_off(run, stores, tmp_path):
     expected = wgsflow.open_results(stores[1]).boundaries().estimate.item()
     merge(tmp_path / "s.zarr", stores, print)
@@ -100,6 +103,7 @@ def test_the_picture_draws_the_estimate_only_if_it_is_sharpened(stores):
     assert not drawn(plain, "estimate")
 
 
+@pytest.mark.slow
 def test_a_chain_s_steep_onset_is_sharpened(run):
     found = run(ising(True, "chain", B={"start": 0.4, "stop": 2.4, "num": 6})).boundaries()
     assert found.low < 1 < found.high

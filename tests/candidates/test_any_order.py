@@ -21,6 +21,7 @@ def last_boundary(results):
     return results.boundaries().isel(boundary=-1)
 
 
+@pytest.mark.slow
 def test_a_crystal_that_repeats_along_no_axis(run):
     for name, energy in (("fifth_solid", [-0.08, -0.12]), ("fifth_torus", [-0.1])):
         points = run(case(name), name).points
@@ -29,6 +30,7 @@ def test_a_crystal_that_repeats_along_no_axis(run):
         assert set(points.ansatz.values) == {"[[2, -1], [1, 2]]"}
 
 
+@pytest.mark.slow
 def test_a_period_that_does_not_fit_the_written_cell(run):
     results = run(case("tripled_chain"))
     np.testing.assert_allclose(results.grid.energy, -results.grid.mu / 5, atol=1e-10)
@@ -37,12 +39,14 @@ def test_a_period_that_does_not_fit_the_written_cell(run):
     assert np.diff(occupied.site_x[occupied > 0.5]).tolist() == [5, 5]
 
 
+@pytest.mark.slow
 def test_fcc_in_its_cubic_cell_is_the_built_in_one(run):
     results = run(case("fcc_conventional"))
     assert results.grid.energy == pytest.approx(-0.885099, abs=1e-6)
     np.testing.assert_allclose(abs(results.grid.ordering_vector), 0.5)
 
 
+@pytest.mark.slow
 def test_a_hopping_phase_that_is_pure_gauge_changes_nothing(run):
     scan = case("gauge")
     results = run(scan)
@@ -52,6 +56,7 @@ def test_a_hopping_phase_that_is_pure_gauge_changes_nothing(run):
     np.testing.assert_allclose(results.grid.ordering_vector.sel(h=1), [0.2, 0.2], atol=1e-4)
 
 
+@pytest.mark.slow
 def test_cs2cucl4_has_a_cone_up_to_its_exact_saturation(run):
     results = run(case("cs2cucl4"))
     found = results.grid.sel(B=[0, 4])
@@ -95,6 +100,7 @@ def test_a_point_finds_its_order_whatever_the_range_of_its_scan(run):
     assert max(low, high) <= -2.1754  # the best that was known, which only the lower scan found
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", [0, 3, 11])
 def test_a_random_magnet_is_below_its_cone_and_saturates_exactly(run, seed):
     model = random_models.magnet(seed)
@@ -105,6 +111,7 @@ def test_a_random_magnet_is_below_its_cone_and_saturates_exactly(run, seed):
     assert last_boundary(results).position == pytest.approx(saturation, abs=1e-6)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("seed", "levels"), [(6, 2), (8, 2), (9, 3)])
 def test_a_random_gas_finds_its_crystal(run, seed, levels):
     model, potentials = random_models.gas(seed, levels), [0.4, 1.7]
@@ -112,6 +119,7 @@ def test_a_random_gas_finds_its_crystal(run, seed, levels):
     assert (energies <= np.array([*map(model.best_crystal, potentials)]) + 1e-9).all()
 
 
+@pytest.mark.slow
 def test_an_instability_that_is_left_names_its_wave_and_its_cure(run):
     fields, pitch = [1.8, 2.05, 2.3], 0.5 - np.arctan(0.5) / (2 * np.pi)
     with pytest.warns(
@@ -124,6 +132,7 @@ def test_an_instability_that_is_left_names_its_wave_and_its_cure(run):
     assert last_boundary(cured).position == pytest.approx(1 + np.hypot(1, 0.5), abs=1e-6)
 
 
+@pytest.mark.slow
 def test_spirals_grow_merge_and_seed(run, tmp_path):
     first = run(twisted_chain([0.5, 1.0], cutoff=1), "first")
     assert all(name.endswith("spiral") for name in first.grid.ansatz.values)
@@ -167,6 +176,7 @@ def assert_merged_in_any_order(tmp_path, name, first, second):
             ).all()
 
 
+@pytest.mark.slow
 def test_spirals_about_different_charges_are_kept_apart(run, tmp_path):
     terms = [(-1, EXCHANGE), (1, EXCHANGE, {"offset": [2]}), ("-h", "Sx")]
     about_z, about_x = (frustrated_chain(HALF, {"h": h}, *terms) for h in ([0.0], [0.5, 3.0]))
@@ -181,6 +191,7 @@ def test_spirals_about_different_charges_are_kept_apart(run, tmp_path):
     assert (grown.energy.values[1:] <= still.points.energy.values).all()
 
 
+@pytest.mark.slow
 def test_spirals_of_bosons_with_different_levels_merge(run, tmp_path):
     hop = "bdag[i] * b[j] + h.c."
     terms = [(-1, hop), (0.8, hop, {"offset": [2]}), (4, "n * n - n"), ("-mu", "n")]

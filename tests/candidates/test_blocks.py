@@ -29,6 +29,7 @@ def scan_of(row):
     return tables("infinite", point, kind=row["kind"], levels=levels, **ansatz)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("number", [0, 1, 4, 6, 7, 10])  # the benchmark has the slow rows too
 def test_the_reference_gain_is_reached(run, number):
     row = reference("blocks.csv")[number]
@@ -38,6 +39,7 @@ def test_the_reference_gain_is_reached(run, number):
     assert grid.energy > float(row["best_known"] or "-inf")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "scan",
     [
@@ -54,6 +56,7 @@ def test_one_kept_state_is_cluster_mean_field(run, scan):
     assert "valence-bond solid" not in results.phases().values
 
 
+@pytest.mark.slow
 def test_a_tiling_is_no_order_but_real_dimers_are(run):
     field = tables("infinite", {"B": 4.0, "gamma": 1}, kind="square", block=2, search=QUICK)
     assert run(field, "field").phases().item() == "paramagnet"
@@ -63,6 +66,7 @@ def test_a_tiling_is_no_order_but_real_dimers_are(run):
     assert results.phases().item() == "valence-bond solid"
 
 
+@pytest.mark.slow
 def test_shastry_sutherland_has_its_three_phases(run):
     plaquettes = [[[0, 0, 2], [0, 0, 3], [0, 1, 0], [0, 1, 1]]]
     scan = shastry_sutherland([0.69, 0.702, 0.9], block=plaquettes, cell=[1, 1])
@@ -72,6 +76,7 @@ def test_shastry_sutherland_has_its_three_phases(run):
     assert results.grid.energy[0] == pytest.approx(-3 / 8, abs=1e-6)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("more", [{"block": 2}, {"block": 4, "kept": 6, "superpositions": 2}])
 def test_blocks_added_to_a_finished_store_raise_no_energy(run, more):
     before = run(ring([0, 0.2], rivals=[]))
@@ -82,6 +87,7 @@ def test_blocks_added_to_a_finished_store_raise_no_energy(run, more):
     assert all("block" in name for name in after.points.ansatz.values)
 
 
+@pytest.mark.slow
 def test_more_kept_states_widen_a_store_and_fewer_are_refused(run):
     before = run(ring([0, 0.2], rivals=[], block=4, kept=9))
     _ = before.points
@@ -90,6 +96,7 @@ def test_more_kept_states_widen_a_store_and_fewer_are_refused(run):
         run(ring([0, 0.2], rivals=[], block=4, kept=9))
 
 
+@pytest.mark.slow
 def test_stores_of_other_blocks_merge_and_seed(run, tmp_path):
     sources = {
         name: run(ring([0, 0.2], rivals=[], **keys), name)

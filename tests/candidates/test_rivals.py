@@ -31,6 +31,7 @@ def store(finished, tmp_path):
     return shutil.copytree(finished, tmp_path / "s.zarr")
 
 
+@pytest.mark.slow
 def test_each_point_shows_its_winner_also_to_plain_xarray(finished):
     results = open_results(finished)
     assert results.grid.ansatz.values.tolist() == ["sublattice"] * 2 + ["[4]"] * 4
@@ -102,6 +103,7 @@ def test_a_small_rival_that_wins_is_searched_from_scratch_several_times(finished
     assert searched <= won
 
 
+@pytest.mark.slow
 def test_a_spiral_is_one_phase_at_any_pitch_and_its_sites_can_be_read(run):
     results, pitches = run(spiral("chain", [1])), np.arctan([0.3, 0.7, 1.3, 3.0])
     assert set(results.phases().values) == {"XY spiral"}
@@ -114,6 +116,7 @@ def test_a_spiral_is_one_phase_at_any_pitch_and_its_sites_can_be_read(run):
     )
 
 
+@pytest.mark.slow
 def test_without_spirals_a_cell_comes_close(run):
     scan = spiral("square", [1, 0], [0, 1]) | {"parameters": {"D": 0.55}}
     turning, cells = (
@@ -125,6 +128,7 @@ def test_without_spirals_a_cell_comes_close(run):
     np.testing.assert_allclose(cells.ordering_vector, turning.ordering_vector, atol=0.01)
 
 
+@pytest.mark.slow
 def test_one_winner_costs_little_more_than_no_rivals(run):
     scan = tables("infinite", {"gamma": 1, "B": {"start": 1, "stop": 5, "num": 12}}, kind="square")
     automatic, alone = run(scan, "auto"), run(scan | {"ansatz": {"cell": "sublattice"}})
@@ -154,6 +158,7 @@ def test_a_bad_rival_is_refused_by_name(rivals, message):
         Scan(**ring(rivals=rivals))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "grown",
     [
@@ -176,6 +181,7 @@ def test_a_store_with_rivals_grows(run, store, finished, grown):
     )
 
 
+@pytest.mark.slow
 def test_merging_keeps_every_rival_in_either_order(run, store, tmp_path):
     other = run(ring([0, 0.45], cutoff=1, rivals=[{"cell": [8]}]), "other")
     for name, sources in (("ab", [store, tmp_path / "other"]), ("ba", [tmp_path / "other", store])):
@@ -199,6 +205,7 @@ def test_a_rival_s_states_seed_another_lattice(run, finished, ansatz):
     assert (4,) in {starts[max(starts)].ansatz.cell for starts in offered}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("file", ["energy/0", "_rival/0", "_rivals/1/_writer/journal"])
 def test_damage_is_named_and_mended(run, store, finished, file):
     os.truncate(store / file, 17)

@@ -121,6 +121,7 @@ def test_kills_at_random_moments_lose_nothing(tmp_path):
         assert_energies_belong_to_states(after, most=3)
 
 
+@pytest.mark.slow
 def test_a_full_disk_is_a_clear_error_and_the_store_stays_whole(tmp_path):
     def limit_files():
         resource.setrlimit(resource.RLIMIT_FSIZE, (30_000, 30_000))

@@ -19,6 +19,7 @@ def instant_coordinator(monkeypatch):
     monkeypatch.setattr(time, "process_time", lambda: 0.0)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("search", [1, 25])
 def test_the_policy_keeps_a_crowd_busy_with_few_tasks(search):
     pool = simulation.SimulatedPool(100, simulation.made_up(search))

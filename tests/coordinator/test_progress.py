@@ -11,6 +11,7 @@ from wgsflow.coordinator import loop
 from wgsflow.coordinator.progress import CompileWatch
 
 
+@pytest.mark.slow
 def test_a_run_of_minutes_looks_at_the_compile_locks_a_few_times(monkeypatch):
     looks = []
     monkeypatch.setattr(loop, "is_compiling", lambda: looks.append(False))
@@ -47,6 +48,7 @@ def notebook(tmp_path, monkeypatch):
     manager.shutdown_kernel()
 
 
+@pytest.mark.slow
 def test_a_notebook_gets_one_bar_that_is_redrawn_and_then_removed(notebook, tmp_path):
     scan = tables([4], {"B": [0.5, 1, 1.5], "gamma": 1}, search={"effort": "quick", "refine": 0})
     store = str(tmp_path / "s.zarr")

@@ -31,6 +31,7 @@ def test_one_point(run):
     assert grid.status == "converged"
 
 
+@pytest.mark.slow
 def test_three_axes(run):
     axes = {"J": [0.05, 0.1], "mu": [0.2, 0.5, 0.9], "U": [1, 2]}
     grid = run(tables([4], axes, levels=3, search=QUICK)).grid
@@ -38,6 +39,7 @@ def test_three_axes(run):
     assert (grid.energy <= grid.mean_field_energy).all()
 
 
+@pytest.mark.slow
 def test_tied_parameters_hold_at_inserted_points_too(run):
     axes = {"B": {"start": 0.5, "stop": 1.3, "num": 9}, "gamma": "B"}
     results = run(tables([8], axes, search=QUICK | {"refine": 3}))
@@ -61,10 +63,12 @@ def test_each_stored_energy_is_that_of_its_state_and_cannot_be_underbid(boson_st
         assert (results.points.term_value.values @ [-hopping, 1, -mu]).min() >= energy - 1e-9
 
 
+@pytest.mark.slow
 def test_a_finished_scan_redoes_nothing(run, stored, boson_store):
     xr.testing.assert_identical(run(stored).points, wgsflow.open_results(boson_store).points)
 
 
+@pytest.mark.slow
 def test_a_false_energy_of_another_version_is_corrected(run, stored, tmp_path, boson_store):
     with open_writer(tmp_path / "s.zarr") as writer:
         row = writer.row(3)
@@ -77,6 +81,7 @@ def test_a_false_energy_of_another_version_is_corrected(run, stored, tmp_path, b
     np.testing.assert_allclose(run(stored).points.energy, expected, atol=1e-6)
 
 
+@pytest.mark.slow
 def test_seeding_across_sizes_and_cutoffs(run, tmp_path):
     source = tmp_path / "small.zarr"
     axes = {"B": {"start": 2.6, "stop": 3.6, "num": 12}, "gamma": 1}

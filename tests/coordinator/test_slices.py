@@ -31,6 +31,7 @@ def run_jobs(plan, store, most, spent):
             schedule.enter(job, outcome)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("boundary", ["periodic", "open"])
 def test_slices_in_separate_runs_end_where_one_long_job_does(tmp_path, monkeypatch, boundary):
     given = tables(

@@ -21,6 +21,7 @@ EXACT = QUICK | {"exact": True}
 BOSONS = {"J": 0.1, "mu": [0.2, 0.6]}
 
 
+@pytest.mark.slow
 def test_a_custom_model_resumes_without_its_script_and_stays_above_the_exact_energy(run, tmp_path):
     rng = np.random.default_rng(0)
     edges = [[0, 1], [2, 1], [2, 3], [3, 0], [0, 2], [4, 3]]
@@ -56,6 +57,7 @@ def test_a_custom_model_resumes_without_its_script_and_stays_above_the_exact_ene
         run(scan)
 
 
+@pytest.mark.slow
 def test_a_store_gains_observables_and_exact_energies(run, tmp_path):
     before = run(tables([4], BOSONS, levels=3, search=QUICK))
     observables = {
@@ -82,6 +84,7 @@ def test_a_store_gains_observables_and_exact_energies(run, tmp_path):
     assert wider.half.notnull().all()
 
 
+@pytest.mark.slow
 def test_a_store_gains_a_dormant_parameter_and_keeps_it(run):
     before = run(tables([4], BOSONS, levels=3, search=QUICK))
     assert before.grid.V == 0
@@ -94,6 +97,7 @@ def test_a_store_gains_a_dormant_parameter_and_keeps_it(run):
     np.testing.assert_allclose(again.grid.energy, both.energy.sel(V=0))
 
 
+@pytest.mark.slow
 def test_stores_with_different_variables_merge_and_seed(run, tmp_path):
     first = run(tables([4], BOSONS, levels=3, search=QUICK) | {"observables": {"n2": "n**2"}}, "a")
     run(tables([4], BOSONS | {"V": [0, 0.1]}, levels=3, search=EXACT), "b")
@@ -107,6 +111,7 @@ def test_stores_with_different_variables_merge_and_seed(run, tmp_path):
     assert seeded.grid.energy.notnull().all()
 
 
+@pytest.mark.slow
 def test_a_crowded_top_level_is_counted_but_hard_core_bosons_are_not(run, tmp_path):
     with pytest.warns(UserWarning, match=r"at 2 point\(s\) the top level, n = 2"):
         run(tables([4], {"J": 0.01, "mu": [0.5, 1.5, 1.6]}, levels=3, search=QUICK))

@@ -22,6 +22,7 @@ def test_free_fermions_match_brute_force(sites, boundary):
         assert exact(scan) == pytest.approx(brute_force.ground_energy(scan), abs=1e-11)
 
 
+@pytest.mark.slow
 def test_free_fermions_match_the_reference_ring():
     for row in reference("xy_ring16.csv"):
         scan = tables([16], {"B": float(row["B"]), "gamma": float(row["gamma"])})

@@ -16,6 +16,7 @@ from wgsflow.kernels import cache, jit
 from wgsflow.support.operating_system import try_lock
 
 
+@pytest.mark.slow
 def test_a_second_process_and_another_lattice_compile_nothing_and_take_no_lock():
     f = Scan(**tables([4], {"B": 1, "gamma": 1})).objective()
     f(random_x(f))

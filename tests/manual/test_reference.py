@@ -34,6 +34,7 @@ def test_every_command_has_its_section_once():
     assert "`--time-limit" in text
 
 
+@pytest.mark.slow
 def test_every_variable_of_a_store_is_listed(boson_store, run):
     magnet = tables([4], {"B": [0, 1], "gamma": 1}, search={"exact": True, "effort": "quick"})
     magnet["model"] |= {"g": 2, "terms": [{"field": [0, 0, "B"]}]}

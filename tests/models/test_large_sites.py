@@ -54,6 +54,7 @@ def test_a_cap_keeps_the_block_of_the_whole_hamiltonian():
     np.testing.assert_allclose(capped.toarray(), whole.toarray()[both][:, both], atol=1e-12)
 
 
+@pytest.mark.slow
 def test_a_cap_that_binds_draws_a_warning(tmp_path):
     site = {"parts": {"a": {"levels": 3}, "c": {"levels": 3}}, "most_quanta": 2}
     terms = (-0.01, "a.bdag[i] * a.b[j] + h.c."), ("-mu", "a.n + c.n"), (0.5, "(a.n + c.n)**2")

@@ -10,6 +10,7 @@ from wgsflow import State
 from wgsflow.workers.tasks import measure
 
 
+@pytest.mark.slow
 @settings(max_examples=60)
 @given(small_scans())
 def test_every_stored_number_matches_its_formula(scan):

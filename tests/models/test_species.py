@@ -60,6 +60,7 @@ def test_the_hamiltonian_is_that_of_the_written_spins(seed):
     np.testing.assert_allclose(Scan(**given).hamiltonian(J=1).toarray(), matrix, atol=1e-12)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("seed", "ansatz"), [(0, {}), (2, {}), (4, {"block": 2})])
 def test_a_state_lies_on_its_sites_own_levels_and_has_its_energy(seed, ansatz):
     given, matrix, spins = random_ring(seed)
@@ -94,6 +95,7 @@ def ferrimagnet(tmp_path_factory):
     return wgsflow.run(Scan(**given), tmp_path_factory.mktemp("mixed") / "s.zarr", workers=1)
 
 
+@pytest.mark.slow
 def test_the_ferrimagnetic_chain_has_its_plateau_and_saturates(ferrimagnet):
     plateau, canted = "plateau 1/3", "XY antiferromagnet"
     names = ["ferrimagnet, 1/3 of saturation", plateau, plateau, canted, canted, *["polarised"] * 2]

@@ -20,6 +20,7 @@ def phases_of(results):
     return [row for before, row in zip([None, *rows], rows, strict=False) if row != before]
 
 
+@pytest.mark.slow
 def test_er2ti2o7_orders_until_its_field_polarises_it(run):
     results = run(case("er2ti2o7"))
     assert phases_of(results) == [
@@ -62,6 +63,7 @@ def test_y_gives_way_to_v(run):
     assert 0.6 < results.boundaries().position[0] < 1.05
 
 
+@pytest.mark.slow
 def test_the_easy_axes_of_a_cube_turn_at_a_jump(run):
     results = run(case("cubic_anisotropy"))
     assert phases_of(results) == [
@@ -72,6 +74,7 @@ def test_the_easy_axes_of_a_cube_turn_at_a_jump(run):
     assert found.kind == "first_order" and abs(found.position) < 1e-4
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "phases"),
     [
@@ -87,6 +90,7 @@ def test_a_name_fits_its_state(run, name, phases):
     assert not results.boundaries().sizes["boundary"]
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:mean field has")
 def test_stripes_are_named_by_the_wave_that_they_have(run):
     results = run(case("two_stripes"))
@@ -96,6 +100,7 @@ def test_stripes_are_named_by_the_wave_that_they_have(run):
     assert results.boundaries().above.item() == "stripes at q = (π, 0)"
 
 
+@pytest.mark.slow
 def test_a_jump_within_one_phase_is_a_row_also_in_the_first_interval(run):
     found = run(case("first_interval")).boundaries().squeeze()
     assert (found.below, found.above, found.kind) == ("paramagnet", "paramagnet", "first_order")
@@ -111,17 +116,20 @@ def test_dtn_has_two_ordinary_boundaries(run):
     assert found.warnings == ""
 
 
+@pytest.mark.slow
 def test_tilted_dipoles_leave_the_lattice_empty_or_full(run):
     scan = case("tilted_dipoles")
     scan["parameters"] |= {"theta": 90, "phi": 45}
     assert phases_of(run(scan)) == [("empty or full lattice", 2, 0)]
 
 
+@pytest.mark.slow
 def test_a_phase_between_two_points_of_the_grid_is_found_from_those_inserted(run):
     found = run(case("grow_first") | {"search": {"refine": 8}}).boundaries()
     assert found.above.values.tolist() == ["order at q = 2π/3", "paramagnet"]
 
 
+@pytest.mark.slow
 def test_one_point_of_another_axis_is_a_phase_also_where_the_grid_hides_the_kink(run):
     exchange = "0.9 * Sx[i] * Sx[j] + 0.5 * Sy[i] * Sy[j] + Sz[i] * Sz[j]"
     scan = custom(HALF, "square", {"h": [0.3, 1.3, 2.3, 3]}, (1, exchange), ("-h", "Sz"))
@@ -129,6 +137,7 @@ def test_one_point_of_another_axis_is_a_phase_also_where_the_grid_hides_the_kink
     assert (found.below, found.above) == ("Néel along z", "Néel along x")
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:mean field lacks")
 def test_an_order_that_only_the_isotropic_end_of_a_line_shows_has_a_boundary(run):
     plane = "Sx[i] * Sx[j] + Sy[i] * Sy[j]"
@@ -138,6 +147,7 @@ def test_an_order_that_only_the_isotropic_end_of_a_line_shows_has_a_boundary(run
     assert (found.below, found.above) == ("XY zigzag", "paramagnet")
 
 
+@pytest.mark.slow
 def test_the_user_s_order_draws_a_boundary(run):
     terms = (-1, "Z[i] * Z[j]"), (-1, "Z"), ("-p - abs(p)", "X")
     p = [-0.6, -0.3, 0.4, 0.8, 1.2]

@@ -91,6 +91,7 @@ def test_another_cell_gives_the_same_energies_and_boundary(run, kind, cell):
     assert ours.mean_field == pytest.approx(z, rel=5e-3)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("kind", "edge"), [("lieb", 8**0.5), ("bcc", 8), ("fcc", 12), ("diamond", 4), ("pyrochlore", 6)]
 )
@@ -102,6 +103,7 @@ def test_bosons_enter_the_empty_lattice_at_the_edge_of_its_band(run, kind, edge)
     assert found.position == pytest.approx(-edge, rel=5e-3)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("weights", "edge"),
     [("exp(2j * pi / 3 * x * dy)", 1 + 3**0.5), ("exp(0.5j * pi * (x * dy - y * dx))", 8**0.5)],
@@ -145,6 +147,7 @@ def test_two_components_say_what_flows(state, text):
     assert name_of(custom(parts, "square", {"t": 0.3}, *terms), (1, 1), lambda *_: state) == text
 
 
+@pytest.mark.slow
 def test_a_cavity_takes_its_first_polariton_where_the_one_particle_band_begins(run):
     parts = {"parts": {"a": {"levels": 2}, "s": {"spin": 0.5}}}
     terms = (-0.02, "a.bdag[i] * a.b[j] + h.c."), (1, "a.bdag * s.Sm + h.c."), ("-mu", "a.n + s.Sz")

@@ -38,6 +38,7 @@ def pixel(panel, x, y):
     return image.get_array()[at], 1 if image.get_alpha() is None else image.get_alpha()[at]
 
 
+@pytest.mark.slow
 def test_two_axes_give_a_map_with_every_point_marked(results, boson_store):
     panel, bar = plot(boson_store).axes
     assert (panel.get_xlabel(), panel.get_ylabel()) == ("J", "μ")
@@ -313,6 +314,7 @@ def test_the_command_passes_its_options_on(boson_store, tmp_path):
     assert {"density correlation", "1,1", "old, J = 0.01", "new, J = 0.09"} <= set(texts)
 
 
+@pytest.mark.slow
 def test_the_diagnostic_view_does_not_overwrite_the_picture(boson_store, capsys):
     assert exit_status("plot", boson_store, "--diagnostic") == 0
     picture = Path(capsys.readouterr().out.strip())
@@ -320,6 +322,7 @@ def test_the_diagnostic_view_does_not_overwrite_the_picture(boson_store, capsys)
     assert picture.read_bytes().startswith(b"\x89PNG")
 
 
+@pytest.mark.slow
 def test_help_needs_no_matplotlib_and_drawing_no_pyplot(boson_store, tmp_path):
     def imports(*arguments):
         command = [sys.executable, "-X", "importtime", "-m", "wgsflow", *arguments]

@@ -222,6 +222,7 @@ def test_what_cannot_be_drawn_names_the_fix(options, message):
         plot(Painted(three, a=AXIS, b=AXIS), phases=True, **options)
 
 
+@pytest.mark.slow
 def test_the_default_picture_gains_lines_and_names_and_keeps_its_parts(monkeypatch):
     store = Painted(disc(0.3), classical=disc(0.24), a=AXIS, b=AXIS)
     panel, _ = plot(store).axes
@@ -255,6 +256,7 @@ def test_the_default_picture_outlives_the_store(boson_store, tmp_path):
     assert plot(results).axes[0].images
 
 
+@pytest.mark.slow
 def test_the_command_names_its_file_and_prints_the_warnings(boson_store, tmp_path, capsys):
     store = shutil.copytree(boson_store, tmp_path / "s.zarr")
     assert not exit_status("plot", store, "--phases")

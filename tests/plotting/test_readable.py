@@ -56,6 +56,7 @@ def numbered(panel):
     return {one: other for one, other in itertools.pairwise(texts) if one.isdigit()}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("seed", "way"), [(0, "option"), (1, "axes"), (2, "resized")])
 def test_a_dozen_names_lie_in_their_phases_and_do_not_collide_in_a_column(seed, way):
     figure = narrow(Painted(patchwork(seed), a=AXIS, b=AXIS), way)

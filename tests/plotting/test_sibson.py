@@ -96,6 +96,7 @@ def test_any_part_of_a_grid_reproduces_a_plane(chosen, turned):
     np.testing.assert_allclose(interpolate(sites, plane(sites), queries), plane(queries), atol=1e-9)
 
 
+@pytest.mark.slow
 def test_a_hundred_thousand_sites_reproduce_a_plane():
     sites = lattice(range(400), range(250))
     queries = lattice(np.linspace(0, 399, 150), np.linspace(0, 249, 150))

@@ -62,6 +62,7 @@ def test_the_plane_shows_the_order_however_it_is_turned(seed):
     np.testing.assert_allclose(spin_plane(canted)[:2], [(1, 0, 0), (0, 0, 1)])
 
 
+@pytest.mark.slow
 def test_neel_order_and_a_frustrated_bond(run):
     terms = ("1", EXCHANGE), ("J2", EXCHANGE, {"neighbours": 2})
     figure = drawn(run(custom(HALF, "square", {"J2": 0.2}, *terms, **SMALL)))
@@ -89,6 +90,7 @@ def test_bosons_show_the_stored_numbers(boson_store):
     assert "⟨b⟩ = 0" in key(drawn(results, at={"J": 0.01, "mu": 0.5}).axes[0])
 
 
+@pytest.mark.slow
 def test_each_part_has_a_panel_also_in_given_axes(run):
     site = {"parts": {"a": {"levels": 2}, "s": HALF}}
     terms = ("-mu", "a.n"), ("1", "s.Sz")
@@ -156,6 +158,7 @@ def test_the_outline_is_the_skew_repeat_of_neel_order_in_any_cell(run, cell, siz
     assert inside.sum() == 2
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("twist", "ansatz", "length"),
     [(0, {"cell": [4]}, None), (1, {"spiral": True}, None), (2 * np.pi / 3, {"spiral": True}, 3)],

@@ -72,6 +72,7 @@ def test_any_state_s_curvature_is_that_of_its_turned_vector(site, ansatz):
     assert second == pytest.approx(mode.curvature / repeat / 2, abs=1e-5)
 
 
+@pytest.mark.slow
 def test_below_saturation_the_instability_gives_its_wave_and_a_lower_start():
     model = random_models.magnet(2)
     saturation, q = model.saturation()

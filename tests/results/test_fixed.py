@@ -26,6 +26,7 @@ def flop(client, tmp_path_factory):
     return wgsflow.run(wgsflow.Scan(**XXZ), store, client=client, progress=False)
 
 
+@pytest.mark.slow
 def test_it_reads_off_the_field_and_the_energy_without_it(flop):
     found, delta = flop.at_fixed("h", spin=0.31), np.array([0.5, 1.5])
     np.testing.assert_allclose(found.h, 0.31 * 4 * (1 + delta), atol=1e-4)
@@ -77,6 +78,7 @@ def test_the_diagram_is_drawn_against_the_magnetization(flop):
         wgsflow.plot(flop, against="spin")
 
 
+@pytest.mark.slow
 def test_the_magnetization_is_the_energy_s_slope_with_turned_g_tensors(run):
     terms = [{"exchange": 0.1}, {"field": ["0.6 * B", 0, "0.8 * B"]}]
     g = (4 * np.eye(3) - np.ones((3, 3))).tolist()

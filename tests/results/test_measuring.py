@@ -17,6 +17,7 @@ def system_of(problem):
     return problem.layout, problem.model.operators
 
 
+@pytest.mark.slow
 @settings(max_examples=80)
 @given(small_scans())
 def test_measurements_match_the_state_vector(scan):

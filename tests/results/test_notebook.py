@@ -37,6 +37,7 @@ def test_finished_results_show_their_points_phases_and_variables(boson_store):
     assert shown.keys() >= set(results.points)
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:the run stopped")
 def test_unfinished_results_count_only_the_points_of_their_scan(run, stored):
     wider = stored | {"parameters": {"J": [0.03, 0.2], "mu": 0.5}}
@@ -73,6 +74,7 @@ def test_stores_of_earlier_formats_show_too(name, tmp_path):
     assert rows(results)["points"].startswith(f"{done.sum().item()} of {done.size} done")
 
 
+@pytest.mark.slow
 def test_showing_loads_no_kernel(boson_store):
     code = f"""import sys, wgsflow
 wgsflow.open_results({str(boson_store)!r})._repr_html_()

@@ -45,6 +45,7 @@ def assert_same_moment(results, expected):
     xr.testing.assert_equal(results.site_values("Z"), expected.site_values("Z"))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("change", LATER_SCANS)
 def test_a_later_run_changes_nothing(run, store, without_rivals, change):
     before = open_results(store)
@@ -53,11 +54,13 @@ def test_a_later_run_changes_nothing(run, store, without_rivals, change):
     assert_same_moment(before, open_results(without_rivals))
 
 
+@pytest.mark.slow
 def test_the_store_may_even_be_gone(run, store, tmp_path):
     results = run(ring())
     assert_same_moment(results, open_results(store.rename(tmp_path / "moved.zarr")))
 
 
+@pytest.mark.slow
 def test_states_left_on_disk_serve_until_they_are_replaced(
     run, store, without_rivals, states_on_disk
 ):
@@ -86,6 +89,7 @@ def test_a_row_agrees_with_a_rival_that_was_written_after_it(run, tmp_path):
     assert_sound(mixed)
 
 
+@pytest.mark.slow
 def test_damaged_states_do_not_hide_the_variables(store, without_rivals):
     os.truncate(store / "_state/0.0", 17)
     results = open_results(store)

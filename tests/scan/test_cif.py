@@ -162,6 +162,7 @@ def test_a_bad_file_names_its_cause(text, magnetic, cause, read):
         read(text, magnetic)
 
 
+@pytest.mark.slow
 def test_a_store_keeps_the_crystal_and_its_name_stays_text(tmp_path, client, monkeypatch, capsys):
     folder = tmp_path / "elsewhere"
     folder.mkdir()

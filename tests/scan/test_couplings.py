@@ -255,6 +255,7 @@ def with_lattice(name, **keys):
     return case(name) | {"lattice": case(name)["lattice"] | keys}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "text", "meant", "energy"),
     [

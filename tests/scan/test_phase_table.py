@@ -100,6 +100,7 @@ def test_a_name_is_no_formula_in_a_csv(tmp_path):
     assert (tmp_path / "b.csv").read_text().splitlines()[1] == "0,-1.0,'=1+1"
 
 
+@pytest.mark.slow
 def test_a_finished_store_takes_and_drops_the_table_without_a_job(
     run, stored, tmp_path, monkeypatch
 ):
@@ -114,12 +115,14 @@ def test_a_finished_store_takes_and_drops_the_table_without_a_job(
     assert run(stored).points.attrs["scan"] == before.attrs["scan"]
 
 
+@pytest.mark.slow
 def test_an_unfinished_store_goes_on_with_a_new_table(run, tmp_path):
     with store_for(plan_of(Scan(**RING)), tmp_path / "s.zarr", print):
         pass
     assert run(RING | {"phases": TABLE}).grid.energy.notnull().all()
 
 
+@pytest.mark.slow
 def test_merge_keeps_the_first_table_and_seeds_bring_none(run, tmp_path):
     run(RING | {"phases": TABLE}, "a")
     run(RING | {"phases": {"rename": {"Néel": "other"}}}, "b")

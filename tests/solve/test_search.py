@@ -139,6 +139,7 @@ def test_a_second_superposition_finds_the_partner_that_restores_the_symmetry():
     assert measure(problem, best.x).observables["order_parameter"] < 0.01
 
 
+@pytest.mark.slow
 def test_a_disordered_magnet_of_a_thousand_parameters_converges_to_one_energy():
     scan = tables([8, 8], {"B": 2, "gamma": 0.5}, cutoff=2)
     scan["model"]["terms"] = [

@@ -22,6 +22,7 @@ def command(solved, tmp_path, monkeypatch):
     return lambda given, *words: exit_status("spectrum", solved(given)._path, *words)
 
 
+@pytest.mark.slow
 def test_the_files_hold_the_spectrum(command, solved, tmp_path):
     files = ["-o", "s.png", "-o", "s.pdf", "-o", "s.csv", "-o", "s.nc"]
     assert command(SCAN, "--at", "J=0.03", "--path", "G X M", "--broadening", "0.02", *files) == 0
@@ -40,6 +41,7 @@ def test_a_powder_is_drawn_and_exported(command, tmp_path):
     assert (tmp_path / "p.csv").read_text().startswith("wave_vector,omega,q,intensity\n")
 
 
+@pytest.mark.slow
 def test_a_material_s_powder_has_its_unit_of_q(solved):
     material = SQUARE | {"model": SQUARE["model"] | {"energy_unit": "meV"}}
     lattice = {"kind": "custom", "vectors": [[4, 0], [0, 4]], "size": "infinite"}

@@ -31,6 +31,7 @@ def is_twisted(model):
     return any(matrix[0, 1] for _, matrix in model.couplings)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("count", range(6))
 def test_a_polarised_random_magnet_has_its_exact_magnons(count, solved):
     """Every other one has a Dzyaloshinskii-Moriya term, and so tells q from -q."""
@@ -53,6 +54,7 @@ def test_a_polarised_random_magnet_has_its_exact_magnons(count, solved):
     np.testing.assert_allclose(results.susceptibility("Sm", q).values[0], static, rtol=1e-5)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "ansatz", [{"block": 2}, {"block": 2, "kept": 2}, {"cell": [[2, 1], [-1, 2]]}]
 )
@@ -63,6 +65,7 @@ def test_any_cell_or_block_unfolds_to_the_true_zone(ansatz, solved):
     assert_lines(results.spectrum(q, operators="Sm"), exact[:, None], np.ones((len(q), 1)), 1e-4)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("given", "charge", "hopping"),
     [
@@ -163,6 +166,7 @@ def test_the_susceptibility_is_the_derivative_of_the_magnetization(solved):
     assert np.isposinf(results.susceptibility(["Sx", "Sy"])).all()
 
 
+@pytest.mark.slow
 def test_the_stiffness_is_the_cost_of_a_twist(solved):
     hop = "bdag[i] * b[j] + b[i] * bdag[j]"
     along_x = (
@@ -179,6 +183,7 @@ def test_the_stiffness_is_the_cost_of_a_twist(solved):
     np.testing.assert_allclose(solved(XY).stiffness("Sz", theory="mean_field"), 0.25, rtol=1e-6)
 
 
+@pytest.mark.slow
 def test_a_spiral_s_stiffness_is_that_of_its_pitch(solved):
     terms = ("-J", IN_PLANE), (0.5, CURL, {"offset": [1, 0]})
     results = solved(magnet(HALF, *terms, ansatz={"cell": "uniform", "spiral": True}))
@@ -190,6 +195,7 @@ def test_a_spiral_s_stiffness_is_that_of_its_pitch(solved):
     np.testing.assert_allclose(results.stiffness(), solved(plain).stiffness(), rtol=1e-4)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "lattice",
     [
@@ -216,6 +222,7 @@ def test_a_polarised_finite_lattice_has_its_exact_normal_modes(lattice, solved):
             assert_lines(solved(given).spectrum([q], operators="Sm"), [energies], [weights])
 
 
+@pytest.mark.slow
 def test_a_trapped_gas_sloshes_at_the_trap_s_frequency(solved):
     """Kohn's theorem: 2 sqrt(J curvature) whatever the interaction, if the lattice is fine."""
     given = tables(
@@ -232,6 +239,7 @@ def test_a_trapped_gas_sloshes_at_the_trap_s_frequency(solved):
     assert frequencies[1] == pytest.approx(2 * 0.002**0.5, rel=0.15)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("site", "terms", "operator"),
     [
@@ -245,6 +253,7 @@ def test_an_operator_that_only_makes_pairs_has_its_susceptibility(site, terms, o
     assert results.susceptibility(operator).values[1] == pytest.approx(slope, rel=0.003)
 
 
+@pytest.mark.slow
 def test_a_wave_that_fits_a_torus_does_not_depend_on_the_others(solved):
     results = solved(TRIANGULAR | {"lattice": {"kind": "triangular", "size": [6, 6]}})
     alone, among = (results.spectrum(q, units="rlu") for q in ([[0.5, 0]], [[0.1, 0], [0.5, 0]]))

@@ -88,6 +88,7 @@ def test_a_small_anisotropy_gap_is_not_taken_for_a_transition(solved):
     assert "\n" not in text
 
 
+@pytest.mark.slow
 def test_a_point_beside_the_scan_s_own_boundary_is_named(solved):
     results = solved(bosons([0.02, 0.03, 0.05, 0.06, 0.08, 0.1]))
     assert "at J = 0.06, a continuous" in warned(lambda: results.spectrum(at={"J": 0.06}))

@@ -1,3 +1,5 @@
+import pytest
+
 from tests.store.crashes import bosons, resume, run_in_process, survives_crashes
 from wgsflow import open_results
 from wgsflow.store import writer
@@ -5,6 +7,7 @@ from wgsflow.upkeep import tables
 from wgsflow.workers import tasks
 
 
+@pytest.mark.slow
 def test_a_first_run_survives_crashes(tmp_path, monkeypatch):
     monkeypatch.setattr(tasks, "SLICE", 1_500_000)
     monkeypatch.setattr(tables, "SHORT_JOURNAL", 1)  # the rival gets arrays

@@ -1,7 +1,10 @@
+import pytest
+
 from tests.store.crashes import assert_holds, bosons, run_in_process, saved_in, survives_crashes
 from wgsflow.upkeep.merging import merge
 
 
+@pytest.mark.slow
 def test_a_merge_survives_crashes(tmp_path):
     """The source has more levels, another point, the store's rival and one of its own."""
     store, source = tmp_path / "live" / "s.zarr", tmp_path / "source.zarr"

@@ -1,7 +1,10 @@
+import pytest
+
 from tests.store.crashes import bosons, resume, run_in_process, survives_crashes
 from wgsflow import open_results
 
 
+@pytest.mark.slow
 def test_a_widening_survives_crashes(tmp_path):
     """It changes the levels, the terms, the parameters and the observables."""
     store = tmp_path / "live" / "s.zarr"

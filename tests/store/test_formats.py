@@ -12,6 +12,7 @@ from wgsflow.results.status import status_of
 from wgsflow.upkeep.merging import merge
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ARCHIVES)
 def test_a_released_store_opens_and_resumes(name, tmp_path, client):
     store = unpacked(name, tmp_path)
@@ -53,6 +54,7 @@ def assert_rows_are_their_states(results):
         assert found == pytest.approx(energy, abs=1e-10)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["format_3_doubled_cell", "format_4_spiral"])
 def test_a_released_store_of_a_crystal_in_a_doubled_cell_opens_and_resumes(name, run, tmp_path):
     before = wgsflow.open_results(unpacked(name, tmp_path))
@@ -67,6 +69,7 @@ def test_a_released_store_of_a_crystal_in_a_doubled_cell_opens_and_resumes(name,
     assert abs(along - round(along)) == pytest.approx(np.arctan(0.5) / np.pi, abs=2e-3)
 
 
+@pytest.mark.slow
 def test_stores_in_the_written_and_in_the_primitive_cell_merge(tmp_path):
     old, new = (unpacked(name, tmp_path) for name in ("format_3_doubled_cell", "format_4_spiral"))
     lowest = wgsflow.open_results(new).grid.energy

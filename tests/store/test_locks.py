@@ -26,6 +26,7 @@ def store(tmp_path):
     return tmp_path
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("code", [errno.ENOSYS, errno.ENOLCK])
 def test_without_flock_one_of_simultaneous_writers_gets_the_store(store, monkeypatch, code):
     def flock(*arguments):

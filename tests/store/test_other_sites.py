@@ -65,6 +65,7 @@ def cavities(client, tmp_path_factory):
     return store
 
 
+@pytest.mark.slow
 def test_parts_and_fractional_offsets_are_exported_and_drawn(cavities, tmp_path):
     results = wgsflow.open_results(cavities)
     assert not BOSONS & set(results.points)
@@ -100,6 +101,7 @@ def test_another_site_or_crystal_neither_resumes_nor_seeds(other, key, cavities,
         merge(tmp_path / "both.zarr", [cavities, tmp_path / "t.zarr"], print)
 
 
+@pytest.mark.slow
 def test_the_same_crystal_in_other_words_merges_and_seeds(cavities, run, tmp_path):
     run(changed("lattice", sites=[0, 1 / 3]) | {"parameters": {"J": 0.1, "mu": -3}})
     assert merge(tmp_path / "s.zarr", [cavities], print) == (2, 0)
@@ -108,6 +110,7 @@ def test_the_same_crystal_in_other_words_merges_and_seeds(cavities, run, tmp_pat
     np.testing.assert_allclose(endless.grid.energy, before, atol=1e-3)
 
 
+@pytest.mark.slow
 def test_bare_levels_have_no_boson_variables_until_they_are_asked_for(run, tmp_path):
     given = stored_tables(wgsflow.open_results(unpacked("format_2_levels", tmp_path)))
     given["parameters"]["g"] = [0.5, 3]
@@ -118,6 +121,7 @@ def test_bare_levels_have_no_boson_variables_until_they_are_asked_for(run, tmp_p
     assert counted.points.density.notnull().all()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("way", ["resume", "grow", "merge into", "merge from"])
 def test_an_old_store_keeps_its_boson_variables(way, run, tmp_path):
     old = unpacked("format_2_levels", tmp_path)

@@ -49,6 +49,7 @@ def store(tmp_path, monkeypatch):
     return tmp_path / "s.zarr"
 
 
+@pytest.mark.slow
 def test_a_dataset_opened_before_or_during_a_rewrite_loads_at_any_later_step(store):
     for size, dims in [(2, ("offset",)), (3, ("offset",)), (4, ()), (5, ("offset",))]:
         opened = [xr.open_zarr(store, chunks=None)]

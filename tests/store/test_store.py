@@ -37,6 +37,7 @@ def energies(path):
     return found.rows["energy"].tolist()
 
 
+@pytest.mark.slow
 def test_a_committed_row_is_readable_before_and_after_publication(path):
     with open_writer(path) as writer:
         for point in range(5000):
@@ -96,6 +97,7 @@ def test_a_record_that_follows_a_torn_one_is_whole_also_after_a_crash(path):
     assert seen == {"open": [2], "truncate": [2], "write": [2], "torn write": [2], "fsync": [1]}
 
 
+@pytest.mark.slow
 def test_a_reader_never_sees_a_mixed_or_risen_row(path):
     script = (
         "import sys, pathlib\n"

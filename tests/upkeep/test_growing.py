@@ -22,6 +22,7 @@ QUICK = {"effort": "quick", "refine": 0}
 SPINS = {"B": [1.0, 2.0], "gamma": 1}
 
 
+@pytest.mark.slow
 def test_new_points_join_the_old(run, stored, boson_store):
     before = open_results(boson_store).grid
     after = run(stored | {"parameters": {"mu": [0.5, 0.4, 0.3], "J": 0.03, "U": [1, 1.5]}})
@@ -30,6 +31,7 @@ def test_new_points_join_the_old(run, stored, boson_store):
     assert after.grid.energy.sel(mu=0.5, U=1) <= before.energy.sel(mu=0.5, J=0.03)
 
 
+@pytest.mark.slow
 def test_a_tie_need_have_no_value_at_old_points_or_midpoints(run):
     run(tables([4], {"B": [1.5], "gamma": 1}, search=QUICK))
     assert run(tables([4], {"B": [0, 0.5], "gamma": "sqrt(1 - B**2)"})).grid.energy.count() == 2
@@ -37,6 +39,7 @@ def test_a_tie_need_have_no_value_at_old_points_or_midpoints(run):
     assert run(tables([4], tied, search=QUICK | {"refine": 3})).points.gamma.notnull().all()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("narrow", "wide"),
     [
@@ -85,6 +88,7 @@ def test_another_system_or_a_narrower_ansatz_is_refused(run, stored, tmp_path, c
     assert status_of(tmp_path / "s.zarr")["state"] == "finished"
 
 
+@pytest.mark.slow
 def test_a_cell_may_only_widen(run, tmp_path):
     run(tables([6], SPINS, cell=[3], search=QUICK))
     with pytest.raises(InputError, match=r"cell = \[3\], which does not fit in sublattice"):
@@ -93,6 +97,7 @@ def test_a_cell_may_only_widen(run, tmp_path):
     assert status_of(tmp_path / "s.zarr")["cell"] == [6]
 
 
+@pytest.mark.slow
 def test_merge_keeps_the_lower_energy_in_any_order_and_twice_is_once(run, tmp_path):
     a = run(
         tables([6], {"B": [0.5, 1, 3], "gamma": 1}, cutoff=1, superpositions=2, search=QUICK), "a"
@@ -132,6 +137,7 @@ def test_merge_refuses_another_model_before_it_writes(run, tmp_path, boson_store
     assert not (tmp_path / "all.zarr").exists()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("chunk", ["energy/0", "status/0", "_checksum/0", "term_value/0.0", "U/0"])
 def test_rows_of_a_truncated_chunk_are_rebuilt_from_their_states(
     run, stored, tmp_path, boson_store, chunk
@@ -143,6 +149,7 @@ def test_rows_of_a_truncated_chunk_are_rebuilt_from_their_states(
     assert repaired == pytest.approx(energies_by_place(open_results(boson_store)), abs=1e-13)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("chunk", ["_state/0.0", "mu/0", "density/0"])
 def test_a_scan_with_a_truncated_chunk_finishes_again(run, stored, tmp_path, boson_store, chunk):
     os.truncate(tmp_path / "s.zarr" / chunk, 17)
@@ -157,6 +164,7 @@ def test_a_scan_with_a_truncated_chunk_finishes_again(run, stored, tmp_path, bos
         )
 
 
+@pytest.mark.slow
 def test_an_interrupted_seeded_scan_remembers_its_seeds(run, stored, tmp_path):
     shutil.move(tmp_path / "s.zarr", tmp_path / "seeds.zarr")
     run(stored, seed_from=tmp_path / "seeds.zarr", time_limit=1e-9)

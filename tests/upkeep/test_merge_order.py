@@ -69,6 +69,7 @@ def assert_same(one, other):
         np.testing.assert_allclose(one[name], other[name], rtol=0, atol=1e-12)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("seed", "orders"), [(0, 2), *(pytest.param(k, 6, marks=pytest.mark.slow) for k in (1, 2))]
 )

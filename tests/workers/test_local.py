@@ -84,6 +84,7 @@ with local_pool(1) as pool:
 """
 
 
+@pytest.mark.slow
 def test_a_worker_has_this_very_package_whose_neighbours_hide_no_standard_module(tmp_path):
     """As PyPI's pathlib would, in site-packages."""
     ignored = shutil.ignore_patterns("__pycache__")

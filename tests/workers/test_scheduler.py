@@ -99,6 +99,7 @@ def test_a_worker_with_several_threads_counts_as_one(cluster):
         assert "4 threads counts as one" in pool.remark
 
 
+@pytest.mark.slow
 def test_an_asynchronous_client_is_refused_on_its_loop_and_works_from_a_thread(cluster, tmp_path):
     (scan := tmp_path / "s.toml").write_text(SMALL)
 
