@@ -93,6 +93,7 @@ def generators_of(parts: Parts, operators: SiteOperators) -> Complexes:
         for name, part in parts.items()
         for key in (("Sx", "Sy", "Sz") if part.is_spin else ("n",))
     ]
+    hops: list[Any]
     lowering = {name: operators[f"{name}.b"] for name, part in parts.items() if not part.is_spin}
     if len(operators.inside) < operators.uncapped["I"].shape[0]:
         hops = [one.T @ other for one, other in itertools.combinations(lowering.values(), 2)]
