@@ -7,6 +7,7 @@ from wgsflow.check.bond_classes import orbits_of
 from wgsflow.check.tails import left_out
 from wgsflow.check.written_terms import WrittenTerm, written_terms
 from wgsflow.models.operators import LARGEST_SMALL_SITE, nearly_equal, swapped
+from wgsflow.scan.models import written_operators
 from wgsflow.scan.plan import Plan
 
 _SAME = 1e-9
@@ -25,8 +26,7 @@ def input_notes(plan: Plan) -> Iterator[str]:
                 "a 3 by 3 `operator` acts on the three levels of one site; if it is the matrix "
                 "of a bond, write `exchange` in its place"
             )
-    model = plan.file.model
-    given = [*(term.operator for term in model.terms or ()), *(model.operators or {}).values()]
+    given = written_operators(plan.file.model)
     if plan.model.levels > LARGEST_SMALL_SITE and any(isinstance(each, list) for each in given):
         yield (
             f"of a site with more than {LARGEST_SMALL_SITE} levels, only turns of its spins and "

@@ -6,7 +6,6 @@ from typing import Any
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse.linalg import eigsh
 
 from wgsflow.support.arrays import Complexes, Indices, Reals
 
@@ -108,6 +107,8 @@ def extreme_eigenvalues(operator: SparseOperator) -> Reals:
         return np.sort(operator.diagonal().real)[[0, -1]]
     if size <= _LARGEST_DENSE:
         return np.linalg.eigvalsh(operator.toarray())[[0, -1]]
+    from scipy.sparse.linalg import eigsh  # it would slow every worker's start
+
     middle, start = operator.diagonal().real.mean(), np.random.default_rng(0).normal(size=size)
     centred = operator - middle * sparse.eye_array(size)
     ends = (eigsh(centred, 1, which=end, v0=start, tol=1e-3)[0][0] for end in ("SA", "LA"))
@@ -137,6 +138,12 @@ def embedded(operator: Complexes, sites: tuple[int, ...], count: int) -> Complex
     whole = np.kron(operator, np.eye(n ** (count - len(sites)))).reshape((n,) * 2 * count)
     order = np.argsort([*sites, *(k for k in range(count) if k not in sites)])
     return whole.transpose(*order, *(order + count)).reshape(n**count, -1)
+
+
+def hermitian_from(parts: Any) -> Complexes:
+    """From the parts (..., n, n) along ((1 + i) |r><s| + h.c.) / 2, which are orthonormal."""
+    halves = (1 + 1j) / 2 * parts
+    return halves + halves.conj().swapaxes(-1, -2)
 
 
 def is_hermitian(matrix: Complexes | SparseOperator) -> bool:

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from wgsflow.models.operators import realigned
+from wgsflow.models.operators import hermitian_from, realigned
 from wgsflow.support.arrays import Complexes
 
 
@@ -65,8 +65,7 @@ class PairDensities(NamedTuple):
     def factors(self) -> tuple[Complexes, Complexes]:
         """Hermitian (pairs, k^2, n, n) for each end, whose products add up to rho."""
         units = np.eye(self.cores.shape[1], dtype=complex)[None].repeat(len(self.cores), axis=0)
-        halves = (1 + 1j) / 2 * self._on_sites(0, units)
-        first = halves + halves.conj().swapaxes(2, 3)
+        first = hermitian_from(self._on_sites(0, units))
         return first, self.beside(1, first)
 
     def _on_sites(self, end: int, flat: Complexes) -> Complexes:

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import sparse
 
-from wgsflow.models.operators import SparseOperator, realigned
+from wgsflow.models.operators import SparseOperator, hermitian_from, realigned
 from wgsflow.support.arrays import Complexes, Reals
 
 _ROUND_OFF = 1e-14
@@ -124,7 +124,7 @@ def shares_in(basis: Complexes, operators: Complexes) -> Complexes:
 
 
 def _between_entries(operator: SparseOperator, n: int) -> tuple[Any, Complexes]:
-    """The few of a site's n^2 entries that it uses, and its couplings in `_hermitian` units."""
+    """The few of a site's n^2 entries that it uses, and its couplings in `hermitian_from` parts."""
     own = (
         sparse.kron(operator, sparse.eye_array(n)) if operator.shape[0] == n else operator
     ).tocoo()
@@ -138,9 +138,7 @@ def _between_entries(operator: SparseOperator, n: int) -> tuple[Any, Complexes]:
 
 
 def _hermitian(vectors: Reals) -> Complexes:
-    """From the parts (count, n^2) along ((1 + i) |r><s| + h.c.) / 2, which are orthonormal."""
-    halves = (1 + 1j) / 2 * vectors.reshape(-1, *(math.isqrt(vectors.shape[1]),) * 2)
-    return halves + halves.conj().swapaxes(1, 2)
+    return hermitian_from(vectors.reshape(-1, *(math.isqrt(vectors.shape[1]),) * 2))
 
 
 def _with_the_identity(rows: Reals) -> Reals:

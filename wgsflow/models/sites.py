@@ -87,7 +87,10 @@ def natural_operators(parts: Parts, operators: Mapping[str, Complexes]) -> Compl
 
 
 def generators_of(parts: Parts, operators: SiteOperators) -> Complexes:
-    """Each spin's components and each number of bosons. Under a cap, bosons can also be mixed."""
+    """Each spin's components and each number of bosons.
+
+    Under a cap, bosons can also be mixed; without one, hard-core bosons turn as spins 1/2.
+    """
     found = [
         operators[f"{name}.{key}"]
         for name, part in parts.items()
@@ -97,7 +100,7 @@ def generators_of(parts: Parts, operators: SiteOperators) -> Complexes:
     lowering = {name: operators[f"{name}.b"] for name, part in parts.items() if not part.is_spin}
     if len(operators.inside) < operators.uncapped["I"].shape[0]:
         hops = [one.T @ other for one, other in itertools.combinations(lowering.values(), 2)]
-    else:  # hard-core bosons are spins 1/2
+    else:
         hops = [each for name, each in lowering.items() if parts[name].levels == 2]
     found += [each + each.conj().T for hop in hops for each in (hop, 1j * hop)]
     return np.array(found)

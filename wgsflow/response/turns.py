@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from wgsflow.models.operators import LARGEST_SMALL_SITE
+from wgsflow.models.operators import LARGEST_SMALL_SITE, hermitian_from
 from wgsflow.support.arrays import Complexes, Reals
 
 LEAST_VARIANCE = 1e-4  # of a generator that moves the state at all
@@ -35,8 +35,7 @@ class Turns(NamedTuple):
 def turns_among(states: Complexes) -> Complexes:
     """(count^2, D, D): a basis of the Hermitian operators on the columns of `states`."""
     outer = np.einsum("ia,jb->abij", states, states.conj()).reshape(-1, *(len(states),) * 2)
-    halves = (1 + 1j) / 2 * outer
-    return halves + halves.conj().swapaxes(1, 2)
+    return hermitian_from(outer)
 
 
 def turns_of_sites(

@@ -5,7 +5,7 @@ import re
 from collections.abc import Collection
 from dataclasses import replace
 from keyword import iskeyword
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -101,9 +101,14 @@ def model_of(
     return WrittenModel(model, magnet, entries)
 
 
+def written_operators(table: ModelTable) -> list[Any]:
+    """Of the terms and by name: each a text, a matrix's rows, or None."""
+    return [*(term.operator for term in table.terms or ()), *(table.operators or {}).values()]
+
+
 def uses(table: ModelTable, names: str) -> bool:
     """Whether the user's operators contain a name that this pattern matches."""
-    given = [*(term.operator for term in table.terms or ()), *(table.operators or {}).values()]
+    given = written_operators(table)
     return any(re.search(rf"\b({names})\b", each) for each in given if isinstance(each, str))
 
 

@@ -15,7 +15,7 @@ from wgsflow.symmetry.site_symmetry import as_matrices, as_vectors, commutators
 
 # Squared rates below this share of the largest are zero, also for generators of rounded matrices.
 STILL = 1e-4
-_TORI = 20  # each leaves about a third of what the group moves
+_TORI = 20  # each leaves about half of what the group moves, and all less than a millionth
 
 
 def unmoved_by(generators: Reals, still: float = STILL) -> SiteMap:

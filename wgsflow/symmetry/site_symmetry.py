@@ -14,7 +14,7 @@ from numpy.random import Generator
 
 from wgsflow.geometry.lattice import Lattice
 from wgsflow.models.models import Model
-from wgsflow.models.operators import LARGEST_SMALL_SITE
+from wgsflow.models.operators import LARGEST_SMALL_SITE, hermitian_from
 from wgsflow.models.scales import scales_of
 from wgsflow.models.species import within_species
 from wgsflow.support.arrays import Complexes, Indices, Reals
@@ -34,8 +34,7 @@ def as_matrices(vectors: Reals) -> Complexes:
     flat = np.zeros((*vectors.shape[:-1], n * n))
     flat[..., 1:] = vectors
     flat[..., :: n + 1] = flat[..., :: n + 1] @ _mirror(n)
-    halves = (1 + 1j) / 2 * flat.reshape(*flat.shape[:-1], n, n)
-    return halves + halves.conj().swapaxes(-1, -2)
+    return hermitian_from(flat.reshape(*flat.shape[:-1], n, n))
 
 
 def possible_entries(species: Indices) -> Reals:
